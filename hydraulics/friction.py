@@ -1,0 +1,119 @@
+"""Head loss in pipes and open valves, with EPANET's formulas and constants."""
+
+import math
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Float
+
+from hydraulics.network import Network
+from hydraulics.powers import abs_power
+from hydraulics.rows import computed_once
+from hydraulics.units import FOOT
+
+HAZEN_WILLIAMS = 1.852
+# The first solve is linear. A power of 1 would assume the same head loss in every link;
+# a little more allows for narrow pipes losing more, and saves a fifth of a step on average.
+_START_SCALE, _START_POWER = 1.0, 1.11
+_TYPICAL_FRICTION_FACTOR = 0.02
+_LEAST_SLOPE = 1e-6  # m per m³/s; keeps a loop with no flow from being singular
+
+
+class Coefficients(NamedTuple):
+    """What the solver needs of each link. Fields that a network has no use for are `None`."""
+
+    resistance: Float[Any, "links batch"]
+    start_slope: Float[Any, "links batch"]
+    minor: Float[Any, "links batch"] | None
+    reynolds_per_flow: Float[Any, "links batch"] | None
+    relative_roughness: Float[Any, "links batch"] | None
+    shut: Float[Any, "links batch"] | None  # 1 where the link is closed or not built
+
+
+def link_coefficients(
+    network: Network,
+    length: Float[Any, "links 1"],
+    diameter: Float[Any, "links batch"],
+    roughness: Float[Any, "links #batch"],
+    loss_coefficient: Float[Any, "links 1"] | None,
+    shut: Float[Any, "links batch"] | None,
+) -> Coefficients:
+    """Takes NumPy or JAX arrays. EPANET's constants are for feet and ft³/s."""
+    cubic_foot, feet = network.units.cubic_foot, diameter / FOOT
+    area = math.pi / 4 * feet**2
+    reynolds_per_flow = relative_roughness = minor = None
+    exponent = 2.0
+    if network.head_loss == "H-W":
+        exponent = HAZEN_WILLIAMS
+        typical = resistance = 4.727 * length / (roughness * cubic_foot) ** exponent / feet**4.871
+    elif network.head_loss == "C-M":
+        typical = resistance = (
+            (roughness / (1.49 * area * cubic_foot)) ** 2 * (feet / 4) ** -1.333 * length
+        )
+    else:
+        resistance = length / (2 * 32.2 * feet * (area * cubic_foot) ** 2)
+        typical = resistance * _TYPICAL_FRICTION_FACTOR
+        reynolds_per_flow = feet / (area * cubic_foot * network.viscosity / FOOT**2)
+        relative_roughness = roughness / diameter
+    if loss_coefficient is not None:
+        minor = 0.02517 * FOOT * loss_coefficient / (feet**2 * cubic_foot) ** 2
+        typical = typical + minor
+    start_slope = _START_SCALE * (typical + _LEAST_SLOPE) ** (_START_POWER / exponent)
+    return Coefficients(resistance, start_slope, minor, reynolds_per_flow, relative_roughness, shut)
+
+
+def friction_loss(
+    law: str, links: Coefficients, flow: Float[Array, "links batch"], precision: str
+) -> tuple[Float[Array, "links batch"], Float[Array, "links batch"]]:
+    """Head loss in m and its slope in the flow. Powers and logarithms are taken in `precision`."""
+    size = jnp.abs(flow)
+    exponent: Array | float = 2.0
+    if law == "H-W":
+        exponent = HAZEN_WILLIAMS
+        secant = links.resistance * abs_power(flow.astype(precision), exponent - 1).astype(
+            flow.dtype
+        )
+    elif law == "C-M":
+        secant = links.resistance * size
+    else:
+        assert links.reynolds_per_flow is not None and links.relative_roughness is not None
+        factor, exponent = _darcy_factor(
+            (size * links.reynolds_per_flow).astype(precision),
+            links.relative_roughness.astype(precision),
+        )
+        secant = links.resistance / links.reynolds_per_flow * factor.astype(flow.dtype)
+    if isinstance(exponent, float):  # the loss follows from the slope, which saves one array
+        slope = computed_once(exponent * secant + _LEAST_SLOPE)
+        secant = (slope - _LEAST_SLOPE) * (1 / exponent)
+    else:
+        secant = computed_once(secant)
+        slope = exponent * secant + _LEAST_SLOPE
+    if links.minor is not None:
+        secant, slope = secant + links.minor * size, slope + 2 * links.minor * size
+    return secant * flow, slope
+
+
+def _darcy_factor(
+    reynolds: Float[Array, "links batch"], relative_roughness: Float[Array, "links batch"]
+) -> tuple[Float[Array, "links batch"], Float[Array, "links batch"]]:
+    """Friction factor times Reynolds number, and the local exponent of loss in flow.
+
+    Laminar below 2,000, Swamee-Jain above 4,000, and between them the cubic that joins the two.
+    """
+    smooth = 5.74 / abs_power(jnp.maximum(reynolds, 4000), 0.9)
+    argument = relative_roughness / 3.7 + smooth
+    logarithm = jnp.log(argument)
+    turbulent = (math.log(10) / 2 / logarithm) ** 2
+    elasticity = 1.8 * smooth / (argument * logarithm)  # d log f / d log Re
+
+    t = jnp.clip(reynolds / 2000 - 1, 0, 1)
+    start, rise, end_slope = 0.032, turbulent - 0.032, turbulent * elasticity / 2
+    square, cube = 3 * rise + 2 * start - end_slope, end_slope - start - 2 * rise
+    factor = start + t * (-start + t * (square + t * cube))
+    transition = (1 + t) * (-start + t * (2 * square + 3 * t * cube)) / factor
+    laminar = reynolds <= 2000
+    return (
+        jnp.where(laminar, 64, factor * reynolds),
+        jnp.where(laminar, 1, 2 + jnp.where(reynolds < 4000, transition, elasticity)),
+    )

@@ -1,0 +1,1 @@
+"""EPANET input files: reading them into a `Network`, and editing them in place."""

@@ -1,0 +1,92 @@
+"""The [OPTIONS] that bear on a steady state."""
+
+from dataclasses import dataclass
+
+from hydraulics.errors import did_you_mean
+from hydraulics.inp.document import Document, Record, keyword_of
+from hydraulics.units import FLOW_UNITS, PRESSURE_UNITS, WATER_VISCOSITY, Units
+
+# Options are matched on the same leading letters as in EPANET.
+_STEMS = {
+    "UNIT": "Units", "HEADL": "Headloss", "PRES": "Pressure", "VISC": "Viscosity",
+    "SPEC": "Specific", "PATT": "Pattern", "DEMA": "Demand", "HYDR": "Hydraulics",
+    "QUAL": "Quality", "DIFF": "Diffusivity", "TRIAL": "Trials", "ACCU": "Accuracy",
+    "UNBA": "Unbalanced", "EMIT": "Emitter", "TOLER": "Tolerance", "MAP": "Map",
+    "CHECKFREQ": "Checkfreq", "MAXCHECK": "Maxcheck", "DAMPLIMIT": "Damplimit",
+    "HEADERROR": "Headerror", "FLOWCHANGE": "Flowchange", "MINI": "Minimum", "REQ": "Required",
+    "BACK": "Backflow", "SEGM": "Segments", "VERI": "Verify", "HTOL": "Htol", "QTOL": "Qtol",
+    "RQTOL": "Rqtol",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Options:
+    units: Units
+    head_loss: str
+    viscosity: float  # m²/s
+    pressure_unit: float  # metres of head in one unit of a valve's setting
+    specific_gravity: float
+    default_pattern: str
+    demand_multiplier: float
+
+
+def option_name(record: Record) -> str:
+    """The option that a record of [OPTIONS] sets."""
+    stem = keyword_of(record.id, _STEMS)
+    if stem is None:
+        hint = did_you_mean(record.id, _STEMS.values()) or " Correct or remove it."
+        raise record.error(f"'{record.id}' is not an EPANET option.{hint}")
+    second = keyword_of(record.optional(1), ("MODEL", "EXP"))
+    if second and stem in ("DEMA", "PRES"):
+        return "Model" if second == "MODEL" else "Exponent"
+    return _STEMS[stem]
+
+
+def read_options(document: Document) -> Options:
+    given = {
+        option_name(record): record for record in document["OPTIONS"] if len(record.tokens) > 1
+    }
+
+    def choice(name: str, default: str, *keywords: str) -> str:
+        return given[name].keyword(1, f"{name} option", keywords) if name in given else default
+
+    def last_number(name: str) -> float:
+        return given[name].positive(len(given[name].tokens) - 1, "value") if name in given else 1.0
+
+    if "Model" in given and given["Model"].keyword(2, "demand model", ("DDA", "PDA")) == "PDA":
+        raise given["Model"].error(
+            "pressure-driven demand (PDA) is not supported. Set 'Demand Model DDA': "
+            "a design has to deliver the full demand."
+        )
+    flow_name = choice("Units", "GPM", *FLOW_UNITS, "SI")
+    units = Units("LPS" if flow_name == "SI" else flow_name)
+    viscosity = last_number("Viscosity")
+    pressure = choice("Pressure", "METERS" if units.metric else "PSI", *PRESSURE_UNITS)
+    multiplier = last_number("Demand")
+    for record in document["DEMANDS"]:
+        if is_multiplier(record) and ("Demand" not in given or record.line > given["Demand"].line):
+            multiplier = record.positive(1, "demand multiplier")
+    return Options(
+        units=units,
+        head_loss=choice("Headloss", "H-W", "H-W", "D-W", "C-M"),
+        # Above 0.001 the viscosity is relative to water; below, it is absolute.
+        viscosity=viscosity * (WATER_VISCOSITY if viscosity > 1e-3 else units.length**2),
+        pressure_unit=_pressure_unit(pressure, units) / last_number("Specific"),
+        specific_gravity=last_number("Specific"),
+        default_pattern=given["Pattern"].tokens[1] if "Pattern" in given else "1",
+        demand_multiplier=multiplier,
+    )
+
+
+def is_multiplier(record: Record) -> bool:
+    """Whether a record of [DEMANDS] is the old form of the demand multiplier."""
+    return record.id.upper() == "MULTIPLY"
+
+
+def _pressure_unit(name: str, units: Units) -> float:
+    """EPANET 2.2 overrules a pressure unit that is foreign to the flow unit, and 2.3 does not."""
+    if name in ("BAR", "FEET"):  # only 2.3 writes these
+        return PRESSURE_UNITS[name]
+    if not units.metric:
+        return PRESSURE_UNITS["PSI"]
+    return PRESSURE_UNITS["KPA" if name == "KPA" else "METERS"]

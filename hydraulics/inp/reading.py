@@ -1,0 +1,187 @@
+"""Assemble a `Network` from an .inp file, and refuse what cannot be solved."""
+
+import math
+import tempfile
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hydraulics.errors import InputError, list_some
+from hydraulics.inp.clock import read_clock
+from hydraulics.inp.document import Document, Record
+from hydraulics.inp.links import pipe_minor_loss, read_pumps, read_statuses, read_valve
+from hydraulics.inp.nodes import by_id, read_demands, read_source, source_records
+from hydraulics.inp.options import read_options
+from hydraulics.network import Network
+from hydraulics.text import read_text
+
+MAX_LINKS = 50_000
+MAX_LINES = 2_000_000
+MAX_PRESSURE_VALVES = 100  # each costs one more right-hand side in every Newton step
+
+
+def read_network(
+    path: str | PathLike[str], *, hour: float = 0.0, encoding: str | None = None
+) -> Network:
+    """Read an EPANET .inp file as it stands `hour` hours into its simulation.
+
+    `encoding` is only needed to spell IDs from a code page other than Windows-1252.
+    """
+    return build_network(Document(str(path), *read_text(Path(path), encoding)), hour)
+
+
+def from_wntr(model: Any, *, hour: float = 0.0) -> Network:
+    """Convert a `wntr.network.WaterNetworkModel`."""
+    from wntr.epanet.io import InpFile  # slow to import
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "model.inp")
+        InpFile().write(str(path), model, units=model.options.hydraulic.inpfile_units)
+        text, encoding = read_text(path)
+    # The header holds the time of writing, which would make equal models differ.
+    return build_network(Document("WNTR model", text[text.index("[TITLE]") :], encoding), hour)
+
+
+def build_network(document: Document, hour: float = 0.0) -> Network:
+    if not (math.isfinite(hour) and hour >= 0):
+        raise InputError(f"The hour is {hour}. Give zero or more.")
+    _check_size(document)
+    options, clock = read_options(document), read_clock(document, hour)
+    _refuse_unsupported(document, hour)
+    junctions, pipes = document["JUNCTIONS"], document["PIPES"]
+    nodes = by_id(junctions + source_records(document), "node")
+    links = by_id(pipes + document["PUMPS"] + document["VALVES"], "link")
+    sources = {
+        record.id: read_source(record, options, clock) for record in source_records(document)
+    }
+    statuses = read_statuses(document, clock)
+
+    index = {name: place for place, name in enumerate(nodes)}
+    start, end = np.array([_link_ends(record, index) for record in links.values()]).T
+    full = np.array([name in sources and sources[name].full for name in nodes])
+    empty = np.array([name in sources and sources[name].empty for name in nodes])
+    blocks_forward = full[end] | empty[start]
+    blocks_reverse = (
+        full[start] | empty[end] | [statuses[name].kind in ("CV", "PUMP") for name in links]
+    )
+    units = options.units
+    network = Network(
+        junction_ids=tuple(record.id for record in junctions),
+        elevation=np.array([record.number(1, "elevation", 0.0) for record in junctions])
+        * units.length,
+        demand=np.array(read_demands(document, options, clock)),
+        source_ids=tuple(sources),
+        source_head=np.array([source.head for source in sources.values()]),
+        pipe_ids=tuple(record.id for record in pipes),
+        length=np.array([record.positive(3, "length") for record in pipes]) * units.length,
+        diameter=np.array([record.positive(4, "diameter") for record in pipes]) * units.diameter,
+        roughness=np.array([record.positive(5, "roughness") for record in pipes])
+        * units.roughness(options.head_loss),
+        minor_loss=np.array([pipe_minor_loss(record) for record in pipes]),
+        pumps=read_pumps(document, options, statuses),
+        valves=tuple(
+            read_valve(record, options, statuses[record.id]) for record in document["VALVES"]
+        ),
+        start=start,
+        end=end,
+        closed=(blocks_forward & blocks_reverse) | [statuses[name].closed for name in links],
+        blocks_reverse=blocks_reverse,
+        blocks_forward=blocks_forward,
+        head_loss=options.head_loss,
+        viscosity=options.viscosity,
+        units=units,
+        hour=hour,
+        document=document,
+    )
+    _check_supply(network)
+    _check_pressure_valves(network)
+    return network
+
+
+def _check_size(document: Document) -> None:
+    if max(document.text.count("\n"), document.text.count("\r")) > MAX_LINES:
+        raise InputError(
+            f"{document.name}: over the limit of {MAX_LINES:,} lines. Skeletonise the model."
+        )
+    links = sum(len(document[section]) for section in ("PIPES", "PUMPS", "VALVES"))
+    if links > MAX_LINKS:
+        raise InputError(
+            f"{document.name}: {links:,} links are over the limit of {MAX_LINKS:,}. Skeletonise the model."
+        )
+    if not document["JUNCTIONS"] or not links:
+        raise InputError(
+            f"{document.name}: no {'links' if document['JUNCTIONS'] else 'junctions'} found. Give an "
+            "EPANET .inp file with [JUNCTIONS] and [PIPES] (in EPANET: File, Export, Network)."
+        )
+    if not source_records(document):
+        raise InputError(f"{document.name}: the network has no source. Add a reservoir or a tank.")
+
+
+def _refuse_unsupported(document: Document, hour: float) -> None:
+    for record in document["EMITTERS"]:
+        if record.number(1, "emitter coefficient") != 0:
+            raise record.error(
+                f"junction '{record.id}' has an emitter, and emitters are not supported. "
+                "Replace it with a fixed demand."
+            )
+    for record in document["LEAKAGE"]:
+        if record.number(1, "leak area") != 0 or record.number(2, "leak expansion", 0.0) != 0:
+            raise record.error(
+                f"pipe '{record.id}' has leakage, which is not supported. Replace it with a fixed demand."
+            )
+    # EPANET first looks at rules after the solve at time zero.
+    if hour > 0 and document["RULES"]:
+        raise document["RULES"][0].error(
+            "rule-based controls are not supported after time zero. Use hour 0, or replace the "
+            "rules with [STATUS] entries for the hour you want."
+        )
+
+
+def _link_ends(record: Record, index: dict[str, int]) -> tuple[int, int]:
+    start, end = record.text(1, "start node"), record.text(2, "end node")
+    for node in (start, end):
+        if node not in index:
+            raise record.error(
+                f"link '{record.id}' joins the node '{node}', which is not defined. "
+                "Add the node, or correct the ID (letter case counts)."
+            )
+    if start == end:
+        raise record.error(f"link '{record.id}' starts and ends at '{start}'. Correct one end.")
+    return index[start], index[end]
+
+
+def _check_supply(network: Network) -> None:
+    junctions = len(network.junction_ids)
+    unlinked = network.cut_off(np.ones_like(network.closed))[:junctions]
+    shut_in = network.cut_off(~network.closed)[:junctions] & (network.demand != 0)
+    for cut_off, remedy in (
+        (unlinked, ". Add a pipe to the rest of the network, or remove the junction."),
+        (shut_in, " by closed links, yet has demand. Open a link, or remove the demand."),
+    ):
+        if cut_off.any():
+            records = [network.document["JUNCTIONS"][i] for i in np.flatnonzero(cut_off)]
+            others = f" (like {list_some([r.id for r in records[1:]])})" if len(records) > 1 else ""
+            raise records[0].error(
+                f"junction '{records[0].id}'{others} is cut off from every source{remedy}"
+            )
+
+
+def _check_pressure_valves(network: Network) -> None:
+    held: dict[str, str] = {}
+    for record, valve in zip(network.document["VALVES"], network.valves, strict=True):
+        if valve.kind not in ("PRV", "PSV") or valve.setting is None:
+            continue
+        node = record.tokens[2 if valve.kind == "PRV" else 1]
+        if node in network.source_ids or node in held:
+            holder = f"valve '{held[node]}'" if node in held else "a source"
+            raise record.error(
+                f"{valve.kind} '{valve.id}' sets the pressure at '{node}', which {holder} already "
+                "does. Put a short pipe between them."
+            )
+        held[node] = valve.id
+        if len(held) > MAX_PRESSURE_VALVES:
+            raise record.error(
+                f"over the limit of {MAX_PRESSURE_VALVES} PRVs and PSVs. Fix some as OPEN or CLOSED in [STATUS]."
+            )

@@ -1,0 +1,267 @@
+"""Newton's method on loop flows, for a batch of designs along the last axis.
+
+Flows start from ones that meet the demand and only ever change round loops, so continuity
+holds throughout. A design stops when the head losses round every loop balance.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Bool, Float, Int
+
+from hydraulics import regulators
+from hydraulics.elimination import eliminate, with_fill
+from hydraulics.friction import Coefficients, friction_loss
+from hydraulics.model import Model
+from hydraulics.pumps import pump_loss, within_law
+from hydraulics.regulators import IMPOSSIBLE_LOSS, SHUT_SLOPE, ValveState
+from hydraulics.rows import column, computed_once, largest
+
+# Allowed imbalance round a loop: metres, plus a share of the largest loss for rounding.
+TOLERANCE = {"float32": (1e-4, 2e-6), "float64": (1e-8, 1e-13)}
+_MOST_STEPS = 50
+_MOST_STEPS_WITH_SWITCHES = 200
+_STEPS_OF_FREE_SWITCHING = 12  # later, a valve changes status only once the flows have settled
+_SETTLED = 1e-2  # m
+
+Rows = Float[Array, "rows batch"]
+
+
+class Solution(NamedTuple):
+    flow: Rows
+    loss: Rows
+    drop: Float[Array, "junctions batch"]  # below `Model.static_head`
+    converged: Bool[Array, " batch"]
+    valves: ValveState | None
+    steps: Int[Array, ""]
+
+
+class _Iterate(NamedTuple):
+    flow: Rows
+    loss: Rows
+    slope: Rows
+    imbalance: Float[Array, "loops batch"]
+    valves: ValveState | None
+    converged: Bool[Array, " batch"]
+    steps: Int[Array, ""]
+
+
+def working_dtype(model: Model, precision: str) -> np.dtype:
+    return np.dtype("float64" if model.needs_float64 else precision)
+
+
+def steady_state(
+    model: Model,
+    links: Coefficients,
+    flow: Rows,
+    precision: str,
+    *,
+    warm: bool = False,
+    stragglers: Array | int = 0,
+) -> Solution:
+    """Solve from flows that meet the demand: the tree's, or if `warm` those of a similar design.
+
+    The solve ends when no more than `stragglers` designs are still to converge.
+    """
+    looped, branches = slice(0, model.iterated), slice(model.iterated, len(flow))
+    if model.iterated:
+        final = _iterate(model, _part(links, looped), flow[looped], precision, warm, stragglers)
+    else:
+        empty = flow[looped]
+        final = _Iterate(empty, empty, empty, empty, None, jnp.isfinite(flow[0]), jnp.int32(0))
+    loss, _ = link_loss(model, _part(links, branches), flow[branches], precision, branches.start)
+    flow, loss = jnp.concatenate([final.flow, flow[branches]]), jnp.concatenate([final.loss, loss])
+    converged = final.converged
+    if (blocked := _blocked_flow(model, links, flow, 0)) is not None:
+        converged &= largest(blocked[0]) * SHUT_SLOPE < IMPOSSIBLE_LOSS
+    if model.pumps is not None:
+        converged &= within_law(model.pumps, flow[model.pump_rows])
+    if final.valves is not None:
+        converged &= largest(final.valves.extra_loss) < IMPOSSIBLE_LOSS
+    return Solution(flow, loss, _head_drop(model, loss), converged, final.valves, final.steps)
+
+
+def differentiable_steady_state(
+    model: Model, links: Coefficients, flow: Rows, precision: str
+) -> Solution:
+    """A steady state with first derivatives in `links`, by the implicit function theorem.
+
+    At the solution a further Newton step has no length, and its derivative is the solution's.
+    """
+    solved = steady_state(model, lax.stop_gradient(links), flow, precision)
+    flow, looped = solved.flow, slice(0, model.iterated)
+    loss, slope = link_loss(model, links, flow, precision, 0)
+    if model.iterated:
+        loss = _with_valves(model, loss, solved.valves)
+        imbalance = _imbalance(model, loss[looped])
+        slope = lax.stop_gradient(slope[looped])
+        stepped, linear, _ = newton_step(
+            model, flow[looped], loss[looped], slope, imbalance, solved.valves
+        )
+        flow, loss = flow.at[looped].set(stepped), loss.at[looped].set(linear)
+    return solved._replace(flow=flow, loss=loss, drop=_head_drop(model, loss))
+
+
+def link_loss(
+    model: Model, links: Coefficients, flow: Rows, precision: str, first: int
+) -> tuple[Rows, Rows]:
+    """Head loss and its slope in the rows from `first` on."""
+    loss, slope = friction_loss(model.network.head_loss, links, flow, precision)
+    loss, slope = _with_pumps(model, loss, slope, flow, first, start=False)
+    if (blocked := _blocked_flow(model, links, flow, first)) is not None:
+        loss, slope = loss + SHUT_SLOPE * blocked[0], jnp.where(blocked[1], SHUT_SLOPE, slope)
+    return loss, slope
+
+
+def newton_step(
+    model: Model,
+    flow: Rows,
+    loss: Rows,
+    slope: Rows,
+    imbalance: Float[Array, "loops batch"],
+    valves: ValveState | None,
+) -> tuple[Rows, Rows, ValveState | None]:
+    """The flows, head losses and valve losses that solve the linearised network."""
+    plan, batch = model.plan, flow.shape[1]
+    sides = [imbalance]
+    if model.regulators is not None:
+        unit_losses = column(model.regulators.in_loops.ravel(), flow)
+        sides.append(jnp.broadcast_to(unit_losses, (len(unit_losses), batch)))
+    if plan.unknowns:
+        loop_flow = eliminate(plan, with_fill(plan, *sides, model.matrix_sums(slope)))
+        change = -model.row_sums(computed_once(loop_flow))
+    else:
+        change = jnp.zeros((len(flow), plan.columns, batch), flow.dtype)
+    flow, loss = flow + change[:, 0], loss + slope * change[:, 0]
+    if model.regulators is None or valves is None:
+        return flow, loss, None
+    extra = regulators.extra_loss_step(model.regulators, valves, flow, loss, slope, change[:, 1:])
+    answer = (change[:, 1:] * extra[None]).sum(1)
+    loss = (loss + slope * answer).at[model.regulators.rows].add(extra)
+    return flow + answer, loss, valves._replace(extra_loss=valves.extra_loss + extra)
+
+
+def _iterate(
+    model: Model,
+    links: Coefficients,
+    flow: Rows,
+    precision: str,
+    warm: bool,
+    stragglers: Array | int,
+) -> _Iterate:
+    absolute, relative = TOLERANCE[precision]
+    most_steps = _MOST_STEPS_WITH_SWITCHES if model.needs_float64 else _MOST_STEPS
+
+    def step(old: _Iterate) -> _Iterate:
+        # A converged design stands still, so that its result does not depend on its batch.
+        imbalance = old.imbalance * computed_once((~old.converged).astype(old.flow.dtype))[None]
+        flow, linear, valves = newton_step(
+            model, old.flow, old.loss, old.slope, imbalance, old.valves
+        )
+        if valves is not None:
+            flow, valves = jax.tree.map(
+                partial(jnp.where, old.converged[None]), (old.flow, old.valves), (flow, valves)
+            )
+        flow = computed_once(flow)
+        loss, slope = link_loss(model, links, flow, precision, 0)
+        loss = _with_valves(model, loss, valves)
+        imbalance = _imbalance(model, loss)
+        tolerance = absolute + relative * largest(loss)
+        worst = largest(imbalance)
+        converged = worst < tolerance
+        if model.regulators is not None and valves is not None:
+            settled = worst < _SETTLED
+            may_switch = ~old.converged & ((old.steps < _STEPS_OF_FREE_SWITCHING) | settled)
+            status = regulators.next_status(model.regulators, valves, flow, linear, settled)
+            converged &= (status == valves.status).all(0)
+            converged &= regulators.holds_setting(model.regulators, valves, loss, tolerance)
+            valves = valves._replace(status=jnp.where(may_switch[None], status, valves.status))
+        return _Iterate(
+            flow, loss, slope, imbalance, valves, converged | old.converged, old.steps + 1
+        )
+
+    loss, slope = (
+        link_loss(model, links, flow, precision, 0) if warm else _linear_start(model, links, flow)
+    )
+    valves = model.regulators and regulators.all_active(model.regulators, flow)
+    start = _Iterate(
+        flow,
+        loss,
+        slope,
+        _imbalance(model, loss),
+        valves,
+        jnp.zeros_like(flow[0], bool),
+        jnp.int32(0),
+    )
+    return lax.while_loop(
+        lambda state: (
+            ((~state.converged).sum(dtype=jnp.int32) > stragglers) & (state.steps < most_steps)
+        ),
+        step,
+        start,
+    )
+
+
+def _linear_start(model: Model, links: Coefficients, flow: Rows) -> tuple[Rows, Rows]:
+    slope = (
+        links.start_slope
+        if links.shut is None
+        else jnp.where(links.shut > 0, SHUT_SLOPE, links.start_slope)
+    )
+    return _with_pumps(model, slope * flow, slope, flow, 0, start=True)
+
+
+def _with_pumps(
+    model: Model, loss: Rows, slope: Rows, flow: Rows, first: int, *, start: bool
+) -> tuple[Rows, Rows]:
+    """Overwrite the pumps' rows with their law, or at the start with its tangent."""
+    rows = model.pump_rows - first
+    here = (rows >= 0) & (rows < len(flow))
+    if model.pumps is None or not here.any():
+        return loss, slope
+    pumped = flow[np.where(here, rows, 0)]
+    point = (
+        jnp.broadcast_to(column(model.pumps.start_flow, flow), pumped.shape) if start else pumped
+    )
+    lift, steepness = pump_loss(model.pumps, point)
+    lift += steepness * (pumped - point)
+    return loss.at[rows[here]].set(lift[here]), slope.at[rows[here]].set(steepness[here])
+
+
+def _with_valves(model: Model, loss: Rows, valves: ValveState | None) -> Rows:
+    if model.regulators is None or valves is None:
+        return loss
+    return loss.at[model.regulators.rows].add(valves.extra_loss)
+
+
+def _blocked_flow(
+    model: Model, links: Coefficients, flow: Rows, first: int
+) -> tuple[Rows, Bool[Array, "rows batch"]] | None:
+    """The flow beyond what each link passes, and where a link is shut or at its limit."""
+    least, most = model.flow_limits[:, first : first + len(flow)]
+    if links.shut is None and not np.isfinite([least, most]).any():
+        return None
+    beyond = flow - jnp.clip(flow, column(least, flow), column(most, flow))
+    if links.shut is None:
+        return beyond, beyond != 0
+    return jnp.where(links.shut > 0, flow, beyond), (links.shut > 0) | (beyond != 0)
+
+
+def _imbalance(model: Model, loss: Rows) -> Float[Array, "loops batch"]:
+    return (
+        model.loop_sums(loss) - column(model.loop_drive, loss) if model.plan.unknowns else loss[:0]
+    )
+
+
+def _head_drop(model: Model, loss: Rows) -> Float[Array, "junctions batch"]:
+    for leap in model.sweep:
+        loss = leap(computed_once(loss))
+    return loss
+
+
+def _part(links: Coefficients, rows: slice) -> Coefficients:
+    return jax.tree.map(lambda values: values[rows], links)

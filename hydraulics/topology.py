@@ -1,0 +1,148 @@
+"""A spanning tree and a basis of short loops, with all sources merged into one node."""
+
+import heapq
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+Path = list[tuple[int, int]]  # (link, +1 along its direction or -1 against it)
+_Adjacency = list[list[tuple[int, int, int]]]  # for each node: (neighbour, link, sign)
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    """Junction j hangs from `parent[j]` by `link[j]`, which points at j when `sign[j]` is +1."""
+
+    parent: Int[np.ndarray, " junctions"]
+    link: Int[np.ndarray, " junctions"]
+    sign: Int[np.ndarray, " junctions"]
+    downwards: Int[np.ndarray, " junctions"]  # every parent before its children
+    loops: list[Path]
+
+    def tree_flow(
+        self, demand: Float[np.ndarray, " junctions"], links: int
+    ) -> Float[np.ndarray, " links"]:
+        """Flows that meet the demand through the tree alone."""
+        carried = demand.astype(float)
+        for junction in self.downwards[::-1]:
+            if self.parent[junction] < len(carried):
+                carried[self.parent[junction]] += carried[junction]
+        flow = np.zeros(links)
+        flow[self.link] = self.sign * carried
+        return flow
+
+    def path_from_source(self, node: int) -> tuple[int, Path]:
+        """The source above a node, and the way down from it."""
+        path = []
+        while node < len(self.parent):
+            path.append((int(self.link[node]), int(self.sign[node])))
+            node = int(self.parent[node])
+        return node, path[::-1]
+
+
+def find_topology(
+    start: Int[np.ndarray, " links"],
+    end: Int[np.ndarray, " links"],
+    junctions: int,
+    usable: Bool[np.ndarray, " links"],
+    reluctance: Int[np.ndarray, " links"],
+) -> Topology:
+    """A link with a `reluctance` above zero may shut, so it is kept to one loop where possible."""
+    first, second = np.minimum(start, junctions).tolist(), np.minimum(end, junctions).tolist()
+    everything: _Adjacency = [[] for _ in range(junctions + 1)]
+    for link in np.flatnonzero(usable).tolist():
+        _join(everything, first[link], second[link], link)
+
+    tree: _Adjacency = [[] for _ in range(junctions + 1)]
+    parent, tree_link, tree_sign = (np.zeros(junctions, int) for _ in range(3))
+    depth, downwards = {junctions: 0}, []
+    # Breadth first, taking a reluctant link only when nothing else is left.
+    frontier = [
+        (reluctance[link], 1, link, sign, node) for node, link, sign in everything[junctions]
+    ]
+    heapq.heapify(frontier)
+    while frontier:
+        _, level, link, sign, node = heapq.heappop(frontier)
+        if node in depth:
+            continue
+        depth[node] = level
+        downwards.append(node)
+        parent[node], tree_link[node], tree_sign[node] = (
+            (start if sign > 0 else end)[link],
+            link,
+            sign,
+        )
+        _join(tree, first[link], second[link], link)
+        for neighbour, onward, onward_sign in everything[node]:
+            if neighbour not in depth:
+                heapq.heappush(
+                    frontier, (reluctance[onward], level + 1, onward, onward_sign, neighbour)
+                )
+
+    chords = np.setdiff1d(np.flatnonzero(usable), tree_link).tolist()
+    chords.sort(key=lambda link: (reluctance[link] > 0, depth[first[link]] + depth[second[link]]))
+    loops = []
+    # Each chord closes the shortest way round through the tree and the chords before it. The
+    # loops are independent, since none holds a later chord, and close to a minimum basis.
+    for chord in chords:
+        loops.append([(chord, 1), *_shortest_path(tree, second[chord], first[chord])])
+        if not reluctance[chord]:
+            _join(tree, first[chord], second[chord], chord)
+    return Topology(
+        parent, tree_link, tree_sign, np.array(downwards), _shortened(loops, reluctance)
+    )
+
+
+def _join(adjacency: _Adjacency, first: int, second: int, link: int) -> None:
+    adjacency[first].append((second, link, 1))
+    adjacency[second].append((first, link, -1))
+
+
+def _shortest_path(adjacency: _Adjacency, origin: int, target: int) -> Path:
+    reached = {origin: (origin, 0, 0)}
+    queue = [origin]
+    for node in queue:
+        if target in reached:
+            break
+        for neighbour, link, sign in adjacency[node]:
+            if neighbour not in reached:
+                reached[neighbour] = (node, link, sign)
+                queue.append(neighbour)
+    path = []
+    while target != origin:
+        target, link, sign = reached[target]
+        path.append((link, sign))
+    return path
+
+
+def _shortened(paths: list[Path], reluctance: Int[np.ndarray, " links"]) -> list[Path]:
+    """Replace a loop by its sum with a neighbour whenever that is shorter; the basis stays one."""
+    loops = [dict(path) for path in paths]
+    weight = np.where(reluctance > 0, len(reluctance), 1).tolist()
+    through: dict[int, set[int]] = {}
+    for index, loop in enumerate(loops):
+        for link in loop:
+            through.setdefault(link, set()).add(index)
+    size = [sum(weight[link] for link in loop) for loop in loops]
+    changed = True
+    while changed:
+        changed = False
+        for index, loop in enumerate(loops):
+            for other in sorted({other for link in loop for other in through[link]} - {index}):
+                shared = loop.keys() & loops[other].keys()
+                growth = size[other] - 2 * sum(weight[link] for link in shared)
+                senses = {loop[link] * loops[other][link] for link in shared}
+                if growth >= 0 or len(senses) != 1:
+                    continue
+                sense = senses.pop()
+                for link, sign in loops[other].items():
+                    if link in shared:
+                        del loop[link]
+                        through[link].remove(index)
+                    else:
+                        loop[link] = -sense * sign
+                        through[link].add(index)
+                size[index] += growth
+                changed = True
+    return [sorted(loop.items()) for loop in loops]
