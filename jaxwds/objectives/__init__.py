@@ -1,0 +1,1 @@
+"""Cost, resilience and violation of designs, on the batched solver."""

@@ -1,0 +1,74 @@
+"""Whole neighbourhoods: every design that is one option away from a parent.
+
+Neighbour `(parent, decision, up)` is numbered by its place in a `[parents, decisions, 2]` array,
+and is only built when its chunk goes to the solver.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Bool, Int, UInt32
+
+from hydraulics.rows import take
+from jaxwds.objectives.queue import Kernel, packed, places_of, score_queue, unpacked
+from jaxwds.objectives.scorer import Flows, Scores, score_chunk
+from jaxwds.problems.problem import Problem
+
+
+def neighbour_exists(
+    problem: Problem, parents: Int[Array, "*parents decisions"]
+) -> Bool[Array, "*parents decisions 2"]:
+    last = jnp.broadcast_to(jnp.asarray(problem.option_counts - 1, parents.dtype), parents.shape)
+    return jnp.stack([parents > 0, parents < last], -1)
+
+
+def neighbours_at(
+    parents: Int[Array, "parents decisions"],
+    places: Int[Array, " n"],
+    words: UInt32[Array, "parents words"],
+) -> Int[Array, "decisions n"]:
+    """`words` are the packed parents."""
+    decisions = parents.shape[1]
+    parent, move = (
+        lax.div(places, jnp.int32(2 * decisions)),
+        lax.rem(places, jnp.int32(2 * decisions)),
+    )
+    moved = jnp.arange(decisions, dtype=jnp.int32)[:, None] == (move >> 1)[None]
+    return unpacked(words, parent, parents) + jnp.where(moved, (2 * (move & 1) - 1)[None], 0)
+
+
+def score_neighbours(
+    kernel: Kernel,
+    parents: Int[Array, "parents decisions"],
+    wanted: Bool[Array, "parents decisions 2"],
+) -> Scores:
+    """Solve the parents, then each wanted neighbour to full convergence from its parent's flows."""
+    chunk = min(kernel.chunk, len(parents))
+    padded = jnp.pad(parents, ((0, -len(parents) % chunk), (0, 0))).reshape(
+        -1, chunk, parents.shape[1]
+    )
+    solved = lax.map(lambda part: _flows_by_design(kernel, part), padded)
+    flows = [flow.reshape(-1, *flow.shape[2:]) for flow in solved]
+    words = packed(parents)
+
+    def fetch(places: Int[Array, " n"]) -> tuple[Int[Array, "decisions n"], Flows]:
+        parent = lax.div(places, jnp.int32(2 * parents.shape[1]))
+        return neighbours_at(parents, places, words), tuple(
+            take(flow, parent).transpose(1, 2, 0) for flow in flows
+        )
+
+    scores = score_queue(kernel, fetch, *places_of(wanted.ravel()))
+    return jax.tree.map(lambda field: field.reshape(wanted.shape), scores)
+
+
+def _flows_by_design(kernel: Kernel, parents: Int[Array, "n decisions"]) -> list[Array]:
+    """A parent that did not converge hands on the tree's flows instead of its own."""
+    scores, flows = score_chunk(kernel.scorer, parents.T)
+    return [
+        jnp.where(
+            scores.converged[:, None, None],
+            flow.transpose(2, 0, 1),
+            hour.demands.tree_flow.astype(flow.dtype)[None],
+        )
+        for hour, flow in zip(kernel.scorer.hours, flows, strict=True)
+    ]

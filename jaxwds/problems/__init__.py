@@ -1,0 +1,1 @@
+"""Design problems: the model, problem files, catalogues and the benchmarks."""

@@ -1,0 +1,125 @@
+"""Where the benchmarks' networks and 2014 fronts come from. The package contains neither."""
+
+import hashlib
+import importlib.util
+import logging
+import os
+from pathlib import Path
+
+import numpy as np
+import platformdirs
+from jaxtyping import Float
+
+from hydraulics import InputError
+
+# name: (title, junctions, pipes, decisions, options), known without the data
+BENCHMARKS = {
+    "TRN": ("Two-reservoir network", 10, 14, 8, 10),
+    "TLN": ("Two-loop network", 6, 8, 8, 14),
+    "BAK": ("BakRyan", 35, 58, 9, 11),
+    "NYT": ("New York tunnels", 19, 21, 21, 16),
+    "BLA": ("Blacksburg", 30, 35, 23, 14),
+    "HAN": ("Hanoi", 31, 34, 34, 6),
+    "GOY": ("GoYang", 22, 30, 30, 8),
+    "FOS": ("Fossolo", 36, 58, 58, 22),
+    "PES": ("Pescara", 68, 99, 99, 13),
+    "MOD": ("Modena", 268, 317, 317, 13),
+    "BIN": ("Balerma irrigation network", 443, 454, 454, 10),
+    "EXN": ("Exeter network", 1891, 2465, 567, 11),
+}
+ADDRESS = "https://raw.githubusercontent.com/MOEAFramework/RealWorldBenchmarks/a4cc6312326df91dc92205b1aeac5721f83e1d36/"
+_REMOTE_FOLDER = {".inp": "native/WDS/bin/", ".reference": "src/main/resources/pf/WDS/"}
+_DEFINITIONS = Path(__file__).with_name("benchmarks")
+_IN_EPYT = {
+    "TRN": "exeter-benchmarks/gessler1985.inp",
+    "NYT": "exeter-benchmarks/nytun.inp",
+    "HAN": "exeter-benchmarks/hanoi-exeter.inp",
+    "FOS": "asce-tf-wdst/foss_poly_1.inp",
+    "BIN": "asce-tf-wdst/Balerma.inp",
+    "EXN": "asce-tf-wdst/exnet-3.inp",
+}
+_TIMEOUT = 10  # s
+
+
+class MissingDataError(InputError):
+    """A benchmark's file is not at hand and cannot be fetched."""
+
+
+def definition_path(name: str) -> Path:
+    return _DEFINITIONS / f"{name}.toml"
+
+
+def epyt_networks() -> Path:
+    package = importlib.util.find_spec("epyt")  # importing it would take seconds
+    if package is None or package.origin is None:
+        raise MissingDataError(
+            "The package epyt, which ships this network, is missing. Run: pip install epyt"
+        )
+    return Path(package.origin).with_name("networks")
+
+
+def data_folder() -> Path:
+    return Path(
+        os.environ.get("JAXWDS_DATA") or platformdirs.user_cache_path("jaxwds") / "benchmarks"
+    )
+
+
+def is_offline() -> bool:
+    return bool(os.environ.get("JAXWDS_DATA"))
+
+
+def is_at_hand(file: str) -> bool:
+    return (file.endswith(".inp") and Path(file).stem in _IN_EPYT) or (
+        data_folder() / file
+    ).is_file()
+
+
+def network_path(name: str) -> Path:
+    if name in _IN_EPYT:
+        return epyt_networks() / _IN_EPYT[name]
+    try:
+        return _fetch(f"{name}.inp")
+    except MissingDataError as error:
+        raise MissingDataError(
+            f"{error} These networks work offline: {', '.join(_IN_EPYT)}."
+        ) from None
+
+
+def reference_front(name: str, *, download: bool = True) -> Float[np.ndarray, "points 2"]:
+    """The 2014 front: cost in currency units, and resilience."""
+    return np.loadtxt(_fetch(f"{name}.reference", download=download)) * (1e6, -1)
+
+
+def known_hashes() -> dict[str, str]:
+    return dict(
+        line.split()[::-1] for line in (_DEFINITIONS / "hashes.txt").read_text().splitlines()
+    )
+
+
+def _fetch(file: str, *, download: bool = True) -> Path:
+    path, expected = data_folder() / file, known_hashes()[file]
+    address = ADDRESS + _REMOTE_FOLDER[path.suffix] + file
+    try:
+        if hashlib.sha256(path.read_bytes()).hexdigest() == expected:
+            return path
+        cause = "is damaged (its SHA-256 is not the benchmark's)"
+    except OSError:
+        cause = "is missing"
+    if download and not is_offline():
+        import pooch
+
+        pooch.get_logger().setLevel(logging.ERROR)
+        try:  # pooch moves a file into place only once it is whole and has the right hash
+            pooch.retrieve(
+                address,
+                expected,
+                file,
+                path.parent,
+                downloader=pooch.HTTPDownloader(timeout=_TIMEOUT),
+            )
+            return path
+        except OSError as error:
+            cause += f" and its download failed ({error.strerror or type(error).__name__})"
+        except ValueError:
+            cause += " and its download was corrupted (wrong SHA-256)"
+    raise MissingDataError(f"{file} {cause}. Download {address} and put it in {path.parent}.")

@@ -1,0 +1,196 @@
+"""A design problem: what may be chosen, at what price, and within which limits. All in SI."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from hydraulics import InputError, Network
+from jaxwds.problems.units import ProblemUnits
+
+
+@dataclass(frozen=True)
+class Option:
+    """One choice for a decision. `diameter` is that of the new pipe, and 0 if none is laid."""
+
+    action: str  # size, parallel, clean, line, leave or none
+    price: float = 0.0  # for a metre
+    diameter: float = 0.0
+    roughness: float | None = None
+    thickness: float = 0.0  # of a lining
+
+
+@dataclass(frozen=True)
+class Decision:
+    """Pipes that take one option together, with the candidates that may be laid beside them."""
+
+    name: str
+    pipes: tuple[int, ...]
+    parallels: tuple[int, ...]
+    options: tuple[Option, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Loading:
+    """One demand case. A limit that does not apply is infinite."""
+
+    name: str
+    network: Network  # at the loading's hour
+    demand: Float[np.ndarray, " junctions"]
+    required_pressure: Float[np.ndarray, " junctions"]  # in the resilience, also where unchecked
+    min_pressure: Float[np.ndarray, " junctions"]
+    max_pressure: Float[np.ndarray, " junctions"]
+    max_velocity: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """Made by `load_problem` or `make_problem`."""
+
+    name: str
+    original: Network  # as the user gave it
+    decisions: tuple[Decision, ...]
+    loadings: tuple[Loading, ...]
+    objective: str
+    fixed_cost: float
+    pump_efficiency: float
+    currency: str
+    units: ProblemUnits
+    definition: dict[str, Any]  # the problem file, with its catalogues inline
+    benchmark: str | None = None
+
+    @property
+    def network(self) -> Network:
+        """The network with every candidate parallel pipe in it."""
+        return self.loadings[0].network
+
+    @cached_property
+    def option_counts(self) -> Int[np.ndarray, " decisions"]:
+        return np.array([len(decision.options) for decision in self.decisions])
+
+    @cached_property
+    def design_dtype(self) -> np.dtype:
+        return np.min_scalar_type(self.option_counts.max())
+
+    @cached_property
+    def decision_of_pipe(self) -> Int[np.ndarray, " pipes"]:
+        """A fixed pipe counts under the first decision, whose options all leave it as it is."""
+        decision_of = np.zeros(len(self.network.pipe_ids), int)
+        for index, decision in enumerate(self.decisions):
+            decision_of[list(decision.pipes + decision.parallels)] = index
+        return decision_of
+
+    @cached_property
+    def cost_table(self) -> Float[np.ndarray, "decisions options"]:
+        """In this and `pipe_table`, a decision with few options repeats its last."""
+        return np.array(
+            [
+                self.network.length[list(decision.pipes)].sum()
+                * np.array([o.price for o in self._padded(decision)])
+                for decision in self.decisions
+            ]
+        )
+
+    @cached_property
+    def pipe_table(self) -> Float[np.ndarray, "2 pipes options"]:
+        """Each pipe's diameter (0 when absent) and roughness under each option of its decision."""
+        table = np.array([self.network.diameter, self.network.roughness])[:, :, None]
+        diameter, roughness = table = table.repeat(self.option_counts.max(), 2)
+        for decision in self.decisions:
+            own, beside = list(decision.pipes), list(decision.parallels)
+            diameter[beside] = 0
+            for index, option in enumerate(self._padded(decision)):
+                for pipe in beside if option.action == "parallel" else own:
+                    if option.action in ("size", "parallel", "none"):
+                        diameter[pipe, index] = option.diameter
+                    diameter[pipe, index] -= 2 * option.thickness
+                    if option.roughness is not None:
+                        roughness[pipe, index] = option.roughness
+        return table
+
+    def pipes(self, designs: Int[np.ndarray, "n decisions"]) -> Float[np.ndarray, "2 n pipes"]:
+        """The diameters and roughnesses that designs give the pipes of `network`."""
+        return self.pipe_table[
+            :, np.arange(len(self.decision_of_pipe)), designs[:, self.decision_of_pipe]
+        ]
+
+    def checked(
+        self, designs: Int[Any, "n decisions"] | Sequence[Sequence[int]]
+    ) -> Int[np.ndarray, "n decisions"]:
+        """Designs as a compact array, or an error that names the first bad entry."""
+        given = np.asarray(designs)
+        if given.ndim != 2 or given.shape[1] != len(self.decisions):
+            raise InputError(
+                f"The designs have shape {given.shape}. Give [n, {len(self.decisions)}]."
+            )
+        if not given.size:
+            return given.astype(self.design_dtype)
+        if given.dtype.kind not in "iu":
+            raise InputError(
+                f"The designs are {given.dtype}. Give integers: options counted from 0."
+            )
+        unsigned = given.view(f"u{given.itemsize}")  # a negative option becomes a large one
+        if unsigned.max() >= min(self.option_counts.min(), np.iinfo(given.dtype).max):
+            for row, column in np.argwhere((given < 0) | (given >= self.option_counts))[:1]:
+                raise InputError(
+                    f"Design {row} has option {given[row, column]} for '{self.decisions[column].name}'. "
+                    f"Give 0 to {self.option_counts[column] - 1}."
+                )
+        return given.astype(self.design_dtype, copy=False)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Equal for problems that score every design alike, however their files are laid out."""
+        numbers = [
+            self.cost_table,
+            self.pipe_table,
+            self.decision_of_pipe,
+            self.fixed_cost,
+            self.pump_efficiency,
+        ]
+        words = [self.objective]
+        for loading in self.loadings:
+            network = loading.network
+            numbers += [
+                loading.demand,
+                loading.required_pressure,
+                loading.min_pressure,
+                loading.max_pressure,
+            ]
+            numbers += [
+                loading.max_velocity,
+                network.elevation,
+                network.source_head,
+                network.length,
+            ]
+            numbers += [
+                network.minor_loss,
+                network.start,
+                network.end,
+                network.closed,
+                network.viscosity,
+            ]
+            numbers += [network.blocks_forward, network.blocks_reverse]
+            words += [network.head_loss, repr(network.pumps), repr(network.valves)]
+        digest = hashlib.sha256(repr(words).encode())
+        for values in numbers:
+            digest.update(np.asarray(values, "<f8").tobytes())
+        return digest.hexdigest()
+
+    def _padded(self, decision: Decision) -> tuple[Option, ...]:
+        return decision.options + decision.options[-1:] * (
+            self._most_options - len(decision.options)
+        )
+
+    @cached_property
+    def _most_options(self) -> int:
+        return int(self.option_counts.max())
+
+    def __repr__(self) -> str:
+        return (
+            f"<Problem {self.name}: {len(self.decisions)} decisions, {len(self.loadings)} loadings>"
+        )

@@ -1,0 +1,210 @@
+"""From a problem file, a benchmark's name or a few arguments to a `Problem`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from functools import cache
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from hydraulics import InputError, Network, from_wntr, read_network
+from hydraulics.errors import did_you_mean
+from hydraulics.inp.editing import PipeEdit, edit_pipes, set_statuses
+from hydraulics.inp.reading import build_network
+from jaxwds.problems.data import BENCHMARKS, definition_path, network_path
+from jaxwds.problems.decisions import read_catalogues, read_choices
+from jaxwds.problems.loadings import read_loadings
+from jaxwds.problems.problem import Decision, Problem
+from jaxwds.problems.tables import Table, read_table
+from jaxwds.problems.units import SI_VALUE, ProblemUnits, units_of
+
+FORMAT_VERSION = 1
+OBJECTIVES = ("network_resilience", "todini")
+BENCHMARK_PREFIX = "benchmark:"
+_PLACEHOLDER_DIAMETER = 1e-6  # m
+
+
+def load_problem(source: str | PathLike[str], *, network: Any = None) -> Problem:
+    """A benchmark by name, or a problem file.
+
+    `network` (a path, a `Network` or a WNTR model) takes the place of the one that the file names.
+    """
+    name, path = str(source).upper(), Path(source)
+    if isinstance(source, str) and name in BENCHMARKS:
+        problem = build_problem(read_table(definition_path(name)), Path(), network)
+        return replace(problem, benchmark=name) if network is None else problem
+    if not path.suffix and not path.exists():
+        raise InputError(
+            f"Unknown network '{source}'.{did_you_mean(name, BENCHMARKS)} "
+            f"The benchmarks are {', '.join(BENCHMARKS)}; anything else needs the path of a file."
+        )
+    if path.suffix.lower() == ".inp":
+        raise InputError(
+            f"{path} is a network, not a problem file. Make one with: jaxwds init {path}"
+        )
+    return build_problem(read_table(path), path.parent, network)
+
+
+def make_problem(
+    network: Any,
+    catalogue: str | PathLike[str] | Mapping[str, Sequence[float]],
+    *,
+    min_pressure: float,
+    max_pressure: float | None = None,
+    max_velocity: float | None = None,
+    hour: float = 0.0,
+) -> Problem:
+    """Size every pipe of a network (a path, a `Network` or a WNTR model) from one catalogue.
+
+    The catalogue is a CSV file or has the columns `diameter`, `price` and perhaps `roughness`.
+    Values are in the network's own units: mm, m and m/s, or in, ft, psi and ft/s.
+    """
+    loaded = as_network(network)
+    limits = {
+        "min_pressure": min_pressure,
+        "max_pressure": max_pressure,
+        "max_velocity": max_velocity,
+    }
+    if isinstance(catalogue, str | PathLike):
+        prices: dict[str, Any] = {"file": str(catalogue)}
+    else:
+        prices = {key: [float(value) for value in catalogue[key]] for key in catalogue}
+    definition = {
+        "format_version": FORMAT_VERSION,
+        "units": asdict(units_of(loaded)),
+        "catalogues": {"main": prices},
+        "decisions": [{"pattern": "*"}],
+        "limits": {key: float(value) for key, value in limits.items() if value is not None},
+        "loadings": [{"name": "base", "hour": float(hour or loaded.hour)}],
+    }
+    return build_problem(
+        Table(definition, f"The problem for {loaded.document.name}"), Path(), loaded
+    )
+
+
+def as_network(source: Any, encoding: str | None = None) -> Network:
+    if isinstance(source, Network):
+        return source
+    if isinstance(source, str | PathLike):
+        return read_network(source, encoding=encoding)
+    if not hasattr(source, "junction_name_list"):
+        raise InputError(
+            f"The network is a {type(source).__name__}. Give a path, a Network or a WNTR model."
+        )
+    return from_wntr(source)
+
+
+def build_problem(root: Table, folder: Path, network: Any = None) -> Problem:
+    version = root.get("format_version", int, f"format_version = {FORMAT_VERSION}")
+    if not 1 <= version <= FORMAT_VERSION:
+        raise root.error(
+            "format_version",
+            f"is {version}, and this jaxwds reads up to {FORMAT_VERSION}. Upgrade jaxwds.",
+        )
+    root.allow(
+        "format_version", "name", "network", "encoding", "objective", "currency", "fixed_cost",
+        "pump_efficiency", "status", "units", "catalogues", "decisions", "limits", "loadings",
+    )  # fmt: skip
+    original = as_network(
+        _network_path(root, folder) if network is None else network,
+        root.text("encoding", "") or None,
+    )
+    original = _with_statuses(root.table("status"), original)
+    units = _read_units(root.table("units"), original)
+    catalogues = read_catalogues(root.table("catalogues"), units, folder)
+    choices = read_choices(root, catalogues, original, units)
+    _require_units(
+        root, original, any("roughness" in catalogue for catalogue in catalogues.values())
+    )
+
+    candidates = [
+        PipeEdit(pipe, _PLACEHOLDER_DIAMETER, new_id=parallel)
+        for choice in choices
+        for pipe, parallel in zip(choice.pipes, choice.parallels, strict=False)
+    ]
+    document = edit_pipes(original, candidates) if candidates else original.document
+
+    @cache
+    def network_at(hour: float) -> Network:
+        return (
+            original if hour == original.hour and not candidates else build_network(document, hour)
+        )
+
+    loadings = read_loadings(root, network_at, units)
+    index = {pipe: place for place, pipe in enumerate(loadings[0].network.pipe_ids)}
+    efficiency = root.number("pump_efficiency", 1.0, above=0)
+    if efficiency > 1:
+        raise root.error("pump_efficiency", f"is {efficiency:g}. Give a fraction, such as 0.75.")
+    name = root.text("name", Path(original.document.name).stem)
+    return Problem(
+        name=name,
+        original=original,
+        decisions=tuple(
+            Decision(
+                c.name,
+                tuple(index[p] for p in c.pipes),
+                tuple(index[p] for p in c.parallels),
+                c.options,
+            )
+            for c in choices
+        ),
+        loadings=loadings,
+        objective=root.choice("objective", OBJECTIVES, OBJECTIVES[0]),
+        fixed_cost=root.number("fixed_cost", 0.0, least=0),
+        pump_efficiency=efficiency,
+        currency=root.text("currency", ""),
+        units=units,
+        definition=root.values | {"name": name, "catalogues": catalogues},
+    )
+
+
+def _network_path(root: Table, folder: Path) -> Path:
+    given = root.get("network", str, "the path of an .inp file")
+    if not given.startswith(BENCHMARK_PREFIX):
+        return folder / given
+    name = given.removeprefix(BENCHMARK_PREFIX)
+    if name not in BENCHMARKS:
+        raise root.error("network", f"names no benchmark. Use one of {', '.join(BENCHMARKS)}.")
+    return network_path(name)
+
+
+def _with_statuses(table: Table, network: Network) -> Network:
+    statuses = {}
+    for link, value in table.values.items():
+        if link not in network.link_ids:
+            raise table.error(link, f"is not a link of {network.document.name}. Correct the ID.")
+        statuses[link] = (
+            table.choice(link, ("OPEN", "CLOSED"))
+            if isinstance(value, str)
+            else repr(table.number(link, least=0))
+        )
+    return (
+        build_network(set_statuses(network.document, statuses), network.hour)
+        if statuses
+        else network
+    )
+
+
+def _read_units(table: Table, network: Network) -> ProblemUnits:
+    table.allow(*SI_VALUE)
+    return replace(
+        units_of(network), **{key: table.choice(key, SI_VALUE[key]) for key in table.values}
+    )
+
+
+def _require_units(root: Table, network: Network, has_roughness: bool) -> None:
+    """Every quantity that the file uses must have its unit stated."""
+    used = {
+        key
+        for table in (root.table("limits"), *root.tables("loadings"), *root.tables("decisions"))
+        for key in table.values
+    }
+    needed = ["diameter", "length", "pressure"]
+    needed += ["velocity"] * ("max_velocity" in used) + ["flow"] * bool(
+        used & {"demand", "fire_flow"}
+    )
+    needed += ["roughness"] * (
+        network.head_loss == "D-W" and (has_roughness or bool(used & {"clean", "line"}))
+    )
+    for quantity in needed:
+        root.table("units").choice(quantity, SI_VALUE[quantity])

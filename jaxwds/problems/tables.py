@@ -1,0 +1,147 @@
+"""TOML tables whose errors name the file, the line and the key."""
+
+import math
+import re
+import tomllib
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hydraulics import InputError
+from hydraulics.errors import did_you_mean
+from hydraulics.text import read_text, split_lines
+
+
+@dataclass(frozen=True)
+class Table:
+    values: dict[str, Any]
+    file: str
+    lines: tuple[str, ...] = ()
+    path: str = ""
+    first_line: int = 0
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.values
+
+    def error(self, key: str, message: str) -> InputError:
+        line = self._line_of(key)
+        place = self.file if line is None else f"{self.file}, line {line + 1}"
+        return InputError(f"{place}: '{self.path}{key}' {message}")
+
+    def allow(self, *keys: str) -> "Table":
+        for key in self.values:
+            if key not in keys:
+                hint = did_you_mean(key, keys) or f" Use {', '.join(keys)}."
+                raise self.error(key, f"is not a known key.{hint}")
+        return self
+
+    def get(
+        self, key: str, kind: type | tuple[type, ...], meaning: str, default: Any = None
+    ) -> Any:
+        """A value of the given type. Without a default, the key is required."""
+        if key not in self.values:
+            if default is None:
+                raise self.error(key, f"is missing. Add it, as {meaning}.")
+            return default
+        value = self.values[key]
+        if not isinstance(value, kind) or (isinstance(value, bool) and kind is not bool):
+            raise self.error(key, f"is {value!r}. Give {meaning}.")
+        return value
+
+    def text(self, key: str, default: str | None = None) -> str:
+        return self.get(key, str, "text in quotes", default)
+
+    def flag(self, key: str, default: bool = False) -> bool:
+        return self.get(key, bool, "true or false", default)
+
+    def choice(self, key: str, choices: Collection[str], default: str | None = None) -> str:
+        value = self.get(key, str, f"one of {', '.join(choices)}", default)
+        for choice in choices:
+            if choice.lower() == value.lower():
+                return choice
+        raise self.error(key, f"is '{value}'. Give one of {', '.join(choices)}.")
+
+    def number(
+        self,
+        key: str,
+        default: float | None = None,
+        *,
+        least: float = -math.inf,
+        above: float = -math.inf,
+    ) -> float:
+        value = self.get(key, (int, float), "a number", default)
+        return self._in_range(key, value, least, above) if key in self else value
+
+    def numbers(
+        self, key: str, *, least: float = -math.inf, above: float = -math.inf
+    ) -> list[float]:
+        return [
+            self._in_range(key, value, least, above)
+            for value in self.get(key, list, "a list of numbers")
+        ]
+
+    def names(self, key: str) -> list[str]:
+        """One ID or a list of them; whole numbers may stand without quotes."""
+        value = self.get(key, (list, str, int), "a list of names in quotes", [])
+        values = value if isinstance(value, list) else [value]
+        for item in values:
+            if isinstance(item, bool) or not isinstance(item, str | int):
+                raise self.error(key, f"holds {item!r}. Put each name in quotes.")
+        return [str(item) for item in values]
+
+    def table(self, key: str) -> "Table":
+        return self._child(self.get(key, dict, "a table", {}), key, self._line_of(key))
+
+    def tables(self, key: str) -> list["Table"]:
+        entries = self.get(key, list, f"blocks that start with [[{key}]]", [])
+        if not all(isinstance(entry, dict) for entry in entries):
+            raise self.error(key, f"is not a list of tables. Start each block with [[{key}]].")
+        starts = [
+            n for n, line in enumerate(self.lines) if re.match(rf"\s*\[\[\s*{key}\s*\]\]", line)
+        ]
+        return [
+            self._child(entry, key, starts[i] if i < len(starts) else None)
+            for i, entry in enumerate(entries)
+        ]
+
+    def _child(self, values: dict[str, Any], key: str, line: int | None) -> "Table":
+        return Table(
+            values,
+            self.file,
+            self.lines,
+            f"{self.path}{key}.",
+            self.first_line if line is None else line,
+        )
+
+    def _in_range(self, key: str, value: Any, least: float, above: float) -> float:
+        if (
+            isinstance(value, bool)
+            or not isinstance(value, int | float)
+            or not math.isfinite(value)
+        ):
+            raise self.error(key, f"holds {value!r}. Give a number.")
+        if value < least or value <= above:
+            bound = f"{least:g} or more" if value < least else f"a value above {above:g}"
+            raise self.error(key, f"holds {value:g}. Give {bound}.")
+        return float(value)
+
+    def _line_of(self, key: str) -> int | None:
+        if key not in self.values:
+            return self.first_line if self.path and self.lines else None
+        pattern = re.compile(rf"""(^|[\s\[{{,.])["']?{re.escape(key)}["']?\s*[=\].]""")
+        for number in range(self.first_line, len(self.lines)):
+            if pattern.search(self.lines[number].partition("#")[0]):
+                return number
+        return None
+
+
+def read_table(path: Path) -> Table:
+    lines = tuple(line.rstrip("\r\n") for line in split_lines(read_text(path)[0]))
+    try:
+        return Table(tomllib.loads("\n".join(lines)), str(path), lines)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path}: not valid TOML: {error}. Text needs straight quotes, numbers a decimal point, "
+            "and paths forward slashes."
+        ) from None

@@ -1,0 +1,38 @@
+"""The units that a problem file may use."""
+
+from dataclasses import dataclass
+
+from hydraulics import Network
+from hydraulics.units import FLOW_UNITS, FOOT, INCH, KILOPASCAL, PSI
+
+SI_VALUE = {
+    "diameter": {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "in": INCH, "ft": FOOT},
+    "length": {"m": 1.0, "km": 1e3, "ft": FOOT},
+    "pressure": {"m": 1.0, "ft": FOOT, "psi": PSI, "kPa": KILOPASCAL, "bar": 100 * KILOPASCAL},
+    "velocity": {"m/s": 1.0, "ft/s": FOOT},
+    "flow": {"L/s": 1e-3, "m3/h": 1 / 3600, "m3/s": 1.0}
+    | {name: value for name, (value, _) in FLOW_UNITS.items()},
+    "roughness": {"mm": 1e-3, "millifeet": 1e-3 * FOOT},
+}
+
+
+@dataclass(frozen=True)
+class ProblemUnits:
+    """The name of each unit. Prices are for one unit of `length`."""
+
+    diameter: str
+    length: str
+    pressure: str
+    velocity: str
+    flow: str
+    roughness: str  # of Darcy-Weisbach only
+
+    def si(self, quantity: str) -> float:
+        return SI_VALUE[quantity][getattr(self, quantity)]
+
+
+def units_of(network: Network) -> ProblemUnits:
+    """The units in which EPANET shows this network."""
+    if network.units.metric:
+        return ProblemUnits("mm", "m", "m", "m/s", network.units.flow_name, "mm")
+    return ProblemUnits("in", "ft", "psi", "ft/s", network.units.flow_name, "millifeet")
