@@ -1,0 +1,49 @@
+"""Parse the command line, run the command, and turn bad input into one message."""
+
+import os
+import signal
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from importlib import import_module
+
+from jaxwds.cli.arguments import build_parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = build_parser()
+    arguments = parser.parse_args(argv)
+    if arguments.version:
+        print(import_module("importlib.metadata").version("jaxwds"))
+        return 0
+    if arguments.command is None:
+        parser.print_help()
+        return 2
+    return guarded(arguments)
+
+
+def guarded(arguments: Namespace) -> int:
+    """Call the handler, `module:function`, that the arguments name."""
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(
+            errors="backslashreplace"
+        )  # IDs may not fit the terminal's code page
+    module, function = arguments.handler.split(":")
+    try:
+        from hydraulics import InputError
+        from jaxwds.cli.runtime import set_up
+
+        try:
+            set_up(arguments)
+            return getattr(import_module(f"jaxwds.cli.{module}"), function)(arguments) or 0
+        except InputError as error:
+            print(f"jaxwds: error: {error}", file=sys.stderr, flush=True)
+            if getattr(arguments, "coordinator", None):
+                os._exit(1)  # an ordinary exit would wait for the other hosts
+            return 1
+    except KeyboardInterrupt:
+        print("jaxwds: interrupted. Whatever was saved before is intact.", file=sys.stderr)
+        return 128 + signal.SIGINT
+    except BrokenPipeError:  # as in `jaxwds networks | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1

@@ -1,0 +1,37 @@
+"""Tables and summaries for the terminal."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxwds.results.comparison import missed, reference_for
+from jaxwds.results.result import Result
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    """In Markdown, so that it can be pasted into a page."""
+    cells = [
+        list(header),
+        *([f"{cell:,}" if isinstance(cell, int) else str(cell) for cell in row] for row in rows),
+    ]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in (cells[0], ["-" * width for width in widths], *cells[1:]):
+        print(
+            "| "
+            + " | ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True))
+            + " |",
+            flush=True,
+        )
+
+
+def print_front(result: Result) -> None:
+    problem = result.problem
+    print(f"Front: {len(result.cost):,} designs, each solved again in float64")
+    for label, row in (("cheapest", 0), ("knee", result.choose(knee=True)), ("most resilient", -1)):
+        print(
+            f"  {label + ':':16}{result.cost[row]:>16,.0f} {problem.currency}  resilience {result.resilience[row]:.5f}"
+        )
+    if (reference := reference_for(problem)) is not None:
+        count = missed(reference, np.column_stack([result.cost, result.resilience])).sum()
+        print(f"  misses {count} of the 2014 front's {len(reference)} points")
+    print(f"Wrote front.csv, front.png and report.html in {result.folder}")

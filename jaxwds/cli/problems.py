@@ -1,0 +1,131 @@
+"""The commands about problems: init, networks and evaluate."""
+
+import shlex
+from argparse import Namespace
+from pathlib import Path
+
+import numpy as np
+from jaxtyping import Int
+
+import hydraulics
+from hydraulics import InputError
+from jaxwds.cli.printing import print_table
+from jaxwds.objectives import evaluation
+from jaxwds.objectives.states import breaches_of
+from jaxwds.problems import data
+from jaxwds.problems.problem import Problem
+from jaxwds.problems.reading import load_problem, make_problem
+from jaxwds.problems.template import problem_template
+from jaxwds.results.tables import read_designs
+from jaxwds.running.folder import write_new
+
+_QUICK_FLAGS = ("catalogue", "min_pressure", "max_pressure", "max_velocity", "hour")
+_MOST_BREACHES = 20
+
+
+def problem_from(arguments: Namespace) -> Problem:
+    network = arguments.network
+    if (
+        network
+        and network.upper() not in data.BENCHMARKS
+        and (Path(network).suffix or Path(network).is_file())
+    ):
+        if Path(network).suffix.lower() == ".toml":
+            raise InputError(f"{network} is a problem file. Give it with --problem.")
+        if arguments.catalogue is None or arguments.min_pressure is None:
+            raise InputError(
+                f"A network of your own needs --catalogue and --min-pressure. Or write a problem file with: jaxwds init {network}"
+            )
+        limits = {name: getattr(arguments, name) for name in _QUICK_FLAGS[1:4]}
+        return make_problem(network, arguments.catalogue, **limits, hour=arguments.hour or 0.0)
+    for name in _QUICK_FLAGS:
+        if getattr(arguments, name) is not None:
+            raise InputError(
+                f"--{name.replace('_', '-')} goes with --network FILE.inp. Remove it, or put the value in a problem file."
+            )
+    return load_problem(arguments.problem or network)
+
+
+def init(arguments: Namespace) -> None:
+    network = hydraulics.read_network(arguments.model)
+    if not network.pipe_ids:
+        raise InputError(f"{arguments.model} has no pipes, so there is nothing to size.")
+    target = arguments.out or Path(arguments.model.stem + ".toml")
+    state = hydraulics.solve(network, network.diameter)
+    pressure = state.head - network.elevation if state.converged else None
+    write_new(
+        target, problem_template(network, arguments.model, target, arguments.catalogue, pressure)
+    )
+    prices = "" if arguments.catalogue else "put in your own prices, "
+    print(
+        f"Wrote {target}. Read it, {prices}check the limits, then: jaxwds run --problem {shlex.quote(str(target))}"
+    )
+
+
+def networks(arguments: Namespace) -> None:
+    rows = []
+    for name, (title, junctions, pipes, decisions, options) in data.BENCHMARKS.items():
+        at_hand = [
+            "at hand" if data.is_at_hand(name + suffix) else "missing"
+            for suffix in (".inp", ".reference")
+        ]
+        rows.append([name, title, junctions, pipes, decisions, options, *at_hand])
+    print_table(
+        ["Name", "Network", "Junctions", "Pipes", "Decisions", "Options", "Data", "2014 front"],
+        rows,
+    )
+    if any("missing" in row for row in rows):
+        fate = "must be put in" if data.is_offline() else "are downloaded on first use, to"
+        print(f"Missing files {fate} {data.data_folder()}.")
+
+
+def evaluate(arguments: Namespace) -> None:
+    problem = problem_from(arguments)
+    designs = _designs_from(arguments, problem)
+    scores = evaluation.evaluate(problem, designs, precision="float64")
+    breaches = iter(breaches_of(problem, designs[~scores.feasible]))
+    for row, (cost, resilience, violation, converged) in enumerate(zip(*scores, strict=True)):
+        broken = next(breaches) if violation else []
+        verdict = f"resilience {resilience:.6f}, " + (
+            f"infeasible: limits broken: {len(broken)}" if violation else "feasible"
+        )
+        print(
+            f"Design {row}: cost {cost:,.2f}, {verdict if converged else 'infeasible: the network has no steady state'}"
+        )
+        for breach in broken[:_MOST_BREACHES]:
+            print(f"  {breach}")
+        if rest := broken[_MOST_BREACHES:]:
+            print("  and by less: " + ", ".join(dict.fromkeys(breach.where for breach in rest)))
+
+
+def _designs_from(arguments: Namespace, problem: Problem) -> Int[np.ndarray, "n decisions"]:
+    given = [read_designs(arguments.designs, problem)] if arguments.designs else []
+    for text in arguments.options or []:
+        words = text.replace(",", " ").split()
+        if len(words) != len(problem.decisions) or not all(
+            word.isdecimal() and len(word) < 9 for word in words
+        ):
+            raise InputError(
+                f"--options '{text}' is not {len(problem.decisions)} whole numbers. Give one for each decision."
+            )
+        given.append(np.array([words], int))
+    return problem.checked(np.vstack(given or [_as_built(problem)]))
+
+
+def _as_built(problem: Problem) -> list[int]:
+    design = []
+    for decision in problem.decisions:
+        own = problem.network.diameter[list(decision.pipes)]
+        same = [
+            (option.action != "leave", index)
+            for index, option in enumerate(decision.options)
+            if option.action == "leave"
+            or (option.action == "size" and np.allclose(own, option.diameter))
+        ]
+        if not same:
+            raise InputError(
+                f"The model's own diameter for '{decision.name}' is not in the catalogue. "
+                "Give the designs to score, as a CSV file like front.csv or with --options."
+            )
+        design.append(min(same)[1])
+    return design

@@ -1,0 +1,79 @@
+"""Set JAX up for the command line. The library itself changes no JAX setting."""
+
+import logging
+import os
+import warnings
+from argparse import Namespace
+from contextlib import suppress
+
+import jax
+import platformdirs
+
+from hydraulics import InputError
+
+_MOST_CACHE_BYTES = 2**30
+_INSTALL_GPU = 'Install JAX for CUDA with: pip install ".[cuda]" in the jaxwds folder, or pip install "jax[cuda12]"'
+
+
+def set_up(arguments: Namespace) -> None:
+    if arguments.device == "cpu":
+        jax.config.update("jax_platforms", "cpu")
+    if (
+        "JAX_NUM_CPU_DEVICES" not in os.environ
+        and "host_platform_device_count" not in os.environ.get("XLA_FLAGS", "")
+    ):
+        with suppress(RuntimeError):  # the caller has started JAX already
+            jax.config.update("jax_num_cpu_devices", usable_cores())
+    _use_compilation_cache()
+    _join_hosts(arguments)
+    try:
+        platform = jax.default_backend()
+    except (RuntimeError, AssertionError) as error:
+        raise InputError(
+            f"JAX cannot start its device ({error}). {_INSTALL_GPU}. Or use --device cpu."
+        ) from None
+    if arguments.device == "gpu" and platform != "gpu":
+        raise InputError(f"JAX finds no GPU on this machine. {_INSTALL_GPU}. Or use --device cpu.")
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _use_compilation_cache() -> None:
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    warnings.filterwarnings(
+        "ignore", "Error (reading|writing) persistent compilation cache"
+    )  # it only costs time
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        with suppress(OSError):
+            folder = platformdirs.user_cache_path("jaxwds", ensure_exists=True) / "compiled"
+            jax.config.update("jax_compilation_cache_dir", str(folder))
+            jax.config.update("jax_compilation_cache_max_size", _MOST_CACHE_BYTES)
+
+
+def _join_hosts(arguments: Namespace) -> None:
+    address, count, number = given = [
+        getattr(arguments, name, None) for name in ("coordinator", "processes", "process_id")
+    ]
+    if given == [None] * 3:
+        return
+    if (
+        address is None
+        or count is None
+        or number is None
+        or not 0 <= number < count
+        or not address.rpartition(":")[2].isdecimal()
+    ):
+        raise InputError(
+            "Several hosts need --coordinator HOST:PORT, --processes N, and a --process-id from 0 to N - 1."
+        )
+    logging.getLogger("jax._src.distributed").setLevel(logging.ERROR)
+    # By default JAX would listen on every interface, and probe for a cluster.
+    jax.distributed.initialize(
+        address,
+        count,
+        number,
+        coordinator_bind_address=address,
+        cluster_detection_method="deactivate",
+    )

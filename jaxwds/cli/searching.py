@@ -1,0 +1,84 @@
+"""The commands that search: run and resume."""
+
+import shlex
+import signal
+import sys
+from argparse import Namespace
+from typing import Any
+
+from hydraulics import InputError
+from jaxwds.cli.printing import print_front
+from jaxwds.cli.problems import problem_from
+from jaxwds.results import optimising
+from jaxwds.results.result import Result
+from jaxwds.running.cluster import is_first_host
+from jaxwds.running.folder import fresh_folder
+from jaxwds.running.presets import read_settings
+from jaxwds.running.settings import FIELDS
+
+
+def run(arguments: Namespace) -> int:
+    settings = read_settings(arguments.settings) if arguments.settings else {}
+    settings |= {name: value for name in FIELDS if (value := getattr(arguments, name)) is not None}
+    problem = problem_from(arguments)
+    if arguments.coordinator and not arguments.out:
+        raise InputError("Several hosts need --out, a folder that all of them see.")
+    if arguments.catalogue:
+        units = problem.units
+        print(
+            f"Units: diameters in {units.diameter}, prices per {units.length}, pressures in {units.pressure}.",
+            file=sys.stderr,
+        )
+    out = arguments.out or fresh_folder(problem.name)
+    try:
+        return _summarise(optimising.optimise(problem, out=out, **_clock(arguments), **settings))
+    finally:
+        if not arguments.out and not any(out.iterdir()):
+            out.rmdir()
+
+
+def resume(arguments: Namespace) -> int:
+    return _summarise(
+        optimising.resume(arguments.folder, evaluations=arguments.evaluations, **_clock(arguments))
+    )
+
+
+def _clock(arguments: Namespace) -> dict[str, Any]:
+    return {
+        "time_limit": arguments.time_limit,
+        "checkpoint_every": arguments.checkpoint_every,
+        "progress": True,
+    }
+
+
+def _summarise(result: Result) -> int:
+    if not is_first_host():
+        return 0
+    record, go_on = result.record, f"jaxwds resume {shlex.quote(str(result.folder))}"
+    stages = ", ".join(
+        f"{stage.replace('_', ' ')} {count:,}"
+        for stage, count in record["evaluations_by_stage"].items()
+    )
+    print(
+        f"{result.evaluations:,} evaluations in {record['seconds']:,.0f} s on {record['device']} ({stages})"
+    )
+    if len(result.cost):
+        print_front(result)
+    else:
+        broken = record["broken_limits"]
+        lines = "".join(f"\n  {line}" for line in broken["worst"])
+        cause = (
+            f"The best one breaks {broken['count']} of the limits:{lines}"
+            if lines
+            else "None had a steady state."
+        )
+        message = f"No feasible design was found. {cause}\nRelax those limits or add sizes"
+        if result.finished:
+            raise InputError(
+                f"{message}, or search longer with: {go_on} --evaluations {2 * result.evaluations}"
+            )
+        print(f"{message} if this lasts.")
+    if result.finished:
+        return 0
+    print(f"Stopped by {record['stopped_by']} and saved. Go on with: {go_on}")
+    return 0 if record["stopped_by"] == "time limit" else 128 + signal.Signals[record["stopped_by"]]

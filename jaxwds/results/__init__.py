@@ -1,0 +1,1 @@
+"""What a run leaves: fronts, comparisons, plots, exports and the report."""

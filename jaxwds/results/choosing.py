@@ -1,0 +1,50 @@
+"""Pick one design from a front that is sorted by cost."""
+
+import numpy as np
+from jaxtyping import Float
+
+from hydraulics import InputError
+
+
+def knee_of(cost: Float[np.ndarray, " n"], resilience: Float[np.ndarray, " n"]) -> int:
+    """The design furthest above the straight line between the two ends of the front."""
+    return int(
+        np.argmax(
+            (resilience - resilience[0]) * np.ptp(cost) - (cost - cost[0]) * np.ptp(resilience)
+        )
+    )
+
+
+def choose(
+    cost: Float[np.ndarray, " n"],
+    resilience: Float[np.ndarray, " n"],
+    budget: float | None,
+    min_resilience: float | None,
+    knee: bool,
+) -> int:
+    checked_row(0, len(cost))
+    if (budget is not None) + (min_resilience is not None) + knee > 1:
+        raise InputError("Choose by one of budget, resilience and knee, not several.")
+    if budget is not None:
+        if not budget >= cost[0]:
+            raise InputError(
+                f"No design costs {budget:,.2f} or less. Raise the budget to {cost[0]:,.2f}."
+            )
+        return int(np.searchsorted(cost, budget, "right")) - 1
+    if min_resilience is not None:
+        if not min_resilience <= resilience[-1]:
+            raise InputError(
+                f"No design has a resilience of {min_resilience:g}. The highest is {resilience[-1]:.6f}."
+            )
+        return int(np.searchsorted(resilience, min_resilience))
+    return knee_of(cost, resilience) if knee else 0
+
+
+def checked_row(row: int, size: int) -> int:
+    if not size:
+        raise InputError(
+            "The run found no feasible design, so there is none to choose. Relax the limits or search longer."
+        )
+    if not -size <= row < size:
+        raise InputError(f"The front has no row {row}. Give 0 to {size - 1}.")
+    return row % size

@@ -1,0 +1,198 @@
+"""From a problem to a result: start a search, or go on with one."""
+
+import math
+import re
+import time
+from contextlib import ExitStack
+from dataclasses import asdict, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import jax
+
+from hydraulics import InputError
+from jaxwds.objectives.states import breaches_of
+from jaxwds.problems.data import MissingDataError, reference_front
+from jaxwds.problems.problem import Problem
+from jaxwds.results.outputs import write_outputs
+from jaxwds.results.result import Result, verified
+from jaxwds.running.checkpoints import Flat, load_checkpoint, save_checkpoint
+from jaxwds.running.cluster import agreed, is_first_host
+from jaxwds.running.folder import RunFolder, new_record, saving
+from jaxwds.running.loop import caught_signals, drive
+from jaxwds.running.presets import checked_changes, settings_for
+from jaxwds.running.progress import Progress
+from jaxwds.running.search import Search
+from jaxwds.running.settings import Settings
+
+_MOST_BREACHES = 10
+_SECONDS_IN = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
+
+
+def optimise(
+    problem: Problem,
+    *,
+    out: str | PathLike[str] | None = None,
+    time_limit: float | str | None = None,
+    checkpoint_every: float | str = 60.0,
+    progress: bool = False,
+    **settings: Any,
+) -> Result:
+    """Search for the front. `settings` are those of `jaxwds run`, such as `runs`, `seed` and `preset`.
+
+    With `out`, the run is checkpointed in that new folder and its results are written there.
+    Times are in seconds, or text such as "10m". The front is empty if nothing feasible was found.
+    """
+    clock = _clock(time_limit, checkpoint_every)
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"The problem is a {type(problem).__name__}. Make one with load_problem or make_problem."
+        )
+    chosen = settings_for(problem, settings)
+    record, home = new_record(problem, chosen), None if out is None else RunFolder(Path(out))
+    with ExitStack() as held:
+        signals = held.enter_context(caught_signals())
+        if home is not None and is_first_host():
+            held.enter_context(home.created())
+            home.write_problem(problem)
+            home.write_record(record)
+        return _search(
+            problem,
+            chosen,
+            None,
+            record,
+            home,
+            clock,
+            signals,
+            Progress(shown=progress and is_first_host()),
+        )
+
+
+def resume(
+    folder: str | PathLike[str],
+    *,
+    evaluations: int | None = None,
+    time_limit: float | str | None = None,
+    checkpoint_every: float | str = 60.0,
+    progress: bool = False,
+) -> Result:
+    """Go on from a run folder's newest checkpoint. `evaluations` is a new, larger total budget."""
+    clock, home = _clock(time_limit, checkpoint_every), RunFolder(Path(folder))
+    home.read_record()
+    with ExitStack() as held:
+        signals = held.enter_context(caught_signals())
+        if is_first_host():
+            held.enter_context(home.locked())
+        record = home.read_record()
+        settings, problem = (
+            _extended(saved_settings(home, record), record, evaluations),
+            home.read_problem(record),
+        )
+        display = Progress(shown=progress and is_first_host())
+        saved = load_checkpoint(home.checkpoints, display.warn, tidy=jax.process_count() == 1)
+        if saved is None and record["finished"]:
+            raise InputError(
+                f"{home.path} is finished and has no checkpoints to go on from. Start a new run, and merge the two."
+            )
+        agreed(0)  # every host has read the folder before the first one changes it
+        record["settings"] = asdict(settings)
+        if is_first_host():
+            home.write_record(record)
+        return _search(problem, settings, saved, record, home, clock, signals, display)
+
+
+def saved_settings(home: RunFolder, record: dict[str, Any]) -> Settings:
+    if not isinstance(record.get("settings"), dict):
+        raise InputError(
+            f"{home.path} holds merged fronts, not a search. Resume the runs that it was merged from."
+        )
+    return Settings(**checked_changes(record["settings"]))
+
+
+def _extended(settings: Settings, record: dict[str, Any], evaluations: int | None) -> Settings:
+    total = checked_changes({"evaluations": evaluations}).get("evaluations")
+    if total is None or total == settings.evaluations:
+        return settings
+    if settings.exhaustive:
+        raise InputError(
+            "An exhaustive run scores every design, so it takes no budget. Leave out 'evaluations'."
+        )
+    if total < (least := settings.evaluations or record["evaluations"]):
+        raise InputError(
+            f"'evaluations' is the total budget, and can only grow. Give more than {least:,}."
+        )
+    return replace(
+        settings, evaluations=total, iterations=None if settings.swarm_only else settings.iterations
+    )
+
+
+def _search(
+    problem: Problem,
+    settings: Settings,
+    saved: Flat | None,
+    record: dict[str, Any],
+    home: RunFolder | None,
+    clock: tuple[float, float],
+    signals: list[int],
+    progress: Progress,
+) -> Result:
+    def save() -> None:
+        if home is not None:
+            state = search.snapshot()
+            if is_first_host():
+                with saving(home.checkpoints):
+                    save_checkpoint(home.checkpoints, state)
+
+    with jax.enable_x64(True):
+        search = Search(problem, settings, saved)
+        device = search.work.cluster.description
+        progress.note(
+            f"{problem.name}: {len(problem.decisions)} decisions, {settings.runs} runs on {device}"
+            + (f", in {home.path}" if home else "")
+        )
+        try:
+            stopped_by = drive(search, save, progress, signals, *clock)
+        finally:
+            progress.close()
+        candidates, position = search.candidates(), search.position
+    record = record | {
+        "finished": search.finished,
+        "stopped_by": stopped_by,
+        "evaluations": position.evaluations,
+        "evaluations_by_stage": {stage: sum(spent) for stage, spent in position.spent.items()},
+        "evaluations_by_run": [sum(spent) for spent in zip(*position.spent.values(), strict=True)],
+        "seconds": round(position.seconds, 1),
+        "device": device,
+    }
+    record.pop("broken_limits", None)
+    result = verified(problem, candidates, record, position.history, home and home.path)
+    if not len(result.cost):
+        breaches = breaches_of(problem, candidates[-1:])[0]
+        result.record["broken_limits"] = {
+            "count": len(breaches),
+            "worst": [str(b) for b in breaches[:_MOST_BREACHES]],
+        }
+    if home is not None and is_first_host():
+        if problem.benchmark:
+            try:
+                reference_front(problem.benchmark)
+            except MissingDataError as error:
+                progress.note(f"No comparison with the 2014 front: {error}")
+        write_outputs(home, result)
+    return result
+
+
+def _clock(time_limit: float | str | None, checkpoint_every: float | str) -> tuple[float, float]:
+    """The deadline, and the seconds between checkpoints."""
+    limit = math.inf if time_limit is None else _seconds("time limit", time_limit)
+    return time.monotonic() + limit, _seconds("checkpoint interval", checkpoint_every)
+
+
+def _seconds(name: str, value: float | str) -> float:
+    match = re.fullmatch(r"(\d*\.?\d+(?:e[+-]?\d+)?) *(s|m|min|h|d|)", str(value).strip().lower())
+    if not match or float(match[1]) <= 0:
+        raise InputError(
+            f"The {name} is '{value}'. Give a time above zero, such as 30s, 10m or 2h."
+        )
+    return float(match[1]) * _SECONDS_IN[match[2]]

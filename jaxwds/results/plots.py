@@ -1,0 +1,58 @@
+"""The picture of a front."""
+
+import io
+import warnings
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxwds.problems.problem import Problem
+from jaxwds.results.comparison import reference_for
+
+
+def draw_front(
+    axes: Any, problem: Problem, cost: Float[np.ndarray, " n"], resilience: Float[np.ndarray, " n"]
+) -> None:
+    from matplotlib.ticker import EngFormatter
+
+    if (reference := reference_for(problem)) is not None:
+        axes.scatter(
+            *reference.T,
+            s=22,
+            facecolors="none",
+            edgecolors="#d95f02",
+            linewidths=0.5,
+            label=f"2014 front ({len(reference):,})",
+        )
+    axes.scatter(
+        cost,
+        resilience,
+        s=3 if len(cost) > 300 else 12,
+        color="#1f5fa8",
+        linewidths=0,
+        label=f"jaxwds ({len(cost):,})",
+    )
+    axes.set_title(problem.name, parse_math=False)
+    axes.set_xlabel(f"Cost ({problem.currency})" if problem.currency else "Cost", parse_math=False)
+    axes.set_ylabel(objective_name(problem))
+    axes.xaxis.set_major_formatter(EngFormatter())
+    axes.grid(alpha=0.25)
+    axes.legend(loc="lower right", markerscale=2)
+
+
+def objective_name(problem: Problem) -> str:
+    return "Todini's index" if problem.objective == "todini" else "Network resilience"
+
+
+def front_png(
+    problem: Problem, cost: Float[np.ndarray, " n"], resilience: Float[np.ndarray, " n"]
+) -> bytes:
+    from matplotlib.figure import Figure  # slow to import; no pyplot, so no window
+
+    figure, file = Figure(figsize=(8, 5), layout="constrained"), io.BytesIO()
+    draw_front(figure.subplots(), problem, cost, resilience)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        figure.savefig(file, dpi=130)
+    return file.getvalue()

@@ -1,0 +1,148 @@
+"""The front that a search found."""
+
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from hydraulics import InputError
+from jaxwds.objectives.evaluation import evaluate
+from jaxwds.problems.problem import Problem
+from jaxwds.results import choosing, export, plots, tables
+from jaxwds.running.folder import RunFolder
+from jaxwds.running.pool import non_dominated
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Feasible, non-dominated designs by rising cost, each scored in float64."""
+
+    designs: Int[np.ndarray, "n decisions"]
+    cost: Float[np.ndarray, " n"]
+    resilience: Float[np.ndarray, " n"]
+    record: dict[str, Any]  # what run.json holds
+    history: dict[str, list[dict[str, float]]]
+    folder: Path | None
+    _get_problem: Callable[[], Problem] = field(kw_only=True)
+
+    @cached_property
+    def problem(self) -> Problem:
+        return self._get_problem()
+
+    @property
+    def evaluations(self) -> int:
+        return self.record["evaluations"]
+
+    @property
+    def finished(self) -> bool:
+        """False if a time limit or a signal stopped the search."""
+        return self.record["finished"]
+
+    def choose(
+        self,
+        *,
+        budget: float | None = None,
+        min_resilience: float | None = None,
+        knee: bool = False,
+    ) -> int:
+        """The row of the most resilient design within a budget, the cheapest that reaches a
+        resilience, or the knee. With no argument, the cheapest."""
+        return choosing.choose(self.cost, self.resilience, budget, min_resilience, knee)
+
+    def to_pandas(self) -> Any:
+        """The table of front.csv, as a `pandas.DataFrame`."""
+        return tables.front_frame(self.problem, self.designs, self.cost, self.resilience)
+
+    def plot(self, axes: Any = None) -> Any:
+        """Draw the front, over the 2014 one if that is at hand. Returns the matplotlib axes."""
+        if axes is None:
+            from matplotlib import pyplot
+
+            axes = pyplot.subplots()[1]
+        plots.draw_front(axes, self.problem, self.cost, self.resilience)
+        return axes
+
+    def to_wntr(self, row: int) -> Any:
+        """One design as a `wntr.network.WaterNetworkModel`."""
+        return export.wntr_model(
+            self.problem, self.designs[choosing.checked_row(row, len(self.cost))]
+        )
+
+    def __repr__(self) -> str:
+        return f"<Result {self.record['problem']}: {len(self.cost):,} designs from {self.evaluations:,} evaluations>"
+
+
+def verified(
+    problem: Problem,
+    candidates: Int[np.ndarray, "n decisions"],
+    record: dict[str, Any],
+    history: dict[str, Any],
+    folder: Path | None,
+) -> Result:
+    """Solve the candidates again in float64, and decide feasibility and dominance on that."""
+    scores = evaluate(problem, candidates, precision="float64")
+    feasible = np.flatnonzero(scores.feasible)
+    rows = feasible[non_dominated(scores.cost[feasible], scores.resilience[feasible])]
+    record = record | {"front_size": len(rows)}
+    return Result(
+        candidates[rows].astype(int),
+        scores.cost[rows],
+        scores.resilience[rows],
+        record,
+        history,
+        folder,
+        _get_problem=lambda: problem,
+    )
+
+
+def front_bytes(result: Result) -> bytes:
+    file = io.BytesIO()
+    np.savez_compressed(
+        file,
+        designs=result.designs.astype(result.problem.design_dtype),
+        cost=result.cost,
+        resilience=result.resilience,
+    )
+    return file.getvalue()
+
+
+def load_result(folder: str | PathLike[str]) -> Result:
+    """Open a run folder. Nothing in it is executed."""
+    home = RunFolder(Path(folder))
+    record, file = home.read_record(), home.path / "front.npz"
+    remedy = (
+        f"Write it with: jaxwds resume {home.path}"
+        if record.get("settings")
+        else "Merge the runs again."
+    )
+    try:
+        with np.load(file, allow_pickle=False) as stored:
+            designs, cost, resilience = (
+                stored["designs"].astype(int),
+                stored["cost"],
+                stored["resilience"],
+            )
+        file = home.path / "history.json"
+        history = json.loads(file.read_bytes()) if file.exists() else {}
+    except FileNotFoundError:
+        raise InputError(f"{home.path} has no front yet. {remedy}") from None
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
+        raise InputError(f"{file} is damaged. {remedy}") from None
+    return Result(
+        designs,
+        cost,
+        resilience,
+        record,
+        history,
+        home.path,
+        _get_problem=lambda: home.read_problem(record),
+    )

@@ -1,0 +1,178 @@
+"""Designs as tables of diameters, written and read."""
+
+import csv
+import io
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from hydraulics import InputError
+from hydraulics.errors import did_you_mean
+from jaxwds.problems.problem import Decision, Problem
+from jaxwds.problems.sheets import Cell, Sheet, as_text, is_numeric, read_number, read_sheet
+
+
+def option_labels(problem: Problem, decision: Decision) -> list[str]:
+    """The diameter of the pipe that each option lays, or 0; words where that would not tell them apart."""
+    actions = {option.action for option in decision.options}
+    spelt = (
+        {"clean", "line"}
+        | ({"parallel", "leave"} if "size" in actions else set())
+        | ({"leave"} if "none" in actions else set())
+    )
+    labels = []
+    for option in decision.options:
+        size = f"{option.diameter / problem.units.si('diameter'):.10g}"
+        labels.append(
+            size
+            if option.action not in spelt
+            else option.action + f" {size}" * (option.diameter > 0)
+        )
+    return labels
+
+
+def _labelled(problem: Problem, designs: Int[np.ndarray, "n decisions"]) -> list[np.ndarray]:
+    return [
+        np.array(option_labels(problem, decision), object)[column]
+        for decision, column in zip(problem.decisions, designs.T, strict=True)
+    ]
+
+
+def front_csv(
+    problem: Problem,
+    designs: Int[np.ndarray, "n decisions"],
+    cost: Float[np.ndarray, " n"],
+    resilience: Float[np.ndarray, " n"],
+) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerow(
+        ["cost", "resilience", *(as_text(d.name) for d in problem.decisions)]
+    )
+    rows = zip(
+        map(repr, cost.tolist()),
+        map(repr, resilience.tolist()),
+        *_labelled(problem, designs),
+        strict=True,
+    )
+    text.writelines(",".join(row) + "\n" for row in rows)
+    return text.getvalue()
+
+
+def front_frame(
+    problem: Problem,
+    designs: Int[np.ndarray, "n decisions"],
+    cost: Float[np.ndarray, " n"],
+    resilience: Float[np.ndarray, " n"],
+) -> Any:
+    import pandas  # slow to import
+
+    columns = [
+        labels.astype(float) if all(map(is_numeric, option_labels(problem, decision))) else labels
+        for decision, labels in zip(problem.decisions, _labelled(problem, designs), strict=True)
+    ]
+    frame = pandas.DataFrame(dict(enumerate([cost, resilience, *columns])))
+    return frame.set_axis(
+        ["cost", "resilience", *(decision.name for decision in problem.decisions)], axis=1
+    )
+
+
+def read_designs(path: Path, problem: Problem) -> Int[np.ndarray, "n decisions"]:
+    """A table like front.csv: a column for each decision, and a row for each design."""
+    sheet = read_sheet(path)
+    names = [decision.name for decision in problem.decisions]
+    known = {spelling: name for name in names for spelling in (as_text(name), name)}
+    start = max(
+        range(min(len(sheet.rows), 10)),
+        key=lambda row: sum(cell.text in known for cell in sheet.rows[row]),
+    )
+    header, rows = sheet.rows[start], sheet.rows[start + 1 :]
+    skipped = 2 if [cell.text.lower() for cell in header[:2]] == ["cost", "resilience"] else 0
+    places: dict[str, int] = {}
+    for place, cell in enumerate(header[skipped:], skipped):
+        if cell.text in known and places.setdefault(known[cell.text], place) != place:
+            raise sheet.error(cell, f"there are two columns for '{cell.text}'. Keep one.")
+    for name in names:
+        if name not in places:
+            hint = did_you_mean(name, [cell.text for cell in header if cell.text not in known])
+            raise sheet.error(
+                header[0],
+                f"there is no column for the decision '{name}'.{hint} Use the layout of front.csv.",
+            )
+    if not rows:
+        raise sheet.error(header[0], "there is no design below the header. Add a row of diameters.")
+    for row in rows:
+        if not max(places.values()) < len(row) <= len(header):
+            raise sheet.error(
+                row[0],
+                f"this row has {len(row)} values and the header has {len(header)}. Give one for each column.",
+            )
+    columns = [
+        _options(sheet, [row[places[d.name]] for row in rows], d.name, option_labels(problem, d))
+        for d in problem.decisions
+    ]
+    return np.array(columns).T
+
+
+def _options(sheet: Sheet, cells: list[Cell], name: str, labels: list[str]) -> list[int]:
+    found = {label: option for option, label in enumerate(labels)}
+    for cell in cells:
+        if cell.text not in found:
+            values = [value for mark in ".," if (value := read_number(cell.text, mark)) is not None]
+            fitting = [
+                option
+                for option, label in enumerate(labels)
+                if label == cell.text.lower()
+                or (
+                    is_numeric(label)
+                    and any(math.isclose(float(label), value, rel_tol=1e-6) for value in values)
+                )
+            ]
+            if len(fitting) != 1:
+                raise sheet.error(
+                    cell,
+                    f"'{cell.text}' is not one option of '{name}'. Use one of {', '.join(labels)}.",
+                )
+            found[cell.text] = fitting[0]
+    return [found[cell.text] for cell in cells]
+
+
+def read_points(path: Path) -> Float[np.ndarray, "n 2"]:
+    """The cost and resilience columns of a CSV file, or a front in the 2014 benchmark's format."""
+    sheet = read_sheet(path)
+    if path.suffix == ".reference":
+        sheet = Sheet(
+            sheet.file,
+            ",",
+            [
+                [Cell(row[0].line, part) for cell in row for part in cell.text.split()]
+                for row in sheet.rows
+            ],
+        )
+        return _two_columns(sheet, sheet.rows, (0, 1)) * (1e6, -1)
+    for index, row in enumerate(sheet.rows):
+        headings = [cell.text.lower() for cell in row]
+        if "cost" in headings and "resilience" in headings:
+            return _two_columns(
+                sheet,
+                sheet.rows[index + 1 :],
+                (headings.index("cost"), headings.index("resilience")),
+                len(row),
+            )
+    raise InputError(
+        f"{path}: there are no columns headed cost and resilience. Add those headings."
+    )
+
+
+def _two_columns(
+    sheet: Sheet, rows: list[list[Cell]], places: tuple[int, int], width: int = 2
+) -> Float[np.ndarray, "n 2"]:
+    for row in rows:
+        if not max(places) < len(row) <= width:
+            raise sheet.error(
+                row[0],
+                f"this row has {len(row)} values and should have {width}. Correct or remove it.",
+            )
+    return np.array(sheet.numbers([row[place] for row in rows for place in places])).reshape(-1, 2)

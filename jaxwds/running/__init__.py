@@ -1,0 +1,1 @@
+"""Running a search: settings, devices, phases, checkpoints and the run folder."""

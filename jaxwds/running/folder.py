@@ -1,0 +1,201 @@
+"""A run folder: the problem, the record of the run, and the lock that keeps others out."""
+
+import hashlib
+import json
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import filelock
+import tomli_w
+
+from hydraulics import InputError
+from jaxwds.problems.problem import Problem
+from jaxwds.problems.reading import load_problem
+from jaxwds.running.settings import Settings
+
+FORMAT_VERSION = 1
+_LIBRARIES = ("jaxwds", "jax", "jaxlib", "numpy", "optax", "orbax-checkpoint")
+_RECORD_KEYS = ("problem", "fingerprint", "finished", "evaluations")
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    path: Path
+
+    @property
+    def checkpoints(self) -> Path:
+        return self.path / "checkpoints"
+
+    def write(self, name: str, content: bytes | str) -> None:
+        write_whole(self.path / name, content)
+
+    def write_record(self, record: dict[str, Any]) -> None:
+        self.write("run.json", json.dumps(record, indent=1) + "\n")
+
+    def write_problem(self, problem: Problem) -> None:
+        document = problem.original.document
+        self.write("network.inp", document.text.encode(document.encoding))
+        self.write("problem.toml", _problem_text(problem))
+
+    def read_record(self) -> dict[str, Any]:
+        file = self.path / "run.json"
+        if not file.is_file():
+            raise InputError(
+                f"{self.path} is not a run folder: it has no run.json. Give a folder that `jaxwds run` made."
+            )
+        try:
+            record = json.loads(file.read_bytes())
+            newer = record["format_version"] > FORMAT_VERSION
+            missing = [] if newer else [key for key in _RECORD_KEYS if key not in record]
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise InputError(
+                f"{file} is damaged or unreadable ({error}). Restore it from a copy."
+            ) from None
+        if newer:
+            raise InputError(
+                f"{self.path} has format version {record['format_version']}, and this jaxwds reads up to "
+                f"{FORMAT_VERSION}. Upgrade jaxwds."
+            )
+        if missing:
+            raise InputError(
+                f"{file} is damaged: it has no '{missing[0]}'. Restore it from a copy."
+            )
+        return record
+
+    def read_problem(self, record: dict[str, Any]) -> Problem:
+        problem = load_problem(self.path / "problem.toml")
+        if problem.fingerprint != record["fingerprint"]:
+            raise InputError(
+                f"{self.path}: problem.toml or network.inp has changed since the run. "
+                "Restore them, or start a new run from the changed files."
+            )
+        return replace(problem, benchmark=record.get("benchmark"))
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """The operating system drops the lock when its process ends, however that happens."""
+        lock = filelock.FileLock(self.path / ".lock", blocking=False)
+        try:
+            with saving(self.path):
+                try:
+                    lock.acquire()
+                except filelock.Timeout:
+                    raise InputError(
+                        f"{self.path} is in use by another jaxwds process. Wait for it to end, or stop it."
+                    ) from None
+            yield
+        finally:
+            lock.release()
+
+    @contextmanager
+    def created(self) -> Iterator[None]:
+        """Make the folder and hold its lock. One that already holds something is refused."""
+        self._refuse_if_used()
+        with saving(self.path):
+            self.path.mkdir(parents=True, exist_ok=True)
+        with self.locked():
+            self._refuse_if_used()
+            yield
+
+    def _refuse_if_used(self) -> None:
+        with saving(self.path):
+            if self.path.is_file() or any(entry.name != ".lock" for entry in self.path.glob("*")):
+                resume = (
+                    f", or go on with: jaxwds resume {self.path}"
+                    if (self.path / "run.json").exists()
+                    else "."
+                )
+                raise InputError(
+                    f"{self.path} already exists and is never overwritten. Choose another folder{resume}"
+                )
+
+
+def fresh_folder(name: str) -> Path:
+    """The first of runs/NAME-1, runs/NAME-2, ... that this process gets to make."""
+    stem, number = re.sub(r"[^\w-]+", "_", name)[:60], 1
+    with saving(Path("runs")):
+        Path("runs").mkdir(exist_ok=True)
+        while True:
+            try:
+                (path := Path("runs", f"{stem}-{number}")).mkdir()
+                return path
+            except FileExistsError:
+                number += 1
+
+
+def new_record(problem: Problem, settings: Settings | None) -> dict[str, Any]:
+    document = problem.original.document
+    inputs = {
+        "network.inp": document.text.encode(document.encoding),
+        "problem.toml": _problem_text(problem).encode(),
+    }
+    return {
+        "format_version": FORMAT_VERSION,
+        "problem": problem.name,
+        "benchmark": problem.benchmark,
+        "fingerprint": problem.fingerprint,
+        "input_hashes": {
+            name: hashlib.sha256(content).hexdigest() for name, content in inputs.items()
+        },
+        "versions": {name: library_version(name) for name in _LIBRARIES},
+        "settings": settings and asdict(settings),
+        "seed": settings and settings.seed,
+        "finished": False,
+        "evaluations": 0,
+    }
+
+
+def library_version(name: str) -> str:
+    try:
+        return metadata.version(name)
+    except metadata.PackageNotFoundError:
+        return "not installed"
+
+
+def _problem_text(problem: Problem) -> str:
+    return tomli_w.dumps(
+        problem.definition
+        | {"network": "network.inp", "encoding": problem.original.document.encoding}
+    )
+
+
+def write_new(path: Path, content: bytes | str) -> None:
+    """Write a file that does not exist yet, or holds just this already."""
+    data = content.encode() if isinstance(content, str) else content
+    with saving(path):
+        if path.exists() and (path.is_dir() or path.read_bytes() != data):
+            raise InputError(
+                f"{path} already exists and is never overwritten. Remove it, or choose another name with --out."
+            )
+    write_whole(path, data)
+
+
+def write_whole(path: Path, content: bytes | str) -> None:
+    """Replace a file in one step, so that a failure leaves the old one."""
+    partial = path.with_name(f".{path.name}.partial")
+    with saving(path):
+        try:
+            with partial.open("wb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def saving(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror or error}. Whatever was saved before is intact. "
+            "Free some space or choose a folder that you may write to, then try again."
+        ) from None

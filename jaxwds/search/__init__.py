@@ -1,0 +1,1 @@
+"""The search kernels: pure functions over pytrees whose first axis is the run."""

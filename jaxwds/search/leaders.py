@@ -1,0 +1,57 @@
+"""Leader selection on a hypergrid with cells of fixed size (section 4, a and b)."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float, Int
+
+from jaxwds.problems.problem import Problem
+from jaxwds.search.archive import Archive
+from jaxwds.search.randomness import Key, below, derive, uniform
+
+
+class Grid(NamedTuple):
+    cost_lines: Float[np.ndarray, " lines"]
+    resilience_lines: Float[np.ndarray, " lines"]
+
+
+def grid_for(problem: Problem, cells: int) -> Grid:
+    """`cells` cells span all possible costs, and twice as many the resiliences from 0 to 1."""
+    cheapest, dearest = (
+        problem.fixed_cost + costs.sum()
+        for costs in (problem.cost_table.min(1), problem.cost_table.max(1))
+    )
+    return Grid(np.linspace(cheapest, dearest, cells + 1), np.linspace(0, 1, 2 * cells + 1))
+
+
+def cell_bounds(grid: Grid, archive: Archive) -> Int[Array, " bounds"]:
+    """Along a sorted front each cell is one stretch, which ends where either line is crossed."""
+    front = archive.front
+    resilience = jnp.where(jnp.isfinite(front.cost), front.resilience, jnp.inf)
+    crossings = [
+        jnp.searchsorted(front.cost, grid.cost_lines),
+        jnp.searchsorted(resilience, grid.resilience_lines.astype(resilience.dtype)),
+    ]
+    return jnp.sort(jnp.concatenate([jnp.zeros(1, jnp.int32), *crossings, archive.size[None]]))
+
+
+def choose_leaders(
+    key: Key, archive: Archive, bounds: Int[Array, " bounds"], count: int
+) -> Int[Array, "count decisions"]:
+    """Spin a roulette wheel that favours sparse cells, then take any design of that cell.
+
+    Until a run has a feasible design, its least-violating one leads.
+    """
+    population = jnp.diff(bounds)
+    wheel = jnp.cumsum(
+        jnp.where(population > 0, 1 / jnp.maximum(population, 1).astype(jnp.float32), 0)
+    )
+    cell = jnp.searchsorted(wheel, uniform(derive(key, 0), (count,)) * wheel[-1], side="right")
+    member = bounds[cell] + below(uniform(derive(key, 1), (count,)), population[cell])
+    return jnp.where(
+        archive.size > 0,
+        archive.front.design[jnp.minimum(member, archive.size - 1)],
+        archive.least_violating[None],
+    )

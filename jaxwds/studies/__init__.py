@@ -1,0 +1,1 @@
+"""Measurements of jaxwds itself: speed, agreement, scaling, the paper, and ablations."""

@@ -1,0 +1,131 @@
+"""What jaxwds is timed against: EPANET in a bare C loop, and EPANET through WNTR."""
+
+import importlib.util
+import os
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from jaxtyping import Int
+
+from hydraulics import InputError
+from hydraulics.epanet import snapshot
+from hydraulics.network import ABSENT_BELOW
+from jaxwds.problems.problem import Problem
+from jaxwds.results.export import wntr_model
+
+
+@dataclass(frozen=True)
+class EpanetLoop:
+    """One process on each core. `owa-epanet`'s library cannot share a process with WNTR's."""
+
+    program: Path
+    library: Path
+    cores: int
+
+    def seconds(
+        self, problem: Problem, designs: Int[np.ndarray, "n decisions"], *, warm: bool
+    ) -> float:
+        """The time to solve all loadings, at the model's own accuracy. Starting up is not counted."""
+        network, folder = problem.network, self.program.parent
+        varied = np.flatnonzero(
+            np.ptp(problem.pipe_table, axis=2).any(0)
+            | (problem.pipe_table[0, :, 0] != network.diameter)
+        )
+        for core, share in enumerate(np.array_split(designs, self.cores)):
+            diameter, roughness = problem.pipes(share)[:, :, varied]
+            diameter = np.where(diameter < ABSENT_BELOW, 0, diameter / network.units.diameter)
+            values = np.stack(
+                [diameter, roughness / network.units.roughness(network.head_loss)], -1
+            )
+            np.concatenate([values.shape[:2], varied + 1, values.ravel()]).tofile(
+                folder / f"designs{core}"
+            )
+        total = 0.0
+        for loading in problem.loadings:
+            (folder / "model.inp").write_text(snapshot(loading.network, loading.demand), "utf-8")
+            total += self._race("warm" if warm else "cold")
+        return total
+
+    def _race(self, start: str) -> float:
+        folder, pipe = self.program.parent, subprocess.PIPE
+        with ExitStack() as running:
+            commands = (
+                [self.program, self.library, "model.inp", f"designs{core}", start]
+                for core in range(self.cores)
+            )
+            loops = [
+                running.enter_context(
+                    subprocess.Popen(c, cwd=folder, stdin=pipe, stdout=pipe, stderr=pipe)
+                )
+                for c in commands
+            ]
+            for loop in loops:
+                assert loop.stdout is not None
+                loop.stdout.readline()
+            for loop in loops:
+                assert loop.stdin is not None
+                loop.stdin.close()
+                loop.stdin = None
+            answers = [loop.communicate() for loop in loops]
+        for output, error in answers:
+            if not output:
+                raise InputError(
+                    f"The EPANET loop failed: {error.decode().strip()}. Check the model in EPANET."
+                )
+        return float(np.mean([float(output.split()[0]) for output, _ in answers]))
+
+
+@contextmanager
+def epanet_loop(cores: int, notify: Callable[[str], None]) -> Iterator[EpanetLoop | None]:
+    """Build the loop, or say why there will be no baseline."""
+    package = importlib.util.find_spec("epanet")
+    library = (
+        next(Path(package.origin).parent.glob("libepanet2*"), None)
+        if package and package.origin
+        else None
+    )
+    if library is None:
+        notify('No EPANET baseline: owa-epanet is missing. Install it with: pip install ".[bench]"')
+        yield None
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        program, source = Path(folder, "epanet_loop"), Path(__file__).with_name("epanet_loop.c")
+        try:
+            subprocess.run(
+                [os.environ.get("CC", "cc"), "-O2", "-o", program, source, "-ldl"],
+                check=True,
+                capture_output=True,
+            )
+            loop = EpanetLoop(program, library, cores)
+        except (OSError, subprocess.CalledProcessError):
+            notify(
+                "No EPANET baseline: its loop needs a C compiler. Install one, or name it in CC."
+            )
+            loop = None
+        yield loop
+
+
+def wntr_seconds(problem: Problem, designs: Int[np.ndarray, "n decisions"]) -> float:
+    """The usual way today: set the diameters, and call `EpanetSimulator` once for each design."""
+    from wntr.sim import EpanetSimulator  # slow to import
+
+    model = wntr_model(problem, problem.cost_table.argmax(1))
+    model.options.time.duration = 0
+    pipes = {
+        place: model.get_link(name)
+        for place, name in enumerate(problem.network.pipe_ids)
+        if name in model.links
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.perf_counter()
+        for diameters in problem.pipes(designs)[0]:
+            for place, pipe in pipes.items():
+                pipe.diameter = max(diameters[place], 0.01)
+            EpanetSimulator(model).run_sim(file_prefix=str(Path(folder, "design")))
+        return (time.perf_counter() - began) * len(problem.loadings)
