@@ -4,18 +4,18 @@ import math
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jaxtyping import Float
 
 from hydraulics.network import Network
-from hydraulics.powers import abs_power
+from hydraulics.powers import abs_power, rough_power
 from hydraulics.rows import computed_once
 from hydraulics.units import FOOT
 
 HAZEN_WILLIAMS = 1.852
 # The first solve is linear. A power of 1 would assume the same head loss in every link;
 # a little more allows for narrow pipes losing more, and saves a fifth of a step on average.
-_START_SCALE, _START_POWER = 1.0, 1.11
+_START_POWER = 1.11
 _TYPICAL_FRICTION_FACTOR = 0.02
 _LEAST_SLOPE = 1e-6  # m per m³/s; keeps a loop with no flow from being singular
 
@@ -24,7 +24,6 @@ class Coefficients(NamedTuple):
     """What the solver needs of each link. Fields that a network has no use for are `None`."""
 
     resistance: Float[Any, "links batch"]
-    start_slope: Float[Any, "links batch"]
     minor: Float[Any, "links batch"] | None
     reynolds_per_flow: Float[Any, "links batch"] | None
     relative_roughness: Float[Any, "links batch"] | None
@@ -43,24 +42,27 @@ def link_coefficients(
     cubic_foot, feet = network.units.cubic_foot, diameter / FOOT
     area = math.pi / 4 * feet**2
     reynolds_per_flow = relative_roughness = minor = None
-    exponent = 2.0
     if network.head_loss == "H-W":
-        exponent = HAZEN_WILLIAMS
-        typical = resistance = 4.727 * length / (roughness * cubic_foot) ** exponent / feet**4.871
+        resistance = 4.727 * length / (roughness * cubic_foot) ** HAZEN_WILLIAMS / feet**4.871
     elif network.head_loss == "C-M":
-        typical = resistance = (
-            (roughness / (1.49 * area * cubic_foot)) ** 2 * (feet / 4) ** -1.333 * length
-        )
+        resistance = (roughness / (1.49 * area * cubic_foot)) ** 2 * (feet / 4) ** -1.333 * length
     else:
         resistance = length / (2 * 32.2 * feet * (area * cubic_foot) ** 2)
-        typical = resistance * _TYPICAL_FRICTION_FACTOR
         reynolds_per_flow = feet / (area * cubic_foot * network.viscosity / FOOT**2)
         relative_roughness = roughness / diameter
     if loss_coefficient is not None:
         minor = 0.02517 * FOOT * loss_coefficient / (feet**2 * cubic_foot) ** 2
-        typical = typical + minor
-    start_slope = _START_SCALE * (typical + _LEAST_SLOPE) ** (_START_POWER / exponent)
-    return Coefficients(resistance, start_slope, minor, reynolds_per_flow, relative_roughness, shut)
+    return Coefficients(resistance, minor, reynolds_per_flow, relative_roughness, shut)
+
+
+def start_slope(law: str, links: Coefficients) -> Float[Array, "links batch"]:
+    """A linear resistance for the first solve."""
+    typical = links.resistance * _TYPICAL_FRICTION_FACTOR if law == "D-W" else links.resistance
+    if links.minor is not None:
+        typical = typical + links.minor
+    return rough_power(
+        (typical + _LEAST_SLOPE, _START_POWER / (HAZEN_WILLIAMS if law == "H-W" else 2))
+    )
 
 
 def friction_loss(

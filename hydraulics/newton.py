@@ -15,8 +15,9 @@ from jaxtyping import Bool, Float, Int
 
 from hydraulics import regulators
 from hydraulics.elimination import eliminate, with_fill
-from hydraulics.friction import Coefficients, friction_loss
+from hydraulics.friction import HAZEN_WILLIAMS, Coefficients, friction_loss, start_slope
 from hydraulics.model import Model
+from hydraulics.powers import rough_power
 from hydraulics.pumps import pump_loss, within_law
 from hydraulics.regulators import IMPOSSIBLE_LOSS, SHUT_SLOPE, ValveState
 from hydraulics.rows import column, computed_once, largest
@@ -27,7 +28,6 @@ _MOST_STEPS = 50
 _MOST_STEPS_WITH_SWITCHES = 200
 _STEPS_OF_FREE_SWITCHING = 12  # later, a valve changes status only once the flows have settled
 _SETTLED = 1e-2  # m
-
 Rows = Float[Array, "rows batch"]
 
 
@@ -187,6 +187,13 @@ def _iterate(
     loss, slope = (
         link_loss(model, links, flow, precision, 0) if warm else _linear_start(model, links, flow)
     )
+    if (
+        not warm
+        and model.network.head_loss == "H-W"
+        and links.minor is None
+        and not model.needs_float64
+    ):
+        flow, loss, slope = _refined_start(model, links, flow, loss, slope)
     valves = model.regulators and regulators.all_active(model.regulators, flow)
     start = _Iterate(
         flow,
@@ -206,11 +213,29 @@ def _iterate(
     )
 
 
+def _refined_start(
+    model: Model, links: Coefficients, flow: Rows, loss: Rows, slope: Rows
+) -> tuple[Rows, Rows, Rows]:
+    """Solve the linear network, then give each pipe the secant that belongs to its head loss.
+
+    This needs no exact power, and gets closer than a Newton step, which overshoots in narrow pipes.
+    """
+    flow, _, _ = newton_step(model, flow, loss, slope, _imbalance(model, loss), None)
+    flow = computed_once(flow)
+    secant = (
+        rough_power((links.resistance, 1 / HAZEN_WILLIAMS), (slope * flow, 1 - 1 / HAZEN_WILLIAMS))
+        + 1e-3 * slope
+    )
+    slope = computed_once(
+        secant if links.shut is None else jnp.where(links.shut > 0, SHUT_SLOPE, secant)
+    )
+    return flow, slope * flow, slope
+
+
 def _linear_start(model: Model, links: Coefficients, flow: Rows) -> tuple[Rows, Rows]:
-    slope = (
-        links.start_slope
-        if links.shut is None
-        else jnp.where(links.shut > 0, SHUT_SLOPE, links.start_slope)
+    slope = start_slope(model.network.head_loss, links)
+    slope = computed_once(
+        slope if links.shut is None else jnp.where(links.shut > 0, SHUT_SLOPE, slope)
     )
     return _with_pumps(model, slope * flow, slope, flow, 0, start=True)
 

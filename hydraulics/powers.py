@@ -28,6 +28,18 @@ def abs_power(base: Float[Array, "..."], exponent: float) -> Float[Array, "..."]
     return _quintic(lambda m: m**exponent, bits) * _quintic(lambda m: 2 ** (m - 1), scaled) * whole
 
 
+def rough_power(*factors: tuple[Float[Array, "..."], float]) -> Float[Array, "..."]:
+    """The product of |base| ** exponent within a few percent, for exponents that sum to 1 or less.
+
+    The bits of a float are nearly its logarithm.
+    """
+    bits = jnp.int32(_ONE)
+    for base, exponent in factors:
+        logarithm = lax.bitcast_convert_type(jnp.abs(base).astype(jnp.float32), jnp.int32) - _ONE
+        bits = bits + (logarithm >> 8) * round(256 * exponent)
+    return lax.bitcast_convert_type(bits, jnp.float32).astype(factors[0][0].dtype)
+
+
 def _quintic(
     function: Callable[[np.ndarray], np.ndarray], bits: Int[Array, "..."]
 ) -> Float[Array, "..."]:

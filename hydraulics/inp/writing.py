@@ -61,7 +61,7 @@ def normalised(document: Document) -> str:
     sections = {
         name: [list(record.tokens) for record in document[name] if record not in orphans]
         for name in SECTIONS
-        if name not in ("END", "LEAKAGE", "LABELS", "BACKDROP")
+        if name not in ("END", "LEAKAGE", "ROUGHNESS", "LABELS", "BACKDROP")
     }
     sources = sections["RESERVOIRS"] + sections["TANKS"]
     sections["RESERVOIRS"] = [tokens for tokens in sources if len(tokens) <= 3]

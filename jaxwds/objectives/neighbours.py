@@ -7,11 +7,11 @@ and is only built when its chunk goes to the solver.
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jaxtyping import Bool, Int, UInt32
+from jaxtyping import Bool, Float, Int, UInt32
 
 from hydraulics.rows import take
 from jaxwds.objectives.queue import Kernel, packed, places_of, score_queue, unpacked
-from jaxwds.objectives.scorer import Flows, Scores, score_chunk
+from jaxwds.objectives.scorer import Flows, Scorer, Scores, score_chunk
 from jaxwds.problems.problem import Problem
 
 
@@ -58,7 +58,22 @@ def score_neighbours(
         )
 
     scores = score_queue(kernel, fetch, *places_of(wanted.ravel()))
-    return jax.tree.map(lambda field: field.reshape(wanted.shape), scores)
+    scores = jax.tree.map(lambda field: field.reshape(wanted.shape), scores)
+    return scores._replace(
+        cost=jnp.where(wanted, _neighbour_costs(kernel.scorer, parents), jnp.inf)
+    )
+
+
+def _neighbour_costs(
+    scorer: Scorer, parents: Int[Array, "parents decisions"]
+) -> Float[Array, "parents decisions 2"]:
+    """One exact addition each. The compiler then drops the full sum from the queue."""
+    table = jnp.pad(scorer.cost_units, ((0, 0), (1, 1)))
+    down, own, up = (
+        table[jnp.arange(len(table))[None], parents.astype(jnp.int32) + step] for step in range(3)
+    )
+    rest = own.sum(1, keepdims=True) - own + scorer.fixed_units
+    return jnp.stack([rest + down, rest + up], -1) / scorer.units_per_currency
 
 
 def _flows_by_design(kernel: Kernel, parents: Int[Array, "n decisions"]) -> list[Array]:

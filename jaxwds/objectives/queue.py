@@ -16,7 +16,7 @@ from jaxwds.objectives.scorer import Flows, Scorer, Scores, score_chunk
 # From places in the queue to those designs and, perhaps, flows to start them from.
 Fetch = Callable[[Int[Array, " chunk"]], tuple[Int[Array, "decisions chunk"], Flows | None]]
 
-_STRAGGLER_SHARE = 0.1
+_STRAGGLER_SHARE = 0.12
 
 
 class Kernel(NamedTuple):

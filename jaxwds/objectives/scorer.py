@@ -65,6 +65,7 @@ class Scorer:
     diameters: Float[np.ndarray, "pipes options"]
     # Costs are whole numbers of a small unit, so their sums are exact in any order.
     cost_units: Float[np.ndarray, "decisions options"]
+    fixed_units: int
     units_per_currency: float
 
     @property
@@ -99,6 +100,7 @@ def scorer_for(problem: Problem, precision: str) -> Scorer:
         hours=_plan_hours(problem),
         diameters=np.where(diameters < ABSENT_BELOW, 0, diameters),
         cost_units=np.round(problem.cost_table * units_per_currency),
+        fixed_units=round(problem.fixed_cost * units_per_currency),
         units_per_currency=units_per_currency,
     )
 
@@ -143,6 +145,8 @@ def score_chunk(
         links = jax.tree.map(
             lambda table, by_row=by_row, dtype=dtype: look_up(table, by_row, dtype), hour.links
         )
+
+        links = jax.tree.map(computed_once, links)
 
         def one_loading(
             case: tuple[Demands, Array | None], hour: Hour = hour, links: Coefficients = links
@@ -209,9 +213,8 @@ def over_loadings(function: Any, stacked: Any) -> Any:
 
 
 def cost_of(scorer: Scorer, designs: Int[Array, "decisions batch"]) -> Float[Array, " batch"]:
-    fixed = round(scorer.problem.fixed_cost * scorer.units_per_currency)
     return (
-        total(look_up(scorer.cost_units, designs, "float64")) + fixed
+        total(look_up(scorer.cost_units, designs, "float64")) + scorer.fixed_units
     ) / scorer.units_per_currency
 
 

@@ -87,7 +87,7 @@ def measure(
             f"{rate['ours'] / rate['wntr']:,.0f}",
         ),
         ("head-loss powers alone", f"{rate['floor']:,.0f}", f"{rate['ours'] / rate['floor']:.2f}"),
-        ("Newton steps, median", str(steps), ""),
+        ("Newton steps after the linear start, median", str(steps), ""),
         ("kernels in a Newton step", str(kernels), ""),
     ]
     if front is not None and len(front):
