@@ -30,8 +30,8 @@ def chunk_size(design_bytes: int, device: jax.Device) -> int:
     return 1 << min(max(fitting, least), most).bit_length() - 1
 
 
-def compiler_options(device: jax.Device) -> dict[str, str]:
-    """On a CPU, keep the barriers of `computed_once`, and do not split tiny kernels over threads."""
+def compiler_options(device: jax.Device) -> dict[str, str | bool]:
+    """On a CPU, keep the barriers of `computed_once`, and keep each kernel on one thread."""
     if device.platform != "cpu":
         return {}
     return {"xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner"}

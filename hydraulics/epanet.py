@@ -20,7 +20,10 @@ from hydraulics.steady import State
 _DIAMETER, _ROUGHNESS, _INITIAL_STATUS, _FLOW, _HEAD = 0, 2, 4, 8, 10
 _RESET_FLOWS, _UNBALANCED = 10, 1
 _IDLE_FLOW = 1e-6  # m³/s
-_TIGHT = "[OPTIONS]\nAccuracy 1e-8\nTrials 500\nHeaderror 1e-6\nUnbalanced Continue\n[REPORT]\nStatus No\nMessages No\n"
+_TIGHT = (
+    "[OPTIONS]\nAccuracy 1e-8\nTrials 500\nHeaderror 1e-6\nUnbalanced "
+    "Continue\n[REPORT]\nStatus No\nMessages No\n"
+)
 
 
 def solve_with_epanet(
@@ -127,11 +130,11 @@ def _solve_each(
     for design, values in enumerate(np.stack([diameters, roughness], 1)):
         for pipe in np.flatnonzero((values != last).any(0)):
             built = values[0, pipe] >= ABSENT_BELOW
-            if built != (last[0, pipe] >= ABSENT_BELOW) or last[0, pipe] < 0:
-                if not check_valves[pipe]:
-                    epanet.ENsetlinkvalue(
-                        links[pipe], _INITIAL_STATUS, float(built and not network.closed[pipe])
-                    )
+            toggled = built != (last[0, pipe] >= ABSENT_BELOW) or last[0, pipe] < 0
+            if toggled and not check_valves[pipe]:
+                epanet.ENsetlinkvalue(
+                    links[pipe], _INITIAL_STATUS, float(built and not network.closed[pipe])
+                )
             epanet.ENsetlinkvalue(
                 links[pipe], _DIAMETER, max(values[0, pipe], ABSENT_BELOW) / units.diameter
             )

@@ -34,7 +34,7 @@ def link_coefficients(
     network: Network,
     length: Float[Any, "links 1"],
     diameter: Float[Any, "links batch"],
-    roughness: Float[Any, "links #batch"],
+    roughness: Float[Any, "links _"],
     loss_coefficient: Float[Any, "links 1"] | None,
     shut: Float[Any, "links batch"] | None,
 ) -> Coefficients:

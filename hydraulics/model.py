@@ -51,7 +51,7 @@ class Model:
         return self.topology.tree_flow(demand, len(self.row))[self.link]
 
     def coefficients(
-        self, diameter: Float[Any, "pipes batch"], roughness: Float[Any, "pipes #batch"]
+        self, diameter: Float[Any, "pipes batch"], roughness: Float[Any, "pipes _"]
     ) -> Coefficients:
         """For NumPy or JAX arrays over the network's pipes."""
         network, xp = self.network, diameter.__array_namespace__()

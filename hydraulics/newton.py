@@ -194,7 +194,7 @@ def _iterate(
         and not model.needs_float64
     ):
         flow, loss, slope = _refined_start(model, links, flow, loss, slope)
-    valves = model.regulators and regulators.all_active(model.regulators, flow)
+    valves = None if model.regulators is None else regulators.all_active(model.regulators, flow)
     start = _Iterate(
         flow,
         loss,

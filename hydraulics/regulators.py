@@ -63,7 +63,8 @@ def extra_loss_step(
 ) -> Float[Array, "valves batch"]:
     """The change of extra loss that satisfies every valve's status in the linearised network.
 
-    `flow` and `loss` follow a step with the valves held; `response` is flow per metre of extra loss.
+    `flow` and `loss` follow a step with the valves held; `response` is flow per metre of extra
+    loss.
     """
     own = jnp.eye(len(valves.rows), dtype=flow.dtype)[:, :, None]
     direct = jnp.asarray(valves.excess_per_loss[:, valves.rows], flow.dtype)[:, :, None]

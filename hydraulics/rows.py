@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import groupby
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +16,8 @@ from jax import Array, lax
 from jaxtyping import Float, Int, Shaped
 
 Terms = Sequence[Sequence[tuple[int, int]]]  # for each output row: (input row, sign)
+
+Arrays = TypeVar("Arrays")
 
 _FOLD_RADIX = 12
 _WIDTHS = (1, 2, 4, 8, 12, 16, 24, 32)
@@ -33,7 +36,7 @@ def column(values: Float[np.ndarray | Array, " rows"], like: Array) -> Float[Arr
     return jnp.asarray(values, like.dtype).reshape(-1, *(1,) * (like.ndim - 1))
 
 
-def computed_once(array: Shaped[Array, "rows ..."]) -> Shaped[Array, "rows ..."]:
+def computed_once(array: Arrays) -> Arrays:
     """Stop XLA from computing the array again inside each of its consumers."""
     return lax.optimization_barrier(array)
 

@@ -49,7 +49,12 @@ def solve(
         _check_placeholders(network, absent[0])
     roughness = np.broadcast_to(network.roughness, sizes.shape)
     state = solve_pipes(
-        network, sizes, roughness, network.demand, (absent.any(0), absent.all(0)), precision
+        network,
+        sizes,
+        roughness,
+        network.demand,
+        (np.array(absent.any(0)), np.array(absent.all(0))),
+        precision,
     )
     return State(*(part.reshape(batch + part.shape[1:]) for part in state))
 
@@ -101,7 +106,8 @@ def _check_placeholders(network: Network, absent: Bool[np.ndarray, " pipes"]) ->
         names = [network.pipe_ids[pipe] for pipe in np.flatnonzero(absent)]
         raise InputError(
             f"{network.document.name}: pipes {list_some(names)} have placeholder diameters below "
-            f"{ABSENT_BELOW * 1e3:g} mm, which cut demand off from every source. Give their diameters."
+            f"{ABSENT_BELOW * 1e3:g} mm, which cut demand off from every source. Give their "
+            "diameters."
         )
 
 

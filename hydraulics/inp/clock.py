@@ -24,7 +24,8 @@ class Clock:
             return default
         if name not in self.multipliers:
             raise record.error(
-                f"'{record.id}' uses the pattern '{name}', which is not defined. Add it to [PATTERNS]."
+                f"'{record.id}' uses the pattern '{name}', which is not defined. Add it to "
+                "[PATTERNS]."
             )
         return self.multipliers[name]
 

@@ -10,11 +10,38 @@ from functools import cached_property
 from hydraulics.errors import InputError, did_you_mean
 from hydraulics.text import split_lines
 
-SECTIONS = (
-    "TITLE JUNCTIONS RESERVOIRS TANKS PIPES PUMPS VALVES TAGS DEMANDS STATUS PATTERNS CURVES "
-    "CONTROLS RULES ENERGY EMITTERS LEAKAGE QUALITY SOURCES REACTIONS MIXING TIMES REPORT OPTIONS "
-    "ROUGHNESS COORDINATES VERTICES LABELS BACKDROP END"
-).split()
+SECTIONS = [
+    "TITLE",
+    "JUNCTIONS",
+    "RESERVOIRS",
+    "TANKS",
+    "PIPES",
+    "PUMPS",
+    "VALVES",
+    "TAGS",
+    "DEMANDS",
+    "STATUS",
+    "PATTERNS",
+    "CURVES",
+    "CONTROLS",
+    "RULES",
+    "ENERGY",
+    "EMITTERS",
+    "LEAKAGE",
+    "QUALITY",
+    "SOURCES",
+    "REACTIONS",
+    "MIXING",
+    "TIMES",
+    "REPORT",
+    "OPTIONS",
+    "ROUGHNESS",
+    "COORDINATES",
+    "VERTICES",
+    "LABELS",
+    "BACKDROP",
+    "END",
+]
 TOKEN = re.compile(r'"[^"\r\n]*"|[^ \t\r\n\f\0\xa0]+')
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 

@@ -108,11 +108,13 @@ def _check_size(document: Document) -> None:
     links = sum(len(document[section]) for section in ("PIPES", "PUMPS", "VALVES"))
     if links > MAX_LINKS:
         raise InputError(
-            f"{document.name}: {links:,} links are over the limit of {MAX_LINKS:,}. Skeletonise the model."
+            f"{document.name}: {links:,} links are over the limit of {MAX_LINKS:,}. "
+            "Skeletonise the model."
         )
     if not document["JUNCTIONS"] or not links:
         raise InputError(
-            f"{document.name}: no {'links' if document['JUNCTIONS'] else 'junctions'} found. Give an "
+            f"{document.name}: no {'links' if document['JUNCTIONS'] else 'junctions'} "
+            "found. Give an "
             "EPANET .inp file with [JUNCTIONS] and [PIPES] (in EPANET: File, Export, Network)."
         )
     if not source_records(document):
@@ -129,7 +131,8 @@ def _refuse_unsupported(document: Document, hour: float) -> None:
     for record in document["LEAKAGE"]:
         if record.number(1, "leak area") != 0 or record.number(2, "leak expansion", 0.0) != 0:
             raise record.error(
-                f"pipe '{record.id}' has leakage, which is not supported. Replace it with a fixed demand."
+                f"pipe '{record.id}' has leakage, which is not supported. Replace it with a "
+                "fixed demand."
             )
     # EPANET first looks at rules after the solve at time zero.
     if hour > 0 and document["RULES"]:
@@ -183,5 +186,6 @@ def _check_pressure_valves(network: Network) -> None:
         held[node] = valve.id
         if len(held) > MAX_PRESSURE_VALVES:
             raise record.error(
-                f"over the limit of {MAX_PRESSURE_VALVES} PRVs and PSVs. Fix some as OPEN or CLOSED in [STATUS]."
+                f"over the limit of {MAX_PRESSURE_VALVES} PRVs and PSVs. Fix some as OPEN "
+                "or CLOSED in [STATUS]."
             )

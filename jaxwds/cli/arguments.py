@@ -171,7 +171,8 @@ def _add_results(commands: "_SubParsersAction[_Parser]") -> None:
     for name in ("first", "second"):
         compare.add_argument(
             name,
-            help="a run folder, a CSV front, a .reference file, or a benchmark's name for its 2014 front",
+            help="a run folder, a CSV front, a .reference file, or a benchmark's name for its "
+            "2014 front",
         )
     compare.add_argument(
         "--cost-tolerance",
@@ -241,5 +242,41 @@ def _add_checks(commands: "_SubParsersAction[_Parser]") -> None:
         "--front",
         metavar="FOLDER",
         type=Path,
-        help="a run of that one network: also time its neighbourhoods, and a search with full archives",
+        help="a run of that one network: also time its neighbourhoods, and a search with full "
+        "archives",
     )
+
+
+def build_study_parser() -> ArgumentParser:
+    parser = _Parser(prog="scripts/study.py", description="The measurements behind the docs.")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    reproduce = _command(
+        commands, "reproduce", "studies:reproduce", "run the paper's tables; run it again to resume"
+    )
+    reproduce.add_argument(
+        "--tables", type=int, nargs="+", choices=(3, 4, 5, 7), default=[3, 4, 5, 7]
+    )
+    reproduce.add_argument("--out", metavar="FOLDER", type=Path, default=Path("runs", "paper"))
+    _command(commands, "sweep", "studies:sweep", "compare every shipped network with EPANET")
+    scaling = _command(commands, "scaling", "studies:scaling", "plan and solve generated networks")
+    scaling.add_argument("--pipes", type=positive, nargs="+", default=[1000, 10_000])
+    scaling.add_argument(
+        "--density", type=float, default=1.3, help="pipes for each junction, from 1 to 2"
+    )
+    for name, summary in (
+        ("ablation", "leave out each stage in turn"),
+        ("nsga2", "compare with pymoo's NSGA-II"),
+    ):
+        contest = _command(commands, name, f"studies:{name}", summary)
+        contest.add_argument("--network", required=True)
+        contest.add_argument("--evaluations", type=positive, required=True)
+        contest.add_argument("--seeds", type=positive, default=5)
+    publish = _command(
+        commands,
+        "publish",
+        "studies:publish",
+        "merge and validate runs of a benchmark for runs/best",
+    )
+    publish.add_argument("folders", nargs="+", type=Path)
+    publish.add_argument("--out", metavar="FOLDER", type=Path, default=Path("runs", "best"))
+    return parser

@@ -33,11 +33,13 @@ def validate(arguments: Namespace) -> None:
         )
     among = "the feasible ones" if found.feasible else f"the {found.compared} nearest to feasible"
     print(
-        f"{found.designs:,} designs, {found.feasible:,} of them feasible. Largest differences from EPANET 2.2 among {among}:"
+        f"{found.designs:,} designs, {found.feasible:,} of them feasible. Largest "
+        f"differences from EPANET 2.2 among {among}:"
     )
     print(f"  head        {found.head:.1e} m (tolerance {validation.HEAD_TOLERANCE:g} m)")
     print(
-        f"  flow        {found.flow:.1e} m3/s, or {found.flow_share:.1e} of the demand (tolerance {validation.FLOW_TOLERANCE:g})"
+        f"  flow        {found.flow:.1e} m3/s, or {found.flow_share:.1e} of the demand "
+        f"(tolerance {validation.FLOW_TOLERANCE:g})"
     )
     print(f"  resilience  {found.resilience:.1e} (tolerance {validation.RESILIENCE_TOLERANCE:g})")
     disputed = (
@@ -58,7 +60,8 @@ def bench(arguments: Namespace) -> None:
         problem.fingerprint != front.record["fingerprint"] for problem in problems
     ):
         raise InputError(
-            f"{arguments.front} is a run of {front.record['problem']}. Name that problem with --network."
+            f"{arguments.front} is a run of {front.record['problem']}. Name that problem "
+            "with --network."
         )
     print(speed.hardware(usable_cores()))
     rows = []

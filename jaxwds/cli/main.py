@@ -7,7 +7,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
 
-from jaxwds.cli.arguments import build_parser
+from jaxwds.cli.arguments import build_parser, build_study_parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -19,10 +19,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     if arguments.command is None:
         parser.print_help()
         return 2
-    return guarded(arguments)
+    return _guarded(arguments)
 
 
-def guarded(arguments: Namespace) -> int:
+def study(argv: Sequence[str]) -> int:
+    return _guarded(build_study_parser().parse_args(argv))
+
+
+def _guarded(arguments: Namespace) -> int:
     """Call the handler, `module:function`, that the arguments name."""
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(

@@ -34,14 +34,16 @@ def problem_from(arguments: Namespace) -> Problem:
             raise InputError(f"{network} is a problem file. Give it with --problem.")
         if arguments.catalogue is None or arguments.min_pressure is None:
             raise InputError(
-                f"A network of your own needs --catalogue and --min-pressure. Or write a problem file with: jaxwds init {network}"
+                "A network of your own needs --catalogue and --min-pressure. Or write a "
+                f"problem file with: jaxwds init {network}"
             )
         limits = {name: getattr(arguments, name) for name in _QUICK_FLAGS[1:4]}
         return make_problem(network, arguments.catalogue, **limits, hour=arguments.hour or 0.0)
     for name in _QUICK_FLAGS:
         if getattr(arguments, name) is not None:
             raise InputError(
-                f"--{name.replace('_', '-')} goes with --network FILE.inp. Remove it, or put the value in a problem file."
+                f"--{name.replace('_', '-')} goes with --network FILE.inp. Remove it, or "
+                "put the value in a problem file."
             )
     return load_problem(arguments.problem or network)
 
@@ -58,7 +60,8 @@ def init(arguments: Namespace) -> None:
     )
     prices = "" if arguments.catalogue else "put in your own prices, "
     print(
-        f"Wrote {target}. Read it, {prices}check the limits, then: jaxwds run --problem {shlex.quote(str(target))}"
+        f"Wrote {target}. Read it, {prices}check the limits, then: jaxwds run --problem "
+        f"{shlex.quote(str(target))}"
     )
 
 
@@ -90,7 +93,8 @@ def evaluate(arguments: Namespace) -> None:
             f"infeasible: limits broken: {len(broken)}" if violation else "feasible"
         )
         print(
-            f"Design {row}: cost {cost:,.2f}, {verdict if converged else 'infeasible: the network has no steady state'}"
+            f"Design {row}: cost {cost:,.2f}, "
+            f"{verdict if converged else 'infeasible: the network has no steady state'}"
         )
         for breach in broken[:_MOST_BREACHES]:
             print(f"  {breach}")
@@ -106,10 +110,11 @@ def _designs_from(arguments: Namespace, problem: Problem) -> Int[np.ndarray, "n 
             word.isdecimal() and len(word) < 9 for word in words
         ):
             raise InputError(
-                f"--options '{text}' is not {len(problem.decisions)} whole numbers. Give one for each decision."
+                f"--options '{text}' is not {len(problem.decisions)} whole numbers. Give "
+                "one for each decision."
             )
         given.append(np.array([words], int))
-    return problem.checked(np.vstack(given or [_as_built(problem)]))
+    return problem.checked(np.vstack(given or [np.array([_as_built(problem)])]))
 
 
 def _as_built(problem: Problem) -> list[int]:

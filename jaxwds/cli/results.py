@@ -29,7 +29,8 @@ def export(arguments: Namespace) -> None:
     target = arguments.out or arguments.folder / f"design-{row}.inp"
     write_new(target, for_epanet(designed_document(result.problem, result.designs[row])))
     print(
-        f"Wrote {target}: row {row}, cost {result.cost[row]:,.2f}, resilience {result.resilience[row]:.6f}"
+        f"Wrote {target}: row {row}, cost {result.cost[row]:,.2f}, resilience "
+        f"{result.resilience[row]:.6f}"
     )
 
 
@@ -45,7 +46,8 @@ def compare(arguments: Namespace) -> None:
     (first, first_problem), (second, second_problem) = map(_front, names)
     if first_problem and second_problem and not first_problem & second_problem:
         raise InputError(
-            f"{names[0]} and {names[1]} are fronts of different problems. Compare their front.csv files if you mean to."
+            f"{names[0]} and {names[1]} are fronts of different problems. Compare their "
+            "front.csv files if you mean to."
         )
     counts = comparison.compare(first, second, tolerance)
     print_table(
@@ -56,9 +58,11 @@ def compare(arguments: Namespace) -> None:
         ],
     )
     print(
-        f"Tolerances: {tolerance.relative_cost:g} x cost + {tolerance.cost:g}, and {tolerance.resilience:g} in resilience. "
+        f"Tolerances: {tolerance.relative_cost:g} x cost + {tolerance.cost:g}, and "
+        f"{tolerance.resilience:g} in resilience. "
         "A front's unique points are those that the other misses.\n"
-        "Hypervolume is the share of the box round both fronts, widened by a tenth at its worst corner."
+        "Hypervolume is the share of the box round both fronts, widened by a tenth at its "
+        "worst corner."
     )
 
 

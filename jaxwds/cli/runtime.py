@@ -12,7 +12,10 @@ import platformdirs
 from hydraulics import InputError
 
 _MOST_CACHE_BYTES = 2**30
-_INSTALL_GPU = 'Install JAX for CUDA with: pip install ".[cuda]" in the jaxwds folder, or pip install "jax[cuda12]"'
+_INSTALL_GPU = (
+    'Install JAX for CUDA with: pip install ".[cuda]" in the jaxwds folder, or pip install '
+    '"jax[cuda12]"'
+)
 
 
 def set_up(arguments: Namespace) -> None:
@@ -66,7 +69,8 @@ def _join_hosts(arguments: Namespace) -> None:
         or not address.rpartition(":")[2].isdecimal()
     ):
         raise InputError(
-            "Several hosts need --coordinator HOST:PORT, --processes N, and a --process-id from 0 to N - 1."
+            "Several hosts need --coordinator HOST:PORT, --processes N, and a --process-id "
+            "from 0 to N - 1."
         )
     logging.getLogger("jax._src.distributed").setLevel(logging.ERROR)
     # By default JAX would listen on every interface, and probe for a cluster.

@@ -26,7 +26,8 @@ def run(arguments: Namespace) -> int:
     if arguments.catalogue:
         units = problem.units
         print(
-            f"Units: diameters in {units.diameter}, prices per {units.length}, pressures in {units.pressure}.",
+            f"Units: diameters in {units.diameter}, prices per {units.length}, pressures in "
+            f"{units.pressure}.",
             file=sys.stderr,
         )
     out = arguments.out or fresh_folder(problem.name)
@@ -60,7 +61,8 @@ def _summarise(result: Result) -> int:
         for stage, count in record["evaluations_by_stage"].items()
     )
     print(
-        f"{result.evaluations:,} evaluations in {record['seconds']:,.0f} s on {record['device']} ({stages})"
+        f"{result.evaluations:,} evaluations in {record['seconds']:,.0f} s on "
+        f"{record['device']} ({stages})"
     )
     if len(result.cost):
         print_front(result)

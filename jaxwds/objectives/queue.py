@@ -78,7 +78,7 @@ def score_designs(
 def packed(designs: Int[Array, "n decisions"]) -> UInt32[Array, "n words"]:
     """Turning designs on their side goes element by element, so it pays to move whole words."""
     per_word = 4 // designs.dtype.itemsize
-    padded = jnp.pad(designs, ((0, 0), (0, -designs.shape[1] % per_word)))
+    padded = computed_once(jnp.pad(designs, ((0, 0), (0, -designs.shape[1] % per_word))))
     return computed_once(
         lax.bitcast_convert_type(padded.reshape(len(designs), -1, per_word), jnp.uint32)
     )

@@ -221,7 +221,10 @@ def cost_of(scorer: Scorer, designs: Int[Array, "decisions batch"]) -> Float[Arr
 def look_up(
     table: Float[np.ndarray, "rows options"], option: Int[Array, "rows batch"], dtype: Any
 ) -> Float[Array, "rows batch"]:
-    """`table[row, option]`. A tree of selects on the option's bits vectorises; a gather does not."""
+    """`table[row, option]`.
+
+    A tree of selects on the option's bits vectorises; a gather does not.
+    """
     table = table.astype(dtype)
     if table.shape[1] > _MOST_SELECTED_OPTIONS:
         return jnp.take_along_axis(jnp.asarray(table), option, 1, mode="promise_in_bounds")

@@ -35,7 +35,8 @@ class Breach(NamedTuple):
     def __str__(self) -> str:
         side = "below the minimum" if self.limit == "min_pressure" else "above the maximum"
         return (
-            f"{self.where}: {self.limit[4:]} {self.value:,.3f} {self.unit} is {abs(self.value - self.bound):.4g} "
+            f"{self.where}: {self.limit[4:]} {self.value:,.3f} {self.unit} is "
+            f"{abs(self.value - self.bound):.4g} "
             f"{self.unit} {side} of {self.bound:g}" + f" ({self.loading})" * bool(self.loading)
         )
 

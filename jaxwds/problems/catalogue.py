@@ -36,8 +36,10 @@ def read_catalogue(
         if len(row) > width:
             raise sheet.error(
                 row[0],
-                f"this row has {len(row)} values and the first has {width}, so its columns are ambiguous. "
-                "Put numbers with a decimal comma in quotes, or separate the columns with semicolons.",
+                f"this row has {len(row)} values and the first has {width}, so its columns "
+                "are ambiguous. "
+                "Put numbers with a decimal comma in quotes, or separate the columns with "
+                "semicolons.",
             )
         for name, (column, heading) in headings.items():
             if column >= len(row) or not row[column].text:
@@ -88,7 +90,8 @@ def _find_columns(sheet: Sheet) -> tuple[dict[str, tuple[int, str]], list[list[C
         return {"diameter": (0, ""), "price": (1, "")}, rows
     raise InputError(
         f"{sheet.file}: it is not clear which columns hold the sizes and the prices. "
-        "Put the headings diameter, price and, if there is one, roughness above a row for each size."
+        "Put the headings diameter, price and, if there is one, roughness above a row for "
+        "each size."
     )
 
 

@@ -87,7 +87,8 @@ def _loading(
     for junction in np.flatnonzero(checked & (least > most))[:1]:
         raise limits.error(
             "max_pressure",
-            f"is below the minimum at junction '{network.junction_ids[junction]}'. Correct one of them.",
+            f"is below the minimum at junction '{network.junction_ids[junction]}'. Correct "
+            "one of them.",
         )
     if not (demand > 0).any():
         raise block.error(
@@ -99,7 +100,8 @@ def _loading(
     ]:
         raise block.error(
             "demand",
-            f"is at junction '{network.junction_ids[junction]}', which closed links cut off. Open one.",
+            f"is at junction '{network.junction_ids[junction]}', which closed links cut "
+            "off. Open one.",
         )
     return Loading(
         name=name,

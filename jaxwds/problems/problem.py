@@ -137,7 +137,8 @@ class Problem:
         if unsigned.max() >= min(self.option_counts.min(), np.iinfo(given.dtype).max):
             for row, column in np.argwhere((given < 0) | (given >= self.option_counts))[:1]:
                 raise InputError(
-                    f"Design {row} has option {given[row, column]} for '{self.decisions[column].name}'. "
+                    f"Design {row} has option {given[row, column]} for "
+                    f"'{self.decisions[column].name}'. "
                     f"Give 0 to {self.option_counts[column] - 1}."
                 )
         return given.astype(self.design_dtype, copy=False)

@@ -52,8 +52,10 @@ class Sheet:
             if first != last and (self.delimiter != "," or "," in cell.text):
                 raise self.error(
                     cell,
-                    f"'{cell.text}' is ambiguous: it may be {first:g} or {last:g}, and no other number shows "
-                    "which mark is the decimal one. Drop the thousands separator, or add a decimal place.",
+                    f"'{cell.text}' is ambiguous: it may be {first:g} or {last:g}, and no "
+                    "other number shows "
+                    "which mark is the decimal one. Drop the thousands separator, or add a "
+                    "decimal place.",
                 )
         return [value for value in fitting[0] if value is not None]
 

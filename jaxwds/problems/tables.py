@@ -142,6 +142,7 @@ def read_table(path: Path) -> Table:
         return Table(tomllib.loads("\n".join(lines)), str(path), lines)
     except tomllib.TOMLDecodeError as error:
         raise InputError(
-            f"{path}: not valid TOML: {error}. Text needs straight quotes, numbers a decimal point, "
+            f"{path}: not valid TOML: {error}. Text needs straight quotes, numbers a "
+            "decimal point, "
             "and paths forward slashes."
         ) from None

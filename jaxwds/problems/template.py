@@ -41,20 +41,23 @@ _USUAL_VELOCITY = {"m/s": 2.0, "ft/s": 6.5}
 def problem_template(
     network: Network, model: Path, target: Path, catalogue: Path | None, pressure: np.ndarray | None
 ) -> str:
-    """`pressure` is the model's own, in m. Junctions that lack the usual minimum get a lower one."""
+    """`pressure` is the model's own, in m.
+
+    Junctions that lack the usual minimum get a lower one.
+    """
     units = units_of(network)
     least = _USUAL_PRESSURE[units.pressure]
     exceptions = ""
     if pressure is not None:
         own = pressure / units.si("pressure")
-        for junction in np.flatnonzero((own < least) & (network.demand > 0)):
-            exceptions += (
-                f"{_quoted(network.junction_ids[junction])} = {np.floor(own[junction]) - 1:g}\n"
-            )
+        for low in np.flatnonzero((own < least) & (network.demand > 0)):
+            exceptions += f"{_quoted(network.junction_ids[low])} = {np.floor(own[low]) - 1:g}\n"
     pipe, junction = (
         _quoted(network.pipe_ids[0]),
         _quoted(network.junction_ids[int(network.demand.argmax())]),
     )
+    roughness = network.roughness[0] / network.units.roughness(network.head_loss)
+    fire = 0.03 / units.si("flow")
     return f"""\
 # A jaxwds problem. Run it with: jaxwds run --problem {target.name}
 format_version = {FORMAT_VERSION}
@@ -80,7 +83,7 @@ pattern = "*"
 # exclude = [{pipe}]
 actions = ["size"]  # also: "leave", "parallel", "clean", "line", "none"
 # group = true  # one choice for all the pipes of this block
-# clean = {{ price = 20, roughness = {network.roughness[0] / network.units.roughness(network.head_loss):g} }}
+# clean = {{ price = 20, roughness = {roughness:g} }}
 
 [limits]
 min_pressure = {least:g}
@@ -88,7 +91,7 @@ only_where_demand = true
 # max_pressure = {4 * least:g}
 # max_velocity = {_USUAL_VELOCITY[units.velocity]:g}
 
-# Junctions with a minimum of their own. Any listed here are below {least:g} {units.pressure} in the model as it is.
+# Junctions with their own minimum. Any listed here are below {least:g} in the model as it is.
 [limits.min_pressure_at]
 {exceptions}
 # A design has to meet every loading. With none listed, the only one is the model at time zero.
@@ -99,7 +102,7 @@ only_where_demand = true
 #
 # [[loadings]]
 # name = "fire"
-# fire_flow = {{ junction = {junction}, flow = {0.03 / units.si("flow"):.3g}, min_pressure = {least / 2:g} }}
+# fire_flow = {{ junction = {junction}, flow = {fire:.3g}, min_pressure = {least / 2:g} }}
 """
 
 

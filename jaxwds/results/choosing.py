@@ -34,7 +34,8 @@ def choose(
     if min_resilience is not None:
         if not min_resilience <= resilience[-1]:
             raise InputError(
-                f"No design has a resilience of {min_resilience:g}. The highest is {resilience[-1]:.6f}."
+                f"No design has a resilience of {min_resilience:g}. The highest is "
+                f"{resilience[-1]:.6f}."
             )
         return int(np.searchsorted(resilience, min_resilience))
     return knee_of(cost, resilience) if knee else 0
@@ -43,7 +44,8 @@ def choose(
 def checked_row(row: int, size: int) -> int:
     if not size:
         raise InputError(
-            "The run found no feasible design, so there is none to choose. Relax the limits or search longer."
+            "The run found no feasible design, so there is none to choose. Relax the "
+            "limits or search longer."
         )
     if not -size <= row < size:
         raise InputError(f"The front has no row {row}. Give 0 to {size - 1}.")

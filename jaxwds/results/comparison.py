@@ -52,13 +52,13 @@ def missed(
 
 
 def _matches(first: Points, second: Points, tolerance: Tolerance) -> list[tuple[int, int]]:
-    """Pairs of points that are equal within the tolerance, each point in at most one, closest first."""
+    """Pairs of points that are equal within the tolerance, each point in at most one, closest
+    first.
+    """
     order = np.argsort(second[:, 0])
     slack = first[:, 0] * tolerance.relative_cost + tolerance.cost
-    starts, stops = (
-        np.searchsorted(second[order, 0], first[:, 0] + sign * slack, side)
-        for sign, side in ((-1, "left"), (1, "right"))
-    )  # type: ignore[call-overload]
+    starts = np.searchsorted(second[order, 0], first[:, 0] - slack, "left")
+    stops = np.searchsorted(second[order, 0], first[:, 0] + slack, "right")
     close = sorted(
         (gap, one, int(other))
         for one, (start, stop) in enumerate(zip(starts, stops, strict=True))
@@ -74,25 +74,31 @@ def _matches(first: Points, second: Points, tolerance: Tolerance) -> list[tuple[
     return list(pairs.items())
 
 
+def hypervolumes(fronts: list[Points]) -> list[float]:
+    """Each front's share of the box round all of them, widened by a tenth at its worst corner."""
+    every = np.vstack(fronts) * (1, -1)
+    if not len(every):
+        return [0.0] * len(fronts)
+    span = 1.1 * np.where(np.ptp(every, axis=0) > 0, np.ptp(every, axis=0), 1)
+    scaled = [(front * (1, -1) - every.min(0)) / span for front in fronts]
+    return [
+        float(moocore.hypervolume(front, ref=(1, 1))) if len(front) else 0.0 for front in scaled
+    ]
+
+
 def compare(
     first: Points, second: Points, tolerance: Tolerance = Tolerance()
 ) -> tuple[Counts, Counts]:
-    """A point is common if the other front has its equal, else rejected if that front covers it.
-
-    Hypervolume is the share of the box that spans both fronts, widened by a tenth at its worst corner.
-    """
+    """A point is common if the other front has its equal, else rejected if that front covers it."""
     pairs = np.array(_matches(first, second, tolerance), int).reshape(-1, 2)
-    both = np.vstack([first, second]) * (1, -1)
-    best, span = (both.min(0), np.ptp(both, axis=0)) if len(both) else (np.zeros(2), np.ones(2))
+    volumes = hypervolumes([first, second])
 
-    def count(own: Points, other: Points, common: np.ndarray) -> Counts:
+    def count(side: int, own: Points, other: Points) -> Counts:
         unique = missed(own, other, tolerance)
-        unique[common] = False
-        scaled = (own * (1, -1) - best) / np.where(span > 0, span, 1) / 1.1
-        volume = float(moocore.hypervolume(scaled, ref=(1, 1))) if len(own) else 0.0
-        accepted = int(unique.sum()) + len(common)
+        unique[pairs[:, side]] = False
+        accepted = int(unique.sum()) + len(pairs)
         return Counts(
-            len(own), accepted, int(unique.sum()), len(own) - accepted, len(common), volume
+            len(own), accepted, int(unique.sum()), len(own) - accepted, len(pairs), volumes[side]
         )
 
-    return count(first, second, pairs[:, 0]), count(second, first, pairs[:, 1])
+    return count(0, first, second), count(1, second, first)

@@ -23,13 +23,15 @@ def load_alike(folders: Sequence[Path]) -> list[Result]:
     for other in results:
         if other.record["fingerprint"] != first.record["fingerprint"]:
             raise InputError(
-                f"{other.folder} ({other.record['problem']}) and {first.folder} ({first.record['problem']}) hold different "
-                "problems: their networks, catalogues or limits differ. Merge only runs of one problem."
+                f"{other.folder} ({other.record['problem']}) and {first.folder} "
+                f"({first.record['problem']}) hold different "
+                "problems: their networks, catalogues or limits differ. Merge only runs of "
+                "one problem."
             )
     return results
 
 
-def merge(results: list[Result], out: Path) -> Result:
+def merged_front(results: list[Result], folder: Path) -> Result:
     first = results[0]
     designs, cost, resilience = (
         np.concatenate([getattr(result, name) for result in results])
@@ -41,10 +43,14 @@ def merge(results: list[Result], out: Path) -> Result:
         "evaluations": sum(run["evaluations"] for run in runs),
         "merged_from": runs,
     }
+    return verified(first.problem, designs[non_dominated(cost, resilience)], record, {}, folder)
+
+
+def merge(results: list[Result], out: Path) -> Result:
     home = RunFolder(out)
     with home.created():
-        merged = verified(first.problem, designs[non_dominated(cost, resilience)], record, {}, out)
-        home.write_problem(first.problem)
+        merged = merged_front(results, out)
+        home.write_problem(merged.problem)
         write_outputs(home, merged)
     return merged
 

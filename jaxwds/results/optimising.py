@@ -39,15 +39,18 @@ def optimise(
     progress: bool = False,
     **settings: Any,
 ) -> Result:
-    """Search for the front. `settings` are those of `jaxwds run`, such as `runs`, `seed` and `preset`.
+    """Search for the front.
 
-    With `out`, the run is checkpointed in that new folder and its results are written there.
-    Times are in seconds, or text such as "10m". The front is empty if nothing feasible was found.
+    `settings` are those of `jaxwds run`, such as `runs`, `seed` and `preset`.
+
+    With `out`, the run is checkpointed in that new folder and its results are written there. Times
+    are in seconds, or text such as "10m". The front is empty if nothing feasible was found.
     """
     clock = _clock(time_limit, checkpoint_every)
     if not isinstance(problem, Problem):
         raise InputError(
-            f"The problem is a {type(problem).__name__}. Make one with load_problem or make_problem."
+            f"The problem is a {type(problem).__name__}. Make one with load_problem or "
+            "make_problem."
         )
     chosen = settings_for(problem, settings)
     record, home = new_record(problem, chosen), None if out is None else RunFolder(Path(out))
@@ -93,7 +96,8 @@ def resume(
         saved = load_checkpoint(home.checkpoints, display.warn, tidy=jax.process_count() == 1)
         if saved is None and record["finished"]:
             raise InputError(
-                f"{home.path} is finished and has no checkpoints to go on from. Start a new run, and merge the two."
+                f"{home.path} is finished and has no checkpoints to go on from. Start a new "
+                "run, and merge the two."
             )
         agreed(0)  # every host has read the folder before the first one changes it
         record["settings"] = asdict(settings)
@@ -105,7 +109,8 @@ def resume(
 def saved_settings(home: RunFolder, record: dict[str, Any]) -> Settings:
     if not isinstance(record.get("settings"), dict):
         raise InputError(
-            f"{home.path} holds merged fronts, not a search. Resume the runs that it was merged from."
+            f"{home.path} holds merged fronts, not a search. Resume the runs that it was "
+            "merged from."
         )
     return Settings(**checked_changes(record["settings"]))
 
@@ -166,7 +171,7 @@ def _search(
         "device": device,
     }
     record.pop("broken_limits", None)
-    result = verified(problem, candidates, record, position.history, home and home.path)
+    result = verified(problem, candidates, record, position.history, home.path if home else None)
     if not len(result.cost):
         breaches = breaches_of(problem, candidates[-1:])[0]
         result.record["broken_limits"] = {

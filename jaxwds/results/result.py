@@ -78,7 +78,10 @@ class Result:
         )
 
     def __repr__(self) -> str:
-        return f"<Result {self.record['problem']}: {len(self.cost):,} designs from {self.evaluations:,} evaluations>"
+        return (
+            f"<Result {self.record['problem']}: {len(self.cost):,} designs from "
+            f"{self.evaluations:,} evaluations>"
+        )
 
 
 def verified(

@@ -16,7 +16,9 @@ from jaxwds.problems.sheets import Cell, Sheet, as_text, is_numeric, read_number
 
 
 def option_labels(problem: Problem, decision: Decision) -> list[str]:
-    """The diameter of the pipe that each option lays, or 0; words where that would not tell them apart."""
+    """The diameter of the pipe that each option lays, or 0; words where that would not tell them
+    apart.
+    """
     actions = {option.action for option in decision.options}
     spelt = (
         {"clean", "line"}
@@ -107,7 +109,8 @@ def read_designs(path: Path, problem: Problem) -> Int[np.ndarray, "n decisions"]
         if not max(places.values()) < len(row) <= len(header):
             raise sheet.error(
                 row[0],
-                f"this row has {len(row)} values and the header has {len(header)}. Give one for each column.",
+                f"this row has {len(row)} values and the header has {len(header)}. Give one "
+                "for each column.",
             )
     columns = [
         _options(sheet, [row[places[d.name]] for row in rows], d.name, option_labels(problem, d))

@@ -62,7 +62,8 @@ def load_checkpoint(directory: Path, notify: Callable[[str], None], *, tidy: boo
             continue
         if version > FORMAT_VERSION:
             raise InputError(
-                f"{directory}: checkpoint format version {version} is newer than this jaxwds reads. Upgrade jaxwds."
+                f"{directory}: checkpoint format version {version} is newer than this "
+                "jaxwds reads. Upgrade jaxwds."
             )
         if checksum != _checksum(state):
             damaged.append(step)

@@ -45,7 +45,7 @@ class Cluster:
 
         return jax.tree.map(place, tree)
 
-    def same(self, value: Any) -> jax.Array:
+    def same(self, value: Any) -> Any:
         """One value for every run."""
         return self.spread(np.broadcast_to(value, (self.runs, *np.shape(value))))
 

@@ -47,7 +47,8 @@ class RunFolder:
         file = self.path / "run.json"
         if not file.is_file():
             raise InputError(
-                f"{self.path} is not a run folder: it has no run.json. Give a folder that `jaxwds run` made."
+                f"{self.path} is not a run folder: it has no run.json. Give a folder that "
+                "`jaxwds run` made."
             )
         try:
             record = json.loads(file.read_bytes())
@@ -59,7 +60,8 @@ class RunFolder:
             ) from None
         if newer:
             raise InputError(
-                f"{self.path} has format version {record['format_version']}, and this jaxwds reads up to "
+                f"{self.path} has format version {record['format_version']}, and this "
+                "jaxwds reads up to "
                 f"{FORMAT_VERSION}. Upgrade jaxwds."
             )
         if missing:
@@ -87,7 +89,8 @@ class RunFolder:
                     lock.acquire()
                 except filelock.Timeout:
                     raise InputError(
-                        f"{self.path} is in use by another jaxwds process. Wait for it to end, or stop it."
+                        f"{self.path} is in use by another jaxwds process. Wait for it to "
+                        "end, or stop it."
                     ) from None
             yield
         finally:
@@ -112,7 +115,8 @@ class RunFolder:
                     else "."
                 )
                 raise InputError(
-                    f"{self.path} already exists and is never overwritten. Choose another folder{resume}"
+                    f"{self.path} already exists and is never overwritten. Choose another "
+                    f"folder{resume}"
                 )
 
 
@@ -171,7 +175,8 @@ def write_new(path: Path, content: bytes | str) -> None:
     with saving(path):
         if path.exists() and (path.is_dir() or path.read_bytes() != data):
             raise InputError(
-                f"{path} already exists and is never overwritten. Remove it, or choose another name with --out."
+                f"{path} already exists and is never overwritten. Remove it, or choose "
+                "another name with --out."
             )
     write_whole(path, data)
 

@@ -23,7 +23,10 @@ _MOST_SAMPLES = 1000
 
 @contextmanager
 def caught_signals() -> Iterator[list[int]]:
-    """Note the first Ctrl-C or SIGTERM instead of dying of it. A second one has its usual effect."""
+    """Note the first Ctrl-C or SIGTERM instead of dying of it.
+
+    A second one has its usual effect.
+    """
     received: list[int] = []
     numbers = (
         (signal.SIGINT, signal.SIGTERM)

@@ -35,7 +35,10 @@ def enter_swarm(work: Workspace) -> None:
 
 
 def advance_swarm(work: Workspace, steps: int) -> bool:
-    """Take some iterations, or a batch of a local search. False once there is nothing left to do."""
+    """Take some iterations, or a batch of a local search.
+
+    False once there is nothing left to do.
+    """
     settings, position = work.settings, work.position
     iteration, last = int(work.tally.step.max()), settings.iterations or UNLIMITED
     if not work.tally.allowance.any():

@@ -33,7 +33,9 @@ def join(*tables: Any) -> Any:
 def non_dominated(
     cost: Float[np.ndarray, " n"], resilience: Float[np.ndarray, " n"], slack: float = 0.0
 ) -> Int[np.ndarray, " front"]:
-    """The rows of the front by rising cost, the first of equal points, and any within `slack` of it."""
+    """The rows of the front by rising cost, the first of equal points, and any within `slack` of
+    it.
+    """
     order = np.argsort(cost, kind="stable")
     best = np.maximum.accumulate(resilience[order])
     kept = order[resilience[order] + slack > np.append(-np.inf, best[:-1])]

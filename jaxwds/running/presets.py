@@ -81,7 +81,8 @@ def checked_changes(changes: Mapping[str, Any]) -> dict[str, Any]:
     for name, value in changes.items():
         if name not in FIELDS:
             raise InputError(
-                f"'{name}' is not a setting.{did_you_mean(name, FIELDS) or ' See: jaxwds run --help'}"
+                f"'{name}' is not a "
+                f"setting.{did_you_mean(name, FIELDS) or ' See: jaxwds run --help'}"
             )
         if value is not None:
             if fault := complaint(name, value):
@@ -110,7 +111,8 @@ def _enumerable(problem: Problem, given: Mapping[str, Any]) -> int:
     count = design_count(problem)
     if count > MOST_ENUMERATED:
         raise InputError(
-            f"{problem.name} has about 1e{math.log10(count):.0f} designs, and an exhaustive run takes at most "
+            f"{problem.name} has about 1e{math.log10(count):.0f} designs, and an exhaustive "
+            "run takes at most "
             f"{MOST_ENUMERATED:.0e}. Search it instead, or group pipes and drop sizes."
         )
     if "evaluations" in given:
@@ -121,16 +123,28 @@ def _enumerable(problem: Problem, given: Mapping[str, Any]) -> int:
 def _consistent(settings: Settings, problem: Problem) -> Settings:
     fault = None
     if settings.evaluations and settings.evaluations < settings.runs and not settings.exhaustive:
-        fault = f"'evaluations' ({settings.evaluations}) is the total, and is below 'runs' ({settings.runs})"
+        fault = (
+            f"'evaluations' ({settings.evaluations}) is the total, and is below 'runs' "
+            f"({settings.runs})"
+        )
     elif settings.local_search_switch < settings.local_search_start:
-        fault = f"'local_search_switch' ({settings.local_search_switch}) is below 'local_search_start' ({settings.local_search_start})"
+        fault = (
+            f"'local_search_switch' ({settings.local_search_switch}) is below "
+            f"'local_search_start' ({settings.local_search_start})"
+        )
     elif settings.mutation == "periodic" and settings.mutation_length > settings.mutation_period:
-        fault = f"'mutation_length' ({settings.mutation_length}) is above 'mutation_period' ({settings.mutation_period})"
+        fault = (
+            f"'mutation_length' ({settings.mutation_length}) is above 'mutation_period' "
+            f"({settings.mutation_period})"
+        )
     elif (
         settings.runs * max(settings.particles, 512) * len(problem.decisions)
         > _MOST_SWARM_VARIABLES
     ):
-        fault = f"{settings.runs} 'runs' of {settings.particles} 'particles' do not fit in memory for this problem"
+        fault = (
+            f"{settings.runs} 'runs' of {settings.particles} 'particles' do not fit in memory "
+            "for this problem"
+        )
     if fault:
         raise InputError(f"Impossible settings: {fault}. Change one of them.")
     return settings

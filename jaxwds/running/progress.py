@@ -33,7 +33,10 @@ class Progress:
         text = f"{stage.replace('_', ' ')}: {evaluations:,} evaluations"
         if fraction > fraction_then:
             left = tqdm.format_interval((1 - fraction) * (now - then) / (fraction - fraction_then))
-            text += f", {(evaluations - evaluations_then) / (now - then):,.0f}/s, front {front_size:,}, {left} left"
+            text += (
+                f", {(evaluations - evaluations_then) / (now - then):,.0f}/s, front "
+                f"{front_size:,}, {left} left"
+            )
         if not self._bar.disable:
             self._bar.n = fraction
             self._bar.set_description_str(text)

@@ -39,7 +39,7 @@ def plan_phases(settings: Settings, start: int, end: int | None) -> list[Phase]:
     quota = {
         stage: int((end - start) * share / sum(shares.values())) for stage, share in shares.items()
     }
-    phases, runs = [], settings.runs
+    phases, runs = list[Phase](), settings.runs
 
     def add(stage: str, evaluations: float, size: int = 0) -> None:
         phases.append(Phase(stage, (phases[-1].end if phases else start) + int(evaluations), size))

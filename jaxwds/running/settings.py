@@ -44,7 +44,7 @@ class Settings:
         10, int, "iterations for which a shared leader is kept", least=1
     )
     grid_cells: int = _setting(
-        150, int, "hypergrid cells across all possible costs", least=1, most=10_000
+        200, int, "hypergrid cells across all possible costs", least=1, most=10_000
     )
     mutation: str = _setting(
         "periodic", str, "mutation schedule", choices=("none", "constant", "pulse", "periodic")

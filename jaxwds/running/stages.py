@@ -85,7 +85,7 @@ def _collect_seeds(work: Workspace) -> None:
 
 
 def _enter_islands(work: Workspace) -> None:
-    problem, runs, bands = work.problem, work.settings.runs, work.phase.size
+    problem, bands = work.problem, work.phase.size
     archive = work.get("archive")
     front, count = entries_of(archive), SLOTS // bands
     cost_range = (
@@ -114,7 +114,7 @@ def _enter_islands(work: Workspace) -> None:
 def _settlers(
     work: Workspace, generator: np.random.Generator, run: int, islands: int, archive: Archive
 ) -> tuple[Seeds, np.ndarray]:
-    """Seeds are dealt out to all islands; a run's own front goes to its first; chance fills gaps."""
+    """Seeds are dealt to all islands, a run's own front goes to its first."""
     problem, precision = work.problem, work.settings.precision
     level = generator.random((SLOTS, 1)) + 0.3 * generator.standard_normal(
         (SLOTS, len(problem.decisions))

@@ -19,7 +19,7 @@ CHILDREN = 512
 
 
 class Stretch(NamedTuple):
-    """The part of the shared front that one run works on, and designs from other basins to graft."""
+    """The part of the shared front that one run works on, and designs of other basins."""
 
     anchors: Float[Any, "*runs anchors"]  # rising costs, evenly spaced along the front
     donors: Int[Any, "*runs donors decisions"]

@@ -19,14 +19,10 @@ def grow_districts(problem: Problem) -> Int[np.ndarray, "districts decisions"]:
     turns = np.full((count, decisions), OUTSIDE, np.uint8)
     generator = random.Random(0)
     for district in range(count):
-        frontier, joined = (
-            [
-                district // 2 % decisions
-                if count >= 2 * decisions
-                else generator.randrange(decisions)
-            ],
-            {},
+        seed = (
+            district // 2 % decisions if count >= 2 * decisions else generator.randrange(decisions)
         )
+        frontier, joined = [seed], dict[int, int]()
         while frontier and len(joined) < OUTSIDE:
             decision = frontier.pop(-1 if district % 2 else 0)
             if decision not in joined:

@@ -23,7 +23,10 @@ _BELOW_ANY_RESILIENCE = -4.0
 
 
 class Islands(NamedTuple):
-    """Slot `island * bands + band`. A band that nothing has reached borrows a design, with no merit."""
+    """Slot `island * bands + band`.
+
+    A band that nothing has reached borrows a design, with no merit.
+    """
 
     design: Int[Any, "*runs slots decisions"]
     cost: Float[Any, "*runs slots"]

@@ -18,12 +18,12 @@ class Grid(NamedTuple):
 
 
 def grid_for(problem: Problem, cells: int) -> Grid:
-    """`cells` cells span all possible costs, and twice as many the resiliences from 0 to 1."""
+    """`cells` cells span all costs, and three times as many the resiliences from 0 to 1."""
     cheapest, dearest = (
         problem.fixed_cost + costs.sum()
         for costs in (problem.cost_table.min(1), problem.cost_table.max(1))
     )
-    return Grid(np.linspace(cheapest, dearest, cells + 1), np.linspace(0, 1, 2 * cells + 1))
+    return Grid(np.linspace(cheapest, dearest, cells + 1), np.linspace(0, 1, 3 * cells + 1))
 
 
 def cell_bounds(grid: Grid, archive: Archive) -> Int[Array, " bounds"]:

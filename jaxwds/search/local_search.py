@@ -47,7 +47,9 @@ def list_parents(
     most: int,
     slots: int,
 ) -> tuple[Archive, Parents]:
-    """The unexplored designs with a cost in `span`, or `most` of them at random, now marked explored."""
+    """The unexplored designs with a cost in `span`, or `most` of them at random, now marked
+    explored.
+    """
 
     def choose(
         front: Entries, key: Key, afresh: Array, span: Array, live: Array
@@ -58,7 +60,7 @@ def list_parents(
             _, lucky = lax.top_k(jnp.where(chosen, uniform(key, chosen.shape), -1), most)
             chosen &= jnp.zeros_like(chosen).at[lucky].set(True)
         places, count = places_of(chosen)
-        return explored | chosen, Parents(front.design[jnp.resize(places, slots)], count)
+        return explored | chosen, Parents(front.design[jnp.resize(places, (slots,))], count)
 
     explored, parents = jax.vmap(choose)(archive.front, keys, afresh, span, live)
     return archive._replace(front=archive.front._replace(explored=explored)), parents

@@ -36,9 +36,11 @@ def mutate(
     highest: Float[Array, " decisions"],
     probability: Float[Array, ""],
 ) -> Float[Array, "particles decisions"]:
-    """With the given probability, a particle has one variable redrawn from its whole range."""
+    """With the given probability, a particle has one variable set to any of its options."""
     chance, which, value = uniform(key, (3, len(position), 1))
     variable = jnp.where(chance < probability, below(which, len(highest)), -1)
     return jnp.where(
-        jnp.arange(len(highest), dtype=jnp.int32)[None] == variable, value * highest[None], position
+        jnp.arange(len(highest), dtype=jnp.int32)[None] == variable,
+        jnp.floor(value * (highest[None] + 1)),
+        position,
     )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from hydraulics.rows import computed_once
 from jaxwds.search.randomness import Key, below, bits, derive, uniform
@@ -35,9 +35,9 @@ def signed_reach(
     draws: Float[Array, "..."], furthest: Float[Array, ""] | float
 ) -> Int[Array, "..."]:
     """Offsets of either sign from 1 to `furthest`, as likely in each octave as in the next."""
-    return (jnp.sign(draws - 0.5) * jnp.floor((furthest + 1) ** jnp.abs(2 * draws - 1))).astype(
-        jnp.int32
-    )
+    return (
+        jnp.sign(draws - 0.5) * jnp.floor(jnp.exp(jnp.log1p(furthest) * jnp.abs(2 * draws - 1)))
+    ).astype(jnp.int32)
 
 
 def vary(
@@ -59,7 +59,7 @@ def vary(
         [min(decisions, 250), min(4 * decisions, 1000), 4],
         12,
     )
-    size = jnp.floor(widest.astype(jnp.float32) ** extent).astype(jnp.int32) + (
+    size = jnp.floor(jnp.exp(jnp.log(widest.astype(jnp.float32)) * extent)).astype(jnp.int32) + (
         made["graft"] | made["shift"] | made["level"]
     )
     size = jnp.where(made["crossover"] | (size > 250), 256, size)
@@ -76,7 +76,7 @@ def vary(
         return computed_once(values.astype(jnp.int32))[:, None]
 
     sets = made["jump"] | made["level"]
-    parent, near, other, donor = (member.astype(jnp.int32) for member in family)
+    parent, near, other, donor = (member.astype(jnp.int32) for member in computed_once(family))
     coin = (bits(derive(key, 1), (count, decisions)) >> 31).astype(jnp.int32)
     change = (
         per_child(made["crossover"]) * coin * (near - parent)
@@ -86,12 +86,16 @@ def vary(
         + per_child(made["shift"] * up)
     )
     child = parent + jnp.where(
-        jnp.asarray(districts)[district].astype(jnp.int32) < per_child(size), change, 0
+        computed_once(jnp.asarray(districts)[district]).astype(jnp.int32) < per_child(size),
+        change,
+        0,
     )
 
     # Steps alternate in sign, which keeps the cost close. Other moves sometimes take them too.
     taken = jnp.where(
-        made["steps"], 1 + below(pick**1.5, 4), jnp.where(pick < 0.25, 1 + (pick < 0.1), 0)
+        made["steps"],
+        1 + below(pick * jnp.sqrt(pick), 4),
+        jnp.where(pick < 0.25, 1 + (pick < 0.1), 0),
     )
     decision = jnp.arange(decisions, dtype=jnp.int32)[None]
     for turn, draw in enumerate(steps):
@@ -100,15 +104,12 @@ def vary(
             per_child((turn < taken) * up * (-1) ** turn),
             0,
         )
-    return jnp.clip(child, 0, jnp.asarray(option_counts - 1, jnp.int32)[None]).astype(
-        family.parent.dtype
-    )
+    highest = jnp.asarray(option_counts - 1, jnp.int32)[None]
+    return computed_once(jnp.clip(child, 0, highest).astype(family.parent.dtype))
 
 
-def is_new(children: Int[Array, "... decisions"], family: Family) -> Array:
+def is_new(children: Int[Array, "... decisions"], family: Family) -> Bool[Array, "..."]:
     """A copy of a relative is not worth an evaluation."""
-    return (
-        (children != family.parent).any(-1)
-        & (children != family.near).any(-1)
-        & (children != family.donor).any(-1)
-    )
+    relatives = (family.parent, family.near, family.donor)
+    first, second, third = (((children ^ other).max(-1) > 0) for other in relatives)
+    return first & second & third

@@ -31,7 +31,10 @@ class EpanetLoop:
     def seconds(
         self, problem: Problem, designs: Int[np.ndarray, "n decisions"], *, warm: bool
     ) -> float:
-        """The time to solve all loadings, at the model's own accuracy. Starting up is not counted."""
+        """The time to solve all loadings, at the model's own accuracy.
+
+        Starting up is not counted.
+        """
         network, folder = problem.network, self.program.parent
         varied = np.flatnonzero(
             np.ptp(problem.pipe_table, axis=2).any(0)
@@ -56,7 +59,7 @@ class EpanetLoop:
         folder, pipe = self.program.parent, subprocess.PIPE
         with ExitStack() as running:
             commands = (
-                [self.program, self.library, "model.inp", f"designs{core}", start]
+                [str(self.program), str(self.library), "model.inp", f"designs{core}", start]
                 for core in range(self.cores)
             )
             loops = [

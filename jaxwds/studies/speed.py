@@ -46,7 +46,8 @@ def hardware(cores: int) -> str:
     model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     return (
         f"{cores} cores of {model[1] if model else platform.processor()}; JAX {jax.__version__} on "
-        f"{len(devices())} x {devices()[0].device_kind}. Rates are designs a second, the median of {_ROUNDS} alternating rounds."
+        f"{len(devices())} x {devices()[0].device_kind}. Rates are designs a second, the "
+        f"median of {_ROUNDS} alternating rounds."
     )
 
 
@@ -113,7 +114,9 @@ def _medians(rates: dict[str, Rate]) -> dict[str, float]:
 
 
 def newton_profile(kernel: Kernel, designs: Int[np.ndarray, "n decisions"]) -> tuple[int, int]:
-    """The steps by which half the designs converge, and the kernels that a step launches on this device."""
+    """The steps by which half the designs converge, and the kernels that a step launches on this
+    device.
+    """
     hour, problem, chunk = (
         kernel.scorer.hours[0],
         kernel.scorer.problem,
@@ -198,7 +201,9 @@ def _neighbourhoods(
 def _searching(
     problem: Problem, front: Int[np.ndarray, "n decisions"], evaluating: Rate
 ) -> list[Row]:
-    """MOPSO+ with a stored front in each of ten archives, only to load them: its result is discarded."""
+    """MOPSO+ with a stored front in each of ten archives, only to load them: its result is
+    discarded.
+    """
     front = front[np.linspace(0, len(front) - 1, min(len(front), 30_000)).astype(int)]
     with jax.enable_x64(True), tempfile.TemporaryDirectory() as folder:
         settings = {

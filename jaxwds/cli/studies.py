@@ -1,0 +1,93 @@
+"""The commands of scripts/reproduce.py and scripts/study.py, which measure jaxwds itself."""
+
+from argparse import Namespace
+from collections import Counter
+
+from jaxwds.cli.printing import print_table
+from jaxwds.problems.reading import load_problem
+from jaxwds.results.merging import load_alike
+from jaxwds.studies import contests, figures, paper, publishing
+from jaxwds.studies import scaling as growth
+from jaxwds.studies import sweep as shipped
+
+_STANDINGS = ["Network", "Search", "Hypervolume", "2014 points missed", "Cheapest"]
+
+
+def reproduce(arguments: Namespace) -> None:
+    for table in arguments.tables:
+        rows = []
+        for experiment in paper.TABLES.get(table, []):
+            result = paper.finished_run(
+                arguments.out / experiment.folder,
+                experiment.network,
+                preset="paper",
+                **experiment.changes,
+            )
+            rows.append(
+                (experiment.folder, paper.row_of(result, result.evaluations), experiment.published)
+            )
+            if experiment.folder == "HAN":
+                figures.figure_7(result, arguments.out / "figure-7.png")
+                figures.figure_8(result, arguments.out / "figure-8.png")
+        if table == 7:
+            result = paper.finished_run(
+                arguments.out / "PES", "PES", preset="paper", runs=len(paper.TABLE_7)
+            )
+            pairs = zip(paper.rows_by_runs(result), paper.TABLE_7, strict=True)
+            rows = [(f"PES, {runs} runs", *pair) for runs, pair in enumerate(pairs, 1)]
+            figures.figure_11(result, arguments.out / "figure-11.png")
+        print(f"\nTable {table}: ours / the paper's\n")
+        print_table(
+            ["Experiment", "Points", "New points", "2014 points missed", "Evaluations (M)"],
+            [
+                [name, *(f"{a:,} / {b:,}" for a, b in zip(ours, theirs, strict=True))]
+                for name, ours, theirs in rows
+            ],
+        )
+
+
+def sweep(arguments: Namespace) -> None:
+    outcomes = list(shipped.sweep())
+    print_table(["Network", "Outcome", "Largest head difference, or cause"], outcomes)
+    print(
+        ", ".join(
+            f"{verdict}: {count}" for verdict, count in Counter(o.verdict for o in outcomes).items()
+        )
+    )
+
+
+def scaling(arguments: Namespace) -> None:
+    measured = [growth.measure(pipes, arguments.density) for pipes in arguments.pipes]
+    print_table(
+        ["Pipes", "Loops", "Read and plan (s)", "Peak (MB)", "First solve (s)", "Converged"],
+        [
+            [m.pipes, m.loops, *(f"{value:.2f}" for value in m[2:5]), str(m.converged)]
+            for m in measured
+        ],
+    )
+
+
+def ablation(arguments: Namespace) -> None:
+    problem = load_problem(arguments.network)
+    fronts = {
+        f"without {stage.replace('_', ' ')}" if stage else "all stages": [
+            contests.searched(problem, arguments.evaluations, seed, stage)
+            for seed in range(arguments.seeds)
+        ]
+        for stage in (None, *contests.ABLATIONS)
+    }
+    print_table(_STANDINGS, list(contests.standings(problem, fronts)))
+
+
+def nsga2(arguments: Namespace) -> None:
+    problem = load_problem(arguments.network)
+    fronts = {
+        name: [search(problem, arguments.evaluations, seed) for seed in range(arguments.seeds)]
+        for name, search in (("jaxwds", contests.searched), ("NSGA-II", contests.nsga2))
+    }
+    print_table(_STANDINGS, list(contests.standings(problem, fronts)))
+
+
+def publish(arguments: Namespace) -> None:
+    result = publishing.publish(load_alike(arguments.folders), arguments.out)
+    print(f"Wrote {len(result.cost):,} designs, all confirmed by EPANET, to {result.folder}")

@@ -1,0 +1,54 @@
+"""Where to draw each node of a network."""
+
+import numpy as np
+from jaxtyping import Float
+from scipy.sparse import coo_array, diags_array
+from scipy.sparse.csgraph import dijkstra, laplacian
+from scipy.sparse.linalg import spsolve
+
+from hydraulics import Network
+from hydraulics.inp.document import is_number
+
+_PIVOTS = 30
+
+
+def node_positions(network: Network) -> tuple[Float[np.ndarray, "nodes 2"], bool]:
+    """The model's coordinates with gaps filled, or else a layout; and whether it is one."""
+    given = {
+        record.id: [float(token) for token in record.tokens[1:3]]
+        for record in network.document["COORDINATES"]
+        if is_number(record.optional(1)) and is_number(record.optional(2))
+    }
+    known = np.array([name in given for name in network.node_ids])
+    position = np.array([given.get(name, [0.0, 0.0]) for name in network.node_ids])
+    graph = coo_array(
+        (np.ones(len(network.start)), (network.start, network.end)), (len(known), len(known))
+    ).tocsr()
+    if known.sum() < len(known) / 2 or not np.ptp(position[known], axis=0).any():
+        return _from_distances(graph), True
+    if not known.all():  # each missing node goes to the mean of its neighbours, a little aside
+        system = laplacian(graph + graph.T).tocsr()
+        centre, spread = position[known].mean(0), np.ptp(position[known], axis=0).max()
+        inner = system[~known][:, ~known] + 1e-9 * diags_array(np.ones((~known).sum()))
+        pull = -system[~known][:, known] @ (position[known] - centre) + 0.02 * spread
+        position[~known] = centre + spsolve(inner.tocsc(), pull).reshape(-1, 2)
+    return position, False
+
+
+def _from_distances(graph: coo_array) -> Float[np.ndarray, "nodes 2"]:
+    """Classical scaling of the hops from a few far-apart nodes, in time linear in the network."""
+    hops: list[np.ndarray] = []
+    for _ in range(min(_PIVOTS, graph.shape[0])):
+        pivot = int(np.min(hops, 0).argmax()) if hops else 0
+        distance = dijkstra(graph, directed=False, indices=pivot, unweighted=True)
+        hops.append(
+            np.where(np.isfinite(distance), distance, 2 * distance[np.isfinite(distance)].max() + 1)
+        )
+    squared = np.array(hops).T ** 2
+    centred = squared - squared.mean(0) - squared.mean(1, keepdims=True) + squared.mean()
+    axes, scales, _ = np.linalg.svd(centred, full_matrices=False)
+    position = axes[:, :2] * np.sqrt(scales[:2])
+    # Nodes with the same distances would otherwise hide each other.
+    return position + np.random.default_rng(0).normal(
+        0, 0.1 * np.ptp(position) / len(position) ** 0.5, position.shape
+    )

@@ -1,0 +1,27 @@
+"""Put the page, its script, Plotly and the data into one file."""
+
+import html
+import json
+import re
+from pathlib import Path
+
+from jaxwds.results.report.content import report_data
+from jaxwds.results.result import Result
+
+
+def report_html(result: Result) -> str:
+    from plotly.offline import get_plotlyjs  # slow to import
+
+    here = Path(__file__).parent
+    parts = {
+        "title": html.escape(result.problem.name),
+        # With no "<" in it, nothing in a user's text can close the script element.
+        "data": json.dumps(report_data(result), separators=(",", ":"), allow_nan=False).replace(
+            "<", "\\u003c"
+        ),
+        "plotly": get_plotlyjs(),
+        "script": (here / "page.js").read_text("utf-8"),
+    }
+    return re.sub(
+        r"\{\{(\w+)\}\}", lambda slot: parts[slot[1]], (here / "page.html").read_text("utf-8")
+    )
