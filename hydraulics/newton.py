@@ -110,9 +110,12 @@ def link_loss(
     model: Model, links: Coefficients, flow: Rows, precision: str, first: int
 ) -> tuple[Rows, Rows]:
     """Head loss and its slope in the rows from `first` on."""
-    loss, slope = friction_loss(model.network.head_loss, links, flow, precision)
-    loss, slope = _with_pumps(model, loss, slope, flow, first, start=False)
-    if (blocked := _blocked_flow(model, links, flow, first)) is not None:
+    blocked = _blocked_flow(model, links, flow, first)
+    # Past its limit a link is exactly linear, so that one step lands on the right side of it.
+    passed = flow if blocked is None else flow - blocked[0]
+    loss, slope = friction_loss(model.network.head_loss, links, passed, precision)
+    loss, slope = _with_pumps(model, loss, slope, passed, first, start=False)
+    if blocked is not None:
         loss, slope = loss + SHUT_SLOPE * blocked[0], jnp.where(blocked[1], SHUT_SLOPE, slope)
     return loss, slope
 

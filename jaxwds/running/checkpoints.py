@@ -27,7 +27,15 @@ def save_checkpoint(directory: Path, state: Flat) -> None:
         "checksum": np.array([_checksum(state)]),
     }
     try:
-        with _checkpointer(directory, writing=True) as checkpointer:
+        with (
+            _orbax() as orbax,
+            orbax.training.Checkpointer(
+                directory.absolute(),
+                preservation_policy=orbax.training.preservation_policies.PreserveAll(),
+                cleanup_tmp_directories=True,
+                lightweight_initialize=True,  # does not read older checkpoints, which may be damaged
+            ) as checkpointer,
+        ):
             checkpointer.save(max(steps, default=0) + 1, stored, force=True)
     except Exception as error:  # TensorStore reports a full disk as a ValueError
         for partial in directory.glob("*tmp*"):
@@ -50,11 +58,12 @@ def load_checkpoint(directory: Path, notify: Callable[[str], None], *, tidy: boo
     steps, damaged = _steps(directory), list[int]()
     for step in reversed(steps):
         try:
-            with _checkpointer(directory, writing=False) as checkpointer:
-                shapes = checkpointer.metadata(step).metadata
+            with _orbax() as orbax:
+                path = directory.absolute() / str(step)
                 # Restoring into NumPy keeps float64, whatever JAX's setting.
-                state = checkpointer.load(
-                    step, {name: np.empty(leaf.shape, leaf.dtype) for name, leaf in shapes.items()}
+                shapes = orbax.metadata(path).metadata
+                state = orbax.load(
+                    path, {name: np.empty(leaf.shape, leaf.dtype) for name, leaf in shapes.items()}
                 )
             version, checksum = int(state.pop("format_version")[0]), int(state.pop("checksum")[0])
         except Exception:  # whatever a damaged file makes Orbax raise
@@ -96,7 +105,7 @@ def _checksum(state: Flat) -> int:
 
 
 @contextmanager
-def _checkpointer(directory: Path, *, writing: bool) -> Iterator[Any]:
+def _orbax() -> Iterator[Any]:
     """Each host works alone: the state is whole on every one, and only the first writes."""
     logger = logging.getLogger("absl")
     level = logger.level
@@ -109,15 +118,7 @@ def _checkpointer(directory: Path, *, writing: bool) -> Iterator[Any]:
             context.multiprocessing.primary_host = jax.process_index()
             context.multiprocessing.active_processes = {jax.process_index()}
             context.multiprocessing.barrier_sync_key_prefix = f"host{jax.process_index()}"
-        with (
-            context,
-            orbax.training.Checkpointer(
-                directory.absolute(),
-                preservation_policy=orbax.training.preservation_policies.PreserveAll(),
-                cleanup_tmp_directories=writing,
-                lightweight_initialize=True,
-            ) as checkpointer,
-        ):
-            yield checkpointer
+        with context:
+            yield orbax
     finally:
         logger.setLevel(level)

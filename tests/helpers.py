@@ -1,0 +1,83 @@
+import itertools
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import moocore
+import numpy as np
+import pytest
+
+import hydraulics
+import jaxwds
+from hydraulics.inp.document import Document
+from hydraulics.inp.reading import build_network
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
+TOWN = (DATA / "town.inp").read_text()
+TOWN_RUN = {"runs": 2, "seed": 3, "evaluations": 100_000}
+COMMAND = [sys.executable, "-m", "jaxwds"]
+
+
+def benchmark_file(name):
+    path = Path(os.environ["JAXWDS_DATA"], name)
+    if not path.exists():
+        pytest.skip(f"needs {name}: set JAXWDS_DATA to the folder of benchmark files")
+    return path
+
+
+def changed(text, *replacements):
+    for old, new in replacements:
+        assert old in text
+        text = text.replace(old, new)
+    return text
+
+
+def town_with(*replacements, extra="", hour=0):
+    text = changed(TOWN, *replacements, ("[END]", f"{extra}\n[END]"))
+    return build_network(Document("town.inp", text), hour)
+
+
+def copy_of_data(folder):
+    for path in DATA.glob("*.*"):
+        shutil.copy(path, folder)
+    return folder
+
+
+def random_designs(problem, count, seed=0):
+    return np.random.default_rng(seed).integers(
+        0, problem.option_counts, (count, len(problem.decisions))
+    )
+
+
+def true_front(problem):
+    """By brute force and moocore, with none of the search's code."""
+    designs = np.array(list(itertools.product(*map(range, problem.option_counts))))
+    scores = jaxwds.evaluate(problem, designs, precision="float64")
+    points = np.column_stack([scores.cost, -scores.resilience])[scores.feasible]
+    return np.unique(moocore.filter_dominated(points), axis=0) * (1, -1)
+
+
+def points_of(result):
+    return np.column_stack([result.cost, result.resilience])
+
+
+def epanet_heads(path, ids, folder):
+    """Straight from a file as it is, in the file's units."""
+    from wntr.epanet.toolkit import ENepanet
+
+    epanet = ENepanet()
+    epanet.ENopen(str(path), str(folder / "epanet.rpt"), "")
+    epanet.ENopenH()
+    epanet.ENinitH(0)
+    epanet.ENrunH()
+    heads = [epanet.ENgetnodevalue(epanet.ENgetnodeindex(name), 10) for name in ids]
+    epanet.ENclose()
+    return np.array(heads)
+
+
+def refusal(call, *arguments, **keywords):
+    with pytest.raises(hydraulics.InputError) as caught:
+        call(*arguments, **keywords)
+    return str(caught.value)

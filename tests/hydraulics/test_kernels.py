@@ -1,0 +1,70 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from hydraulics import elimination
+from hydraulics.inp.reading import build_network
+from hydraulics.powers import abs_power
+from hydraulics.rows import SignedSums, largest, total
+from hydraulics.topology import find_topology
+from jaxwds.studies.scaling import street_grid
+
+
+def test_the_float32_power_keeps_its_stated_error():
+    base = np.geomspace(1e-12, 1e6, 100_001, dtype=np.float32)
+    np.testing.assert_allclose(
+        jax.jit(lambda x: abs_power(x, 0.852))(-base), base.astype(float) ** 0.852, rtol=2e-6
+    )
+    assert 0 <= abs_power(jnp.zeros(1), 0.852)[0] < 1e-30
+
+
+@pytest.mark.parametrize("unrolled", [0, 48])
+def test_elimination_solves_random_sparse_systems(unrolled, monkeypatch):
+    monkeypatch.setattr(elimination, "_MOST_UNROLLED_ROUNDS", unrolled)
+    generator = np.random.default_rng(0)
+    upper = np.triu(generator.random((3, 20, 20)) * (generator.random((20, 20)) < 0.15), 1)
+    matrix = upper + upper.swapaxes(1, 2) + 8 * np.eye(20)
+    sides, (rows, columns) = generator.random((3, 20, 2)), np.nonzero(np.triu(matrix[0]))
+    plan = elimination.plan_elimination(20, list(zip(rows, columns, strict=True)), 2)
+    system = elimination.with_fill(
+        plan, jnp.array(sides.T.reshape(40, 3)), matrix[:, rows, columns].T
+    )
+    solved = jax.jit(lambda system: elimination.eliminate(plan, system))(system)
+    np.testing.assert_allclose(solved.transpose(2, 0, 1), np.linalg.solve(matrix, sides), atol=1e-6)
+
+
+def test_row_sums_and_reductions_match_numpy():
+    generator = np.random.default_rng(0)
+    values = generator.standard_normal((157, 8)).astype(np.float32)
+    terms = [
+        [(int(r), int(generator.choice([-1, 1]))) for r in generator.permutation(157)[:n]]
+        for n in (0, 1, 3, 4, 9, 50)
+    ]
+    sums, most, whole = jax.jit(lambda x: (SignedSums.banded(terms)(x), largest(x), total(x)))(
+        values
+    )
+    np.testing.assert_allclose(
+        sums, [sum((s * values[r] for r, s in row), np.zeros(8)) for row in terms], atol=1e-5
+    )
+    np.testing.assert_array_equal(most, np.abs(values).max(0))
+    np.testing.assert_allclose(whole, values.sum(0), atol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_loops_are_a_basis_of_the_circulations(seed):
+    network = build_network(street_grid(200, 1.5, seed))
+    links, junctions = len(network.start), len(network.demand)
+    reluctance = np.random.default_rng(seed).random(links) < 0.1
+    topology = find_topology(network.start, network.end, junctions, ~network.closed, reluctance * 1)
+    loops = np.zeros((len(topology.loops), links))
+    for row, loop in zip(loops, topology.loops, strict=True):
+        row[[link for link, _ in loop]] = [sign for _, sign in loop]
+    incidence = (network.end[:, None] == np.arange(junctions)) * 1 - (
+        network.start[:, None] == np.arange(junctions)
+    )
+    assert np.linalg.matrix_rank(loops) == len(loops) == links - junctions
+    assert not (loops @ incidence).any()
+    np.testing.assert_allclose(
+        topology.tree_flow(network.demand, links) @ incidence, network.demand
+    )

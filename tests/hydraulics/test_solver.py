@@ -1,0 +1,166 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from helpers import epanet_heads, refusal, town_with
+
+import hydraulics
+from hydraulics.epanet import solve_with_epanet
+from hydraulics.inp.reading import build_network
+from hydraulics.units import FLOW_UNITS
+from jaxwds.problems.data import epyt_networks
+from jaxwds.studies.scaling import street_grid
+from jaxwds.studies.sweep import compare_heads, wntr_networks
+
+NEW_JUNCTION = (" F   16    9", " F 16 9\n G 12 0")
+
+
+def in_front_of_p3(link):
+    return {"changes": [NEW_JUNCTION, ("P3  A", "P3  G")], "extra": link}
+
+
+def pumped(pump):
+    return {
+        "changes": [NEW_JUNCTION, ("Lake  62", "Lake 30"), ("P1  Lake", "P1  G")],
+        "extra": f"[PUMPS]\nU Lake G {pump}",
+    }
+
+
+CASES = {
+    "Hazen-Williams": {},
+    "Darcy-Weisbach in all regimes": {
+        "changes": [
+            ("H-W", "D-W"),
+            *((f"{c}        0", "0.2 0") for c in ("120", "110", "100", "90 ")),
+        ],
+        "extra": "Viscosity 40",
+    },
+    "Chezy-Manning": {
+        "changes": [
+            ("H-W", "C-M"),
+            *((f"{c}        0", "0.012 0") for c in ("120", "110", "100", "90 ")),
+        ]
+    },
+    "minor losses and a check valve": {
+        "changes": [("110        0", "110 8"), ("90         0      Open", "90 0 CV")]
+    },
+    "a full tank": {"changes": [("50    5 ", "42    9 ")]},
+    "a head pattern at hour 1": {
+        "changes": [("Lake  62", "Lake 62 tide")],
+        "extra": "[PATTERNS]\ntide 1 1.1",
+        "hour": 1,
+    },
+    "PRV": in_front_of_p3("[VALVES]\nV A G 150 PRV 42 2"),
+    "PSV": in_front_of_p3("[VALVES]\nV A G 150 PSV 45 0"),
+    "FCV": in_front_of_p3("[VALVES]\nV A G 150 FCV 25 0"),
+    "TCV": in_front_of_p3("[VALVES]\nV A G 150 TCV 30 0"),
+    "a one-point pump at a speed": pumped("HEAD c SPEED 1.1\n[CURVES]\nc 60 28"),
+    "parallel pumps": pumped(
+        "HEAD c\nW Lake G HEAD d\n[CURVES]\nc 0 45\nc 50 35\nc 90 12\nd 0 33\nd 10 31\nd "
+        "30 25\nd 60 5"
+    ),
+    "a constant-power pump": pumped("POWER 20"),
+}
+
+
+def network_for(case):
+    entry = CASES[case]
+    return town_with(
+        *entry.get("changes", []), extra=entry.get("extra", ""), hour=entry.get("hour", 0)
+    )
+
+
+def random_diameters(count=64):
+    return np.random.default_rng(1).choice([0.1, 0.15, 0.2, 0.3, 0.4], (count, 9))
+
+
+def by_epanet(network, diameters):
+    return solve_with_epanet(
+        network, diameters, np.broadcast_to(network.roughness, diameters.shape)
+    )
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_heads_and_flows_match_epanet(case):
+    network, diameters = network_for(case), random_diameters()
+    ours, theirs = hydraulics.solve(network, diameters), by_epanet(network, diameters)
+    assert ours.converged.all()
+    np.testing.assert_allclose(ours.head, theirs.head, atol=1e-3)
+    np.testing.assert_allclose(ours.flow, theirs.flow, atol=1e-5)
+
+
+def test_a_valve_takes_each_status_in_some_design():
+    state = hydraulics.solve(network_for("PRV"), random_diameters())
+    pressure, flow = state.head[:, -1] - 12, state.flow[:, -1]
+    active, closed = np.isclose(pressure, 42), flow < 1e-7
+    assert active.any() and closed.any() and (~active & ~closed).any()
+
+
+@pytest.mark.parametrize("unit", FLOW_UNITS)
+def test_every_flow_unit_is_converted_as_epanet_does(unit):
+    network = town_with(("LPS", unit), extra=f"Demand Multiplier {1e-3 / FLOW_UNITS[unit][0]}")
+    flow = by_epanet(network, random_diameters(1)).flow[0]
+    assert flow[0] + flow[8] == pytest.approx(0.0705, rel=1e-6)
+    assert network.demand.sum() == pytest.approx(0.0705)
+
+
+def test_float32_keeps_continuity_and_is_within_a_millimetre():
+    network, diameters = town_with(), random_diameters()
+    single = hydraulics.solve(network, diameters.reshape(4, 16, 9), precision="float32")
+    assert single.head.shape == (4, 16, 6)
+    np.testing.assert_allclose(
+        single.head.reshape(64, 6), hydraulics.solve(network, diameters).head, atol=1e-3
+    )
+    incidence = (network.end[:, None] == np.arange(6)) * 1 - (
+        network.start[:, None] == np.arange(6)
+    )
+    np.testing.assert_allclose(
+        single.flow @ incidence, np.broadcast_to(network.demand, (4, 16, 6)), atol=1e-7
+    )
+
+
+def test_absent_pipes_carry_nothing_and_a_cut_off_demand_is_flagged():
+    network, diameters = town_with(), random_diameters(4)
+    diameters[0, 4] = diameters[1, [1, 8]] = diameters[2, [6, 7]] = 0
+    ours, supplied = hydraulics.solve(network, diameters), [0, 1, 3]
+    assert ours.converged.tolist() == [True, True, False, True]
+    assert not ours.flow[diameters == 0].any()
+    np.testing.assert_allclose(
+        ours.head[supplied], by_epanet(network, diameters).head[supplied], atol=1e-3
+    )
+
+
+def test_bad_diameters_are_refused():
+    assert "9 pipes" in refusal(hydraulics.solve, town_with(), np.ones(3))
+    assert "negative" in refusal(hydraulics.solve, town_with(), -np.ones(9))
+    hanoi = hydraulics.read_network(epyt_networks() / "exeter-benchmarks" / "hanoi-exeter.inp")
+    assert "placeholder" in refusal(hydraulics.solve, hanoi)
+
+
+@pytest.mark.parametrize("case", ["Hazen-Williams", "Darcy-Weisbach in all regimes", "PRV"])
+def test_gradients_match_finite_differences(case):
+    network, weights = network_for(case), np.arange(1.0, 7)
+
+    def measure(state):
+        return state.head[..., :6] @ weights + 100 * state.flow[..., 4]
+
+    with jax.enable_x64(True):
+        gradient = jax.grad(lambda d: measure(hydraulics.solve(network, d)))(
+            jnp.array(network.diameter)
+        )
+    steps = 1e-5 * np.resize(np.vstack([np.eye(9), -np.eye(9)]), (64, 9))
+    values = measure(hydraulics.solve(network, network.diameter + steps))
+    np.testing.assert_allclose(gradient, (values[:9] - values[9:18]) / 2e-5, rtol=1e-4, atol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["Net1", "Net3", "ky4"])
+def test_library_networks_match_epanet_reading_the_same_file(name, tmp_path):
+    path = wntr_networks() / f"{name}.inp"
+    network = hydraulics.read_network(path)
+    theirs = epanet_heads(path, network.junction_ids, tmp_path) * network.units.length
+    np.testing.assert_allclose(hydraulics.solve(network).head, theirs, atol=0.01)
+
+
+def test_l_town_and_a_generated_grid_match_epanet():
+    assert compare_heads(hydraulics.read_network(epyt_networks() / "L-TOWN.inp"))[0] == "agrees"
+    assert compare_heads(build_network(street_grid(900, 1.9)))[0] == "agrees"

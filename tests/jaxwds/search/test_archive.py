@@ -1,0 +1,70 @@
+import jax
+import moocore
+import numpy as np
+import pytest
+
+from jaxwds.objectives.scorer import Scores
+from jaxwds.search.archive import empty_archive, offer
+from jaxwds.search.leaders import Grid, cell_bounds, choose_leaders
+from jaxwds.search.local_search import merge_waiting
+from jaxwds.search.stepping import among
+
+
+@pytest.fixture(autouse=True)
+def float64():
+    with jax.enable_x64(True):
+        yield
+
+
+@jax.jit
+def offered(archive, cost, resilience, violation):
+    """Each design is its own cost, so that a mix-up shows."""
+    scores = Scores(cost, resilience, violation, violation == 0)
+    return merge_waiting(offer(archive, scores, among(cost.astype(np.uint16)[..., None])))
+
+
+def candidates(generator):
+    cost = generator.integers(0, 3000, (2, 2000)).astype(float)
+    resilience = (np.round(cost + generator.integers(0, 6, cost.shape)) / 4096).astype(np.float32)
+    return cost, resilience, (generator.random(cost.shape) < 0.3).astype(np.float32)
+
+
+def test_the_archive_is_the_front_of_all_feasible_candidates():
+    generator, archive, seen = (
+        np.random.default_rng(0),
+        empty_archive(2, 2048, 1, np.uint16, "float32"),
+        [],
+    )
+    for _ in range(4):
+        seen.append(candidates(generator))
+        archive = offered(archive, *seen[-1])
+    cost, resilience, violation = np.concatenate(seen, 2)
+    for run, size in enumerate(archive.size.tolist()):
+        points = np.column_stack([cost[run], -resilience[run]])[violation[run] == 0]
+        front = np.column_stack([archive.front.cost[run], -archive.front.resilience[run]])[:size]
+        np.testing.assert_array_equal(front, np.unique(moocore.filter_dominated(points), axis=0))
+        np.testing.assert_array_equal(archive.front.design[run, :size, 0], front[:, 0])
+    assert archive.size.min() > 1000 and not archive.overflowed.any()
+
+
+def test_nan_never_enters_and_overflow_is_flagged():
+    cost, resilience, violation = candidates(np.random.default_rng(0))
+    resilience[0] = np.nan
+    archive = offered(empty_archive(2, 64, 1, np.uint16, "float32"), cost, resilience, violation)
+    assert archive.size[0] == 0 and archive.overflowed.tolist() == [False, True]
+
+
+def test_leaders_favour_sparse_cells_or_else_are_the_least_violating():
+    cost = np.tile([1.0, 2, 3, 4, 15], (2, 1))
+    violation = np.array([[0, 0, 0, 0, 0], [9, 8, 2, 7, 5]], np.float32)
+    archives = offered(
+        empty_archive(2, 64, 1, np.uint16, "float32"), cost, np.float32(cost / 100), violation
+    )
+    grid, key = Grid(np.array([0.0, 10, 20]), np.array([0.0, 1])), np.array([1, 2], np.uint32)
+    leaders = jax.jit(jax.vmap(lambda a: choose_leaders(key, a, cell_bounds(grid, a), 20_000)))(
+        archives
+    )
+    # The cells weigh 1/4 and 1, so the lone design leads four times in five.
+    shares = np.bincount(leaders[0, :, 0])[[1, 2, 3, 4, 15]] / 20_000
+    np.testing.assert_allclose(shares, [0.05, 0.05, 0.05, 0.05, 0.8], atol=0.01)
+    assert (leaders[1] == 3).all()
