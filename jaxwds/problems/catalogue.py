@@ -67,13 +67,19 @@ def read_catalogue(
 def _find_columns(sheet: Sheet) -> tuple[dict[str, tuple[int, str]], list[list[Cell]]]:
     """Each column's place and heading, and the rows below them."""
     for index, row in enumerate(sheet.rows):
-        named = [(_meaning(cell.text), column, cell.text) for column, cell in enumerate(row)]
-        meanings = [name for name, _, _ in named]
-        if (
-            "diameter" in meanings
-            and "price" in meanings
-            and _has_numbers(sheet.rows[index + 1 : index + 2])
+        below = sheet.rows[index + 1 :]
+        texts = [cell.text for cell in row]
+        meanings = [_meaning(text) for text in texts]
+        if below and not any(
+            char.isdigit() or _meaning(cell.text) for cell in below[0] for char in cell.text
         ):
+            units, *below = below  # a row of units under the headings
+            texts = [
+                " ".join([text, *(cell.text for cell in units[column : column + 1])])
+                for column, text in enumerate(texts)
+            ]
+        named = list(zip(meanings, range(len(row)), texts, strict=True))
+        if "diameter" in meanings and "price" in meanings and _has_numbers(below[:1]):
             for name in _HEADINGS:
                 if meanings.count(name) > 1:
                     rivals = " and ".join(
@@ -82,9 +88,7 @@ def _find_columns(sheet: Sheet) -> tuple[dict[str, tuple[int, str]], list[list[C
                     raise sheet.error(
                         row[0], f"the {name} is ambiguous: {rivals} could each be it. Keep one."
                     )
-            return {name: (column, text) for name, column, text in named if name}, sheet.rows[
-                index + 1 :
-            ]
+            return {name: (column, text) for name, column, text in named if name}, below
     rows = sheet.rows[1:] if len(sheet.rows[0]) == 1 else sheet.rows
     if rows and len(rows[0]) == 2 and all(is_numeric(cell.text) for cell in rows[0]):
         return {"diameter": (0, ""), "price": (1, "")}, rows

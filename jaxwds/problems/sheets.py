@@ -103,7 +103,7 @@ def _split(path: Path, text: str, delimiter: str) -> Sheet:
             cells = [Cell(reader.line_num, value.strip().strip("\u200b\ufeff")) for value in row]
             while cells and not cells[-1].text:
                 cells.pop()
-            if cells and not (cells[0].text.startswith("#") and len(cells[0].text) > 1):
+            if cells and not cells[0].text.startswith("# "):  # "#N/A" is no comment
                 rows.append(cells)
     except csv.Error as error:
         raise InputError(

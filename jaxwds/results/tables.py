@@ -85,7 +85,10 @@ def read_designs(path: Path, problem: Problem) -> Int[np.ndarray, "n decisions"]
     """A table like front.csv: a column for each decision, and a row for each design."""
     sheet = read_sheet(path)
     names = [decision.name for decision in problem.decisions]
-    known = {spelling: name for name in names for spelling in (as_text(name), name)}
+    known = {spelling: name for name in names for spelling in (name.lower(), name.upper())}
+    if len({name.lower() for name in names}) < len(names):  # only letter case tells some apart
+        known = {}
+    known |= {spelling: name for name in names for spelling in (as_text(name), name)}
     start = max(
         range(min(len(sheet.rows), 10)),
         key=lambda row: sum(cell.text in known for cell in sheet.rows[row]),

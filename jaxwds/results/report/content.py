@@ -53,6 +53,7 @@ def report_data(result: Result) -> dict[str, Any]:
             "end": network.end.tolist(),
         },
         "pipes": {
+            "existing": len(problem.original.pipe_ids),
             "decision": problem.decision_of_pipe.tolist(),
             "diameter": diameters.round(3).tolist(),
         },

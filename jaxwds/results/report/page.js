@@ -59,11 +59,19 @@ function drawFront() {
 }
 
 function pointAt(index, text, color, side) {
-  return { x: designs.cost[index], y: designs.resilience[index], text, ax: 30, ay: side, arrowcolor: color, font: { color } };
+  return { x: designs.cost[index], y: designs.resilience[index], text, ax: side, ay: side, arrowcolor: color, font: { color } };
+}
+
+// A parallel pipe bows out, so that the pipe beside it stays visible.
+function middleOf(link, axis) {
+  const [from, to] = [links.start[link], links.end[link]], across = nodes.xy[1 - axis];
+  const bow = link >= data.pipes.existing && link < data.pipes.diameter.length ? 0.15 : 0;
+  return (nodes.xy[axis][from] + nodes.xy[axis][to]) / 2 + bow * (axis ? 1 : -1) * (across[to] - across[from]);
 }
 
 function lines(members, style) {
-  const along = (axis) => members.flatMap((link) => [nodes.xy[axis][links.start[link]], nodes.xy[axis][links.end[link]], null]);
+  const along = (axis) => members.flatMap((link) =>
+    [nodes.xy[axis][links.start[link]], middleOf(link, axis), nodes.xy[axis][links.end[link]], null]);
   return { x: along(0), y: along(1), mode: "lines", hoverinfo: "skip", ...style };
 }
 
@@ -91,7 +99,7 @@ function drawMap() {
   const others = [...links.ids.keys()].slice(diameters.length);
   if (others.length) traces.push(lines(others, { name: "Pump or valve", line: { width: 3, color: ORANGE, dash: "dot" } }));
   const built = pipes.filter((pipe) => diameters[pipe]);
-  const middle = (axis) => built.map((pipe) => (nodes.xy[axis][links.start[pipe]] + nodes.xy[axis][links.end[pipe]]) / 2);
+  const middle = (axis) => built.map((pipe) => middleOf(pipe, axis));
   traces.push({
     x: middle(0), y: middle(1), mode: "markers", marker: { opacity: 0 }, showlegend: false, hoverinfo: "text",
     text: built.map((pipe) => `Pipe ${plain(links.ids[pipe])}: ${diameters[pipe]} ${units.diameter}`),
@@ -106,7 +114,8 @@ function drawMap() {
     ...at(checked), showlegend: false,
     text: checked.map((junction, place) => `Junction ${plain(nodes.ids[junction])}: ${number(margin[place], 2)} ${units.pressure} to spare`),
     marker: {
-      size: nodes.junctions > 500 ? 5 : 10, color: margin, cmin: 0, line: { width: 0.5, color: "#333" },
+      size: nodes.junctions > 500 ? 5 : 10, color: margin, cmin: 0, cmax: margin.reduce((a, b) => Math.max(a, b), 1),
+      line: { width: 0.5, color: "#333" },
       colorscale: [[0, "#d7191c"], [0.25, "#fdae61"], [0.5, "#ffffbf"], [1, "#1a9641"]],
       colorbar: { title: { text: `Pressure margin (${units.pressure})`, side: "right" }, thickness: 12, len: 0.7 },
     },
@@ -173,8 +182,8 @@ function choose(index) {
   say("budget-note", "");
   say("design", `Row ${designs.rows[chosen]}: ${money(designs.cost[chosen])}, resilience ${number(designs.resilience[chosen], 5)}`);
   say("command", `jaxwds export ${data.folder} --row ${designs.rows[chosen]}`);
-  const annotations = [pointAt(chosen, "Chosen", "#111", 35)];
-  if (pinned !== null) annotations.push(pointAt(pinned, "Pinned", PINK, 60));
+  const annotations = [pointAt(chosen, "Chosen", "#111", 30)];
+  if (pinned !== null) annotations.push(pointAt(pinned, "Pinned", PINK, -30));
   Plotly.relayout("front", { annotations });
   drawMap();
   fillLimits();
