@@ -21,7 +21,7 @@ def chunk_size(design_bytes: int, device: jax.Device) -> int:
     if device.platform == "cpu":
         fitting, least, most = (
             _CPU_CACHE_BYTES // design_bytes,
-            64 if design_bytes < 2**17 else 16,
+            64 if design_bytes < 2**20 else 16,
             256,
         )
     else:

@@ -15,7 +15,7 @@ from jaxtyping import Float, Int
 
 from hydraulics.rows import computed_once, take
 
-_MOST_UNROLLED_ROUNDS = 48  # longer plans run as a loop, so that compile time stays flat
+_MOST_UNROLLED_ROUNDS = 80  # longer plans run as a loop, so that compile time stays flat
 _UPDATES_PER_LOOP_STEP = 256
 
 

@@ -141,7 +141,9 @@ def build_model(
             [[(row[member], sign) for member, sign in loop] for loop in loops]
         ),
         matrix_sums=SignedSums.banded([entries[entry] for entry in entry_order]),
-        row_sums=SignedSums.uniform([loops_of.get(member, []) for member in link[:iterated]]),
+        row_sums=(SignedSums.uniform if in_loops.max() <= 3 else SignedSums.banded)(
+            [loops_of.get(member, []) for member in link[:iterated]]
+        ),
         loop_drive=np.array([sum(sign * drive[member] for member, sign in loop) for loop in loops]),
         plan=plan_elimination(len(loops), entry_order, 1 + len(regulating)),
         sweep=_plan_sweep(topology, row),

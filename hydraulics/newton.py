@@ -136,14 +136,17 @@ def newton_step(
         sides.append(jnp.broadcast_to(unit_losses, (len(unit_losses), batch)))
     if plan.unknowns:
         loop_flow = eliminate(plan, with_fill(plan, *sides, model.matrix_sums(slope)))
-        change = -model.row_sums(computed_once(loop_flow))
+        change = -model.row_sums(computed_once(loop_flow[:, 0]))
     else:
-        change = jnp.zeros((len(flow), plan.columns, batch), flow.dtype)
-    flow, loss = flow + change[:, 0], loss + slope * change[:, 0]
+        loop_flow, change = jnp.zeros((1, plan.columns, batch), flow.dtype), jnp.zeros_like(flow)
+    flow, loss = flow + change, loss + slope * change
     if model.regulators is None or valves is None:
         return flow, loss, None
-    extra = regulators.extra_loss_step(model.regulators, valves, flow, loss, slope, change[:, 1:])
-    answer = (change[:, 1:] * extra[None]).sum(1)
+    per_metre = computed_once(loop_flow[:, 1:].reshape(len(loop_flow), -1))
+    response = -computed_once(model.row_sums(per_metre)).reshape(len(flow), -1, batch)
+    flow, loss = computed_once((flow, loss))
+    extra = regulators.extra_loss_step(model.regulators, valves, flow, loss, slope, response)
+    answer = (response * computed_once(extra)[None]).sum(1)
     loss = (loss + slope * answer).at[model.regulators.rows].add(extra)
     return flow + answer, loss, valves._replace(extra_loss=valves.extra_loss + extra)
 

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
-from hydraulics.rows import column
+from hydraulics.rows import column, take
 from hydraulics.units import CUBIC_FOOT, FOOT
 
 SHUT_SLOPE = 1e8 * FOOT / CUBIC_FOOT  # m per m³/s through a closed link, as in EPANET
@@ -48,9 +48,10 @@ def excess(valves: Regulators, loss: Float[Array, "links batch"]) -> Float[Array
 
 
 def _weigh(valves: Regulators, loss: Float[Array, "links ..."]) -> Float[Array, "valves ..."]:
-    return jnp.tensordot(
-        jnp.asarray(valves.excess_per_loss, loss.dtype), loss, 1, precision="highest"
-    )
+    """Only the links between the sources and the valves matter."""
+    (used,) = np.nonzero(valves.excess_per_loss.any(0))
+    weights = jnp.asarray(valves.excess_per_loss[:, used], loss.dtype)
+    return jnp.tensordot(weights, take(loss, used), 1, precision="highest")
 
 
 def extra_loss_step(
