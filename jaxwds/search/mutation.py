@@ -8,8 +8,6 @@ from jaxtyping import Float, Int
 
 from jaxwds.search.randomness import Key, below, uniform
 
-SCHEDULES = ("none", "constant", "pulse", "periodic")
-
 
 class Mutation(NamedTuple):
     schedule: str
