@@ -8,7 +8,7 @@ from jax import Array
 from jaxtyping import Float
 
 from hydraulics.network import Network
-from hydraulics.powers import abs_power, rough_power
+from hydraulics.powers import abs_power, log, rough_power
 from hydraulics.rows import computed_once
 from hydraulics.units import FOOT
 
@@ -66,25 +66,20 @@ def start_slope(law: str, links: Coefficients) -> Float[Array, "links batch"]:
 
 
 def friction_loss(
-    law: str, links: Coefficients, flow: Float[Array, "links batch"], precision: str
+    law: str, links: Coefficients, flow: Float[Array, "links batch"]
 ) -> tuple[Float[Array, "links batch"], Float[Array, "links batch"]]:
-    """Head loss in m and its slope in the flow. Powers and logarithms are taken in `precision`."""
+    """Head loss in m and its slope in the flow."""
     size = jnp.abs(flow)
     exponent: Array | float = 2.0
     if law == "H-W":
         exponent = HAZEN_WILLIAMS
-        secant = links.resistance * abs_power(flow.astype(precision), exponent - 1).astype(
-            flow.dtype
-        )
+        secant = links.resistance * abs_power(flow, exponent - 1)
     elif law == "C-M":
         secant = links.resistance * size
     else:
         assert links.reynolds_per_flow is not None and links.relative_roughness is not None
-        factor, exponent = _darcy_factor(
-            (size * links.reynolds_per_flow).astype(precision),
-            links.relative_roughness.astype(precision),
-        )
-        secant = links.resistance / links.reynolds_per_flow * factor.astype(flow.dtype)
+        factor, exponent = _darcy_factor(size * links.reynolds_per_flow, links.relative_roughness)
+        secant = links.resistance / links.reynolds_per_flow * factor
     if isinstance(exponent, float):  # the loss follows from the slope, which saves one array
         slope = computed_once(exponent * secant + _LEAST_SLOPE)
         secant = (slope - _LEAST_SLOPE) * (1 / exponent)
@@ -105,7 +100,7 @@ def _darcy_factor(
     """
     smooth = 5.74 / abs_power(jnp.maximum(reynolds, 4000), 0.9)
     argument = relative_roughness / 3.7 + smooth
-    logarithm = jnp.log(argument)
+    logarithm = log(argument)
     turbulent = (math.log(10) / 2 / logarithm) ** 2
     elasticity = 1.8 * smooth / (argument * logarithm)  # d log f / d log Re
 

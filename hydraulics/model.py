@@ -1,6 +1,6 @@
 """Everything about a network that is worked out once, on the host, for all designs.
 
-The solver keeps links in its own order of *rows*: first those in a loop, then the branches,
+The solver keeps links in its own order of *rows*: first those that it iterates, then the branches,
 whose flow the demand fixes. Closed links have no row unless a junction would lose its head.
 """
 
@@ -110,12 +110,16 @@ def build_model(
         for member, sign in loop:
             loops_of[member].append((index, sign))
     in_loops = np.array([len(loops_of.get(member, ())) for member in range(links)])
+    # A regulator acts through the branches above it too, so they are iterated with the loops.
+    paths = [topology.path_from_source(_regulated_node(network, valve)) for valve in regulating]
+    watched = list(dict.fromkeys([*regulating, *(m for _, path in paths for m, _ in path)]))
+    is_fixed = in_loops == 0
+    is_fixed[watched] = False
     link = np.flatnonzero(usable)
-    link = link[np.lexsort((in_loops[link], in_loops[link] == 0))]
+    link = link[np.lexsort((in_loops[link], is_fixed[link]))]
     row = np.full(links, -1)
     row[link] = np.arange(len(link))
-    # A regulator acts through the branches above it too, so then every row is iterated.
-    iterated = len(link) if regulating else len(loops_of)
+    iterated = int((~is_fixed).sum())
 
     entries: dict[tuple[int, int], Path] = defaultdict(list)
     for member, memberships in loops_of.items():
@@ -152,7 +156,7 @@ def build_model(
         flow_limits=limits[:, link],
         pump_rows=row[[link for link, _ in pumps]],
         pumps=fit_pumps([pump for _, pump in pumps], network.units) if pumps else None,
-        regulators=_plan_regulators(network, topology, regulating, row, loops_of)
+        regulators=_plan_regulators(network, topology, regulating, watched, row, loops_of)
         if regulating
         else None,
         needs_float64=bool(
@@ -193,25 +197,35 @@ def _plan_sweep(topology: Topology, row: Int[np.ndarray, " links"]) -> tuple[Sig
     return tuple(leaps)
 
 
+def _regulated_node(network: Network, link: int) -> int:
+    is_reducing = network.valves[link - len(network.link_ids)].kind == "PRV"
+    return network.end[link] if is_reducing else network.start[link]
+
+
 def _plan_regulators(
     network: Network,
     topology: Topology,
     regulating: list[int],
+    watched: list[int],
     row: Int[np.ndarray, " links"],
     loops_of: dict[int, list[tuple[int, int]]],
 ) -> Regulators:
     static_excess = np.zeros(len(regulating))
-    excess_per_loss = np.zeros((len(regulating), row.max() + 1))
+    excess_per_loss = np.zeros((len(regulating), len(watched)))
+    place = {link: index for index, link in enumerate(watched)}
     in_loops = np.zeros((len(regulating), len(topology.loops)))
     for index, link in enumerate(regulating):
         valve = network.valves[link - len(network.link_ids)]
         assert valve.setting is not None
-        node, sense = (network.end[link], 1) if valve.kind == "PRV" else (network.start[link], -1)
+        node, sense = _regulated_node(network, link), 1 if valve.kind == "PRV" else -1
         source, path = topology.path_from_source(node)
         pressure = network.source_head[source - len(network.junction_ids)] - network.elevation[node]
         static_excess[index] = sense * (pressure - valve.setting)
         for member, sign in path:
-            excess_per_loss[index, row[member]] = -sense * sign
+            excess_per_loss[index, place[member]] = -sense * sign
         for loop, sign in loops_of.get(link, []):
             in_loops[index, loop] = sign
-    return Regulators(row[regulating], static_excess, excess_per_loss, in_loops)
+    watched_sums = SignedSums.uniform([loops_of.get(link, []) for link in watched])
+    return Regulators(
+        row[regulating], static_excess, in_loops, row[watched], watched_sums, excess_per_loss
+    )

@@ -4,8 +4,7 @@ Flows start from ones that meet the demand and only ever change round loops, so 
 holds throughout. A design stops when the head losses round every loop balance.
 """
 
-from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,7 +18,7 @@ from hydraulics.friction import HAZEN_WILLIAMS, Coefficients, friction_loss, sta
 from hydraulics.model import Model
 from hydraulics.powers import rough_power
 from hydraulics.pumps import pump_loss, within_law
-from hydraulics.regulators import IMPOSSIBLE_LOSS, SHUT_SLOPE, ValveState
+from hydraulics.regulators import HELD, IMPOSSIBLE_LOSS, SHUT_SLOPE, ValveState, ValveStep
 from hydraulics.rows import column, computed_once, largest
 
 # Allowed imbalance round a loop: metres, plus a share of the largest loss for rounding.
@@ -51,14 +50,20 @@ class _Iterate(NamedTuple):
 
 
 def working_dtype(model: Model, precision: str) -> np.dtype:
+    """Of flows, head losses and linear algebra. Friction is computed in `precision`."""
     return np.dtype("float64" if model.needs_float64 else precision)
+
+
+def tree_flows(model: Model, tree_flow: Float[Any, " rows"], links: Coefficients) -> Rows:
+    """The flows from which a batch starts cold."""
+    flow = jnp.asarray(tree_flow, working_dtype(model, links.resistance.dtype.name))
+    return jnp.broadcast_to(flow[:, None], links.resistance.shape)
 
 
 def steady_state(
     model: Model,
     links: Coefficients,
     flow: Rows,
-    precision: str,
     *,
     warm: bool = False,
     stragglers: Array | int = 0,
@@ -69,15 +74,17 @@ def steady_state(
     """
     looped, branches = slice(0, model.iterated), slice(model.iterated, len(flow))
     if model.iterated:
-        final = _iterate(model, _part(links, looped), flow[looped], precision, warm, stragglers)
+        final = _iterate(model, _part(links, looped), flow[looped], warm, stragglers)
     else:
         empty = flow[looped]
-        final = _Iterate(empty, empty, empty, empty, None, jnp.isfinite(flow[0]), jnp.int32(0))
-    loss, _ = link_loss(model, _part(links, branches), flow[branches], precision, branches.start)
+        final = _Iterate(
+            empty, links.resistance[looped], empty, empty, None, jnp.isfinite(flow[0]), jnp.int32(0)
+        )
+    loss, _ = link_loss(model, _part(links, branches), flow[branches], branches.start)
     flow, loss = jnp.concatenate([final.flow, flow[branches]]), jnp.concatenate([final.loss, loss])
     converged = final.converged
     if (blocked := _blocked_flow(model, links, flow, 0)) is not None:
-        converged &= largest(blocked[0]) * SHUT_SLOPE < IMPOSSIBLE_LOSS
+        converged &= largest(blocked) * SHUT_SLOPE < IMPOSSIBLE_LOSS
     if model.pumps is not None:
         converged &= within_law(model.pumps, flow[model.pump_rows])
     if final.valves is not None:
@@ -85,39 +92,41 @@ def steady_state(
     return Solution(flow, loss, _head_drop(model, loss), converged, final.valves, final.steps)
 
 
-def differentiable_steady_state(
-    model: Model, links: Coefficients, flow: Rows, precision: str
-) -> Solution:
+def differentiable_steady_state(model: Model, links: Coefficients, flow: Rows) -> Solution:
     """A steady state with first derivatives in `links`, by the implicit function theorem.
 
     At the solution a further Newton step has no length, and its derivative is the solution's.
     """
-    solved = steady_state(model, lax.stop_gradient(links), flow, precision)
+    solved = steady_state(model, lax.stop_gradient(links), flow)
     flow, looped = solved.flow, slice(0, model.iterated)
-    loss, slope = link_loss(model, links, flow, precision, 0)
+    loss, slope = link_loss(model, links, flow, 0)
     if model.iterated:
         loss = _with_valves(model, loss, solved.valves)
         imbalance = _imbalance(model, loss[looped])
         slope = lax.stop_gradient(slope[looped])
-        stepped, linear, _ = newton_step(
+        change, valve_step = newton_step(
             model, flow[looped], loss[looped], slope, imbalance, solved.valves
         )
-        flow, loss = flow.at[looped].set(stepped), loss.at[looped].set(linear)
+        flow = flow.at[looped].add(change)
+        loss = loss.at[looped].add(slope * change)
+        loss = _with_valves(model, loss, valve_step)
     return solved._replace(flow=flow, loss=loss, drop=_head_drop(model, loss))
 
 
-def link_loss(
-    model: Model, links: Coefficients, flow: Rows, precision: str, first: int
-) -> tuple[Rows, Rows]:
+def link_loss(model: Model, links: Coefficients, flow: Rows, first: int) -> tuple[Rows, Rows]:
     """Head loss and its slope in the rows from `first` on."""
+    dtype = links.resistance.dtype
     blocked = _blocked_flow(model, links, flow, first)
     # Past its limit a link is exactly linear, so that one step lands on the right side of it.
-    passed = flow if blocked is None else flow - blocked[0]
-    loss, slope = friction_loss(model.network.head_loss, links, passed, precision)
-    loss, slope = _with_pumps(model, loss, slope, passed, first, start=False)
-    if blocked is not None:
-        loss, slope = loss + SHUT_SLOPE * blocked[0], jnp.where(blocked[1], SHUT_SLOPE, slope)
-    return loss, slope
+    passed = flow if blocked is None else flow - blocked
+    loss, slope = friction_loss(model.network.head_loss, links, passed.astype(dtype))
+    loss, slope = _with_pumps(model, loss.astype(flow.dtype), slope, passed, first, start=False)
+    if blocked is None:
+        return loss, slope
+    is_blocked = jnp.abs(jnp.sign(blocked.astype(dtype)))
+    if links.shut is not None:
+        is_blocked += links.shut * (1 - is_blocked)
+    return loss + SHUT_SLOPE * blocked, slope * (1 - is_blocked) + SHUT_SLOPE * is_blocked
 
 
 def newton_step(
@@ -126,63 +135,63 @@ def newton_step(
     loss: Rows,
     slope: Rows,
     imbalance: Float[Array, "loops batch"],
-    valves: ValveState | None,
-) -> tuple[Rows, Rows, ValveState | None]:
-    """The flows, head losses and valve losses that solve the linearised network."""
+    valves: ValveState | None = None,
+) -> tuple[Rows, ValveStep | None]:
+    """The changes of flow, and of the valves' losses, that solve the linearised network."""
     plan, batch = model.plan, flow.shape[1]
     sides = [imbalance]
     if model.regulators is not None:
         unit_losses = column(model.regulators.in_loops.ravel(), flow)
         sides.append(jnp.broadcast_to(unit_losses, (len(unit_losses), batch)))
     if plan.unknowns:
-        loop_flow = eliminate(plan, with_fill(plan, *sides, model.matrix_sums(slope)))
-        change = -model.row_sums(computed_once(loop_flow[:, 0]))
+        entries = model.matrix_sums(slope, flow.dtype)
+        loop_flow = -eliminate(plan, with_fill(plan, *sides, entries))
     else:
-        loop_flow, change = jnp.zeros((1, plan.columns, batch), flow.dtype), jnp.zeros_like(flow)
-    flow, loss = flow + change, loss + slope * change
-    if model.regulators is None or valves is None:
-        return flow, loss, None
-    per_metre = computed_once(loop_flow[:, 1:].reshape(len(loop_flow), -1))
-    response = -computed_once(model.row_sums(per_metre)).reshape(len(flow), -1, batch)
-    flow, loss = computed_once((flow, loss))
-    extra = regulators.extra_loss_step(model.regulators, valves, flow, loss, slope, response)
-    answer = (response * computed_once(extra)[None]).sum(1)
-    loss = (loss + slope * answer).at[model.regulators.rows].add(extra)
-    return flow + answer, loss, valves._replace(extra_loss=valves.extra_loss + extra)
+        loop_flow = jnp.zeros((1, plan.columns, batch), flow.dtype)
+    loop_change, step = loop_flow[:, 0], None
+    if model.regulators is not None and valves is not None:
+        loop_flow = computed_once(loop_flow)
+        step = regulators.valve_step(model.regulators, valves, flow, loss, slope, loop_flow)
+        loop_change = loop_flow[:, 0] + sum(
+            loop_flow[:, 1 + valve] * extra[None] for valve, extra in enumerate(step.extra_loss)
+        )
+    return model.row_sums(computed_once(loop_change)), step
 
 
 def _iterate(
     model: Model,
     links: Coefficients,
     flow: Rows,
-    precision: str,
     warm: bool,
     stragglers: Array | int,
 ) -> _Iterate:
-    absolute, relative = TOLERANCE[precision]
+    absolute, relative = TOLERANCE[links.resistance.dtype.name]
     most_steps = _MOST_STEPS_WITH_SWITCHES if model.needs_float64 else _MOST_STEPS
 
     def step(old: _Iterate) -> _Iterate:
         # A converged design stands still, so that its result does not depend on its batch.
-        imbalance = old.imbalance * computed_once((~old.converged).astype(old.flow.dtype))[None]
-        flow, linear, valves = newton_step(
-            model, old.flow, old.loss, old.slope, imbalance, old.valves
-        )
+        moving = computed_once((~old.converged).astype(old.flow.dtype))[None]
+        valves = old.valves
         if valves is not None:
-            flow, valves = jax.tree.map(
-                partial(jnp.where, old.converged[None]), (old.flow, old.valves), (flow, valves)
-            )
-        flow = computed_once(flow)
-        loss, slope = link_loss(model, links, flow, precision, 0)
+            valves = valves._replace(status=jnp.where(old.converged[None], HELD, valves.status))
+        change, valve_step = newton_step(
+            model, old.flow, old.loss, old.slope, old.imbalance * moving, valves
+        )
+        flow = computed_once(old.flow + change)
+        if old.valves is not None and valve_step is not None:
+            valves = ValveState(old.valves.status, old.valves.extra_loss + valve_step.extra_loss)
+        loss, slope = link_loss(model, links, flow, 0)
         loss = _with_valves(model, loss, valves)
         imbalance = _imbalance(model, loss)
         tolerance = absolute + relative * largest(loss)
         worst = largest(imbalance)
         converged = worst < tolerance
-        if model.regulators is not None and valves is not None:
+        if model.regulators is not None and valves is not None and valve_step is not None:
             settled = worst < _SETTLED
             may_switch = ~old.converged & ((old.steps < _STEPS_OF_FREE_SWITCHING) | settled)
-            status = regulators.next_status(model.regulators, valves, flow, linear, settled)
+            status = regulators.next_status(
+                model.regulators, valves, flow, valve_step.excess, settled
+            )
             converged &= (status == valves.status).all(0)
             converged &= regulators.holds_setting(model.regulators, valves, loss, tolerance)
             valves = valves._replace(status=jnp.where(may_switch[None], status, valves.status))
@@ -190,9 +199,7 @@ def _iterate(
             flow, loss, slope, imbalance, valves, converged | old.converged, old.steps + 1
         )
 
-    loss, slope = (
-        link_loss(model, links, flow, precision, 0) if warm else _linear_start(model, links, flow)
-    )
+    loss, slope = link_loss(model, links, flow, 0) if warm else _linear_start(model, links, flow)
     if (
         not warm
         and model.network.head_loss == "H-W"
@@ -226,8 +233,8 @@ def _refined_start(
 
     This needs no exact power, and gets closer than a Newton step, which overshoots in narrow pipes.
     """
-    flow, _, _ = newton_step(model, flow, loss, slope, _imbalance(model, loss), None)
-    flow = computed_once(flow)
+    change, _ = newton_step(model, flow, loss, slope, _imbalance(model, loss))
+    flow = computed_once(flow + change)
     secant = (
         rough_power((links.resistance, 1 / HAZEN_WILLIAMS), (slope * flow, 1 - 1 / HAZEN_WILLIAMS))
         + 1e-3 * slope
@@ -260,32 +267,35 @@ def _with_pumps(
     )
     lift, steepness = pump_loss(model.pumps, point)
     lift += steepness * (pumped - point)
-    return loss.at[rows[here]].set(lift[here]), slope.at[rows[here]].set(steepness[here])
+    return (
+        loss.at[rows[here]].set(lift[here]),
+        slope.at[rows[here]].set(steepness[here].astype(slope.dtype)),
+    )
 
 
-def _with_valves(model: Model, loss: Rows, valves: ValveState | None) -> Rows:
+def _with_valves(model: Model, loss: Rows, valves: ValveState | ValveStep | None) -> Rows:
     if model.regulators is None or valves is None:
         return loss
     return loss.at[model.regulators.rows].add(valves.extra_loss)
 
 
-def _blocked_flow(
-    model: Model, links: Coefficients, flow: Rows, first: int
-) -> tuple[Rows, Bool[Array, "rows batch"]] | None:
-    """The flow beyond what each link passes, and where a link is shut or at its limit."""
+def _blocked_flow(model: Model, links: Coefficients, flow: Rows, first: int) -> Rows | None:
+    """The flow beyond what each link passes. Products vectorise here, where selects do not."""
     least, most = model.flow_limits[:, first : first + len(flow)]
     if links.shut is None and not np.isfinite([least, most]).any():
         return None
-    beyond = flow - jnp.clip(flow, column(least, flow), column(most, flow))
-    if links.shut is None:
-        return beyond, beyond != 0
-    return jnp.where(links.shut > 0, flow, beyond), (links.shut > 0) | (beyond != 0)
+    passed = flow
+    if np.isfinite(least).any():
+        passed = jnp.maximum(passed, column(least, flow))
+    if np.isfinite(most).any():
+        passed = jnp.minimum(passed, column(most, flow))
+    return flow - (passed if links.shut is None else passed * (1 - links.shut))
 
 
 def _imbalance(model: Model, loss: Rows) -> Float[Array, "loops batch"]:
-    return (
-        model.loop_sums(loss) - column(model.loop_drive, loss) if model.plan.unknowns else loss[:0]
-    )
+    if not model.plan.unknowns:
+        return loss[:0]
+    return model.loop_sums(loss) - column(model.loop_drive, loss)
 
 
 def _head_drop(model: Model, loss: Rows) -> Float[Array, "junctions batch"]:

@@ -1,6 +1,7 @@
-"""A power function that costs a quarter of `exp(log)`. Head-loss powers dominate a solve."""
+"""Powers and logarithms at a fraction of the usual cost, since they dominate a solve."""
 
 from collections.abc import Callable
+from functools import reduce
 
 import jax.numpy as jnp
 import numpy as np
@@ -25,7 +26,20 @@ def abs_power(base: Float[Array, "..."], exponent: float) -> Float[Array, "..."]
     step = round(exponent * (1 << _MANTISSA_BITS))
     scaled = ((bits >> _MANTISSA_BITS) & 0xFF) * step + (_ONE - 127 * step)
     whole = lax.bitcast_convert_type(scaled & ~_MANTISSA, jnp.float32)
-    return _quintic(lambda m: m**exponent, bits) * _quintic(lambda m: 2 ** (m - 1), scaled) * whole
+    return (
+        _polynomial(lambda m: m**exponent, bits)
+        * _polynomial(lambda m: 2 ** (m - 1), scaled)
+        * whole
+    )
+
+
+def log(value: Float[Array, "..."]) -> Float[Array, "..."]:
+    """The natural logarithm of a positive number. In float32 the error is below 1e-6."""
+    if value.dtype != jnp.float32:
+        return jnp.log(value)
+    bits = lax.bitcast_convert_type(value, jnp.int32)
+    exponent = ((bits >> _MANTISSA_BITS) - 127).astype(jnp.float32)
+    return exponent * np.float32(np.log(2)) + _polynomial(np.log, bits, 7)
 
 
 def rough_power(*factors: tuple[Float[Array, "..."], float]) -> Float[Array, "..."]:
@@ -40,12 +54,13 @@ def rough_power(*factors: tuple[Float[Array, "..."], float]) -> Float[Array, "..
     return lax.bitcast_convert_type(bits, jnp.float32).astype(factors[0][0].dtype)
 
 
-def _quintic(
-    function: Callable[[np.ndarray], np.ndarray], bits: Int[Array, "..."]
+def _polynomial(
+    function: Callable[[np.ndarray], np.ndarray], bits: Int[Array, "..."], degree: int = 5
 ) -> Float[Array, "..."]:
-    """A function of the mantissa, which lies in [1, 2)."""
-    fit = np.polynomial.Chebyshev.interpolate(function, 5, (1, 2))
+    """A function of the mantissa, which lies in [1, 2). The degree is odd."""
+    fit = np.polynomial.Chebyshev.interpolate(function, degree, (1, 2))
     c = fit.convert(kind=np.polynomial.Polynomial).coef.astype(np.float32)
     m = lax.bitcast_convert_type((bits & _MANTISSA) | _ONE, jnp.float32)
     square = m * m  # pairs of terms shorten the chain of dependent multiplications
-    return (c[0] + c[1] * m) + square * ((c[2] + c[3] * m) + square * (c[4] + c[5] * m))
+    pairs = [low + high * m for low, high in c.reshape(-1, 2)]
+    return reduce(lambda higher, pair: pair + square * higher, reversed(pairs))

@@ -12,12 +12,14 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
-from hydraulics.rows import column, take
+from hydraulics.rows import SignedSums, column, computed_once, take
 from hydraulics.units import CUBIC_FOOT, FOOT
 
-SHUT_SLOPE = 1e8 * FOOT / CUBIC_FOOT  # m per m³/s through a closed link, as in EPANET
+# m per m³/s through a closed link, as in EPANET, and the same number in either precision.
+SHUT_SLOPE = float(np.float32(1e8 * FOOT / CUBIC_FOOT))
 IMPOSSIBLE_LOSS = 1e4  # m across a shut link or a valve: demand is being forced through it
-OPEN, ACTIVE, CLOSED, POWERLESS = range(4)  # the last is open, unable to hold its setting
+# A powerless valve is open, unable to hold its setting. A held one keeps its loss for a step.
+OPEN, ACTIVE, CLOSED, POWERLESS, HELD = range(5)
 _HEAD_TOLERANCE = 0.0005 * FOOT
 _FLOW_TOLERANCE = 0.0001 * CUBIC_FOOT
 _GIVE = 1e-10  # m of pressure per m of loss; keeps a valve that cannot act from being singular
@@ -29,8 +31,10 @@ class Regulators:
 
     rows: Int[np.ndarray, " valves"]
     static_excess: Float[np.ndarray, " valves"]
-    excess_per_loss: Float[np.ndarray, "valves links"]
     in_loops: Float[np.ndarray, "valves loops"]
+    watched: Int[np.ndarray, " watched"]  # `rows`, then those between the sources and the valves
+    watched_sums: SignedSums  # loops to watched rows
+    excess_per_loss: Float[np.ndarray, "valves watched"]
 
 
 class ValveState(NamedTuple):
@@ -38,66 +42,80 @@ class ValveState(NamedTuple):
     extra_loss: Float[Array, "valves batch"]
 
 
+class ValveStep(NamedTuple):
+    extra_loss: Float[Array, "valves batch"]  # its change
+    excess: Float[Array, "valves batch"]  # after the step, in the linearised network
+
+
 def all_active(valves: Regulators, like: Float[Array, "links batch"]) -> ValveState:
     zeros = jnp.zeros_like(like[: len(valves.rows)])
     return ValveState(zeros.astype(jnp.int32) + ACTIVE, zeros)
 
 
-def excess(valves: Regulators, loss: Float[Array, "links batch"]) -> Float[Array, "valves batch"]:
+def _excess(
+    valves: Regulators, loss: Float[Array, "watched batch"]
+) -> Float[Array, "valves batch"]:
     return column(valves.static_excess, loss) + _weigh(valves, loss)
 
 
-def _weigh(valves: Regulators, loss: Float[Array, "links ..."]) -> Float[Array, "valves ..."]:
-    """Only the links between the sources and the valves matter."""
-    (used,) = np.nonzero(valves.excess_per_loss.any(0))
-    weights = jnp.asarray(valves.excess_per_loss[:, used], loss.dtype)
-    return jnp.tensordot(weights, take(loss, used), 1, precision="highest")
+def _weigh(valves: Regulators, loss: Float[Array, "watched ..."]) -> Float[Array, "valves ..."]:
+    weights = jnp.asarray(valves.excess_per_loss, loss.dtype)
+    return jnp.tensordot(weights, loss, 1, precision="highest")
 
 
-def extra_loss_step(
+def valve_step(
     valves: Regulators,
     state: ValveState,
     flow: Float[Array, "links batch"],
     loss: Float[Array, "links batch"],
     slope: Float[Array, "links batch"],
-    response: Float[Array, "links valves batch"],
-) -> Float[Array, "valves batch"]:
+    loop_flow: Float[Array, "loops columns batch"],
+) -> ValveStep:
     """The change of extra loss that satisfies every valve's status in the linearised network.
 
-    `flow` and `loss` follow a step with the valves held; `response` is flow per metre of extra
-    loss.
+    `loop_flow` holds a step with the valves held, then the response to a metre of loss in each.
     """
-    own = jnp.eye(len(valves.rows), dtype=flow.dtype)[:, :, None]
-    direct = jnp.asarray(valves.excess_per_loss[:, valves.rows], flow.dtype)[:, :, None]
+    count, dtype = len(valves.rows), flow.dtype
+    moved = valves.watched_sums(loop_flow.reshape(len(loop_flow), -1))
+    moved = computed_once(moved).reshape(-1, *loop_flow.shape[1:])
+    moved_loss = take(slope, valves.watched).astype(dtype)[:, None] * moved
+    over = _excess(valves, take(loss, valves.watched) + moved_loss[:, 0])
+    direct = jnp.asarray(valves.excess_per_loss[:, :count], dtype)[:, :, None]
+    over_per_metre = _weigh(valves, moved_loss[:, 1:]) + direct
+
+    own = jnp.eye(count, dtype=dtype)[:, :, None]
     active, closed = state.status == ACTIVE, state.status == CLOSED
     matrix = jnp.select(
         [active[:, None], closed[:, None]],
-        [
-            _weigh(valves, slope[:, None] * response) + direct - _GIVE * own,
-            own - SHUT_SLOPE * response[valves.rows],
-        ],
+        [over_per_metre - _GIVE * own, own - SHUT_SLOPE * moved[:count, 1:]],
         own,
     )
     mismatch = jnp.select(
-        [active, closed],
+        [active, closed, state.status == HELD],
         [
-            excess(valves, loss) - _GIVE * state.extra_loss,
-            state.extra_loss - SHUT_SLOPE * flow[valves.rows],
+            over - _GIVE * state.extra_loss,
+            state.extra_loss - SHUT_SLOPE * (take(flow, valves.rows) + moved[:count, 0]),
+            0,
         ],
         state.extra_loss,
     )
-    return -jnp.linalg.solve(matrix.transpose(2, 0, 1), mismatch.T[:, :, None])[:, :, 0].T
+    if count == 1:
+        extra = -mismatch / matrix[0]
+    else:
+        extra = -jnp.linalg.solve(matrix.transpose(2, 0, 1), mismatch.T[:, :, None])[:, :, 0].T
+    extra = computed_once(extra)
+    return ValveStep(extra, over + (over_per_metre * extra[None]).sum(1))
 
 
 def next_status(
     valves: Regulators,
     state: ValveState,
     flow: Float[Array, "links batch"],
-    loss: Float[Array, "links batch"],
+    over: Float[Array, "valves batch"],
     settled: Bool[Array, " batch"],
 ) -> Int[Array, "valves batch"]:
     """EPANET's rules, which are the same for both kinds of valve in terms of the excess."""
-    over, (status, extra_loss) = excess(valves, loss), state
+    status, extra_loss = state
     reopens = (status == CLOSED) & (over < -_HEAD_TOLERANCE) & (extra_loss > _HEAD_TOLERANCE)
     changes = [
         (reopens & (over + extra_loss > 0), ACTIVE),
@@ -122,5 +140,6 @@ def holds_setting(
     loss: Float[Array, "links batch"],
     tolerance: Float[Array, " batch"],
 ) -> Bool[Array, " batch"]:
-    error = jnp.abs(excess(valves, loss) - _GIVE * state.extra_loss)
+    over = _excess(valves, take(loss, valves.watched))
+    error = jnp.abs(over - _GIVE * state.extra_loss)
     return ((state.status != ACTIVE) | (error <= tolerance[None])).all(0)

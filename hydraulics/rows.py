@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import DTypeLike
 from jaxtyping import Float, Int, Shaped
 
 Terms = Sequence[Sequence[tuple[int, int]]]  # for each output row: (input row, sign)
@@ -104,8 +105,12 @@ class SignedSums:
         runs = groupby(terms, lambda row: padded_width(len(row)) or 1 << len(row).bit_length())
         return cls(tuple(_pad(list(run)) for _, run in runs))
 
-    def __call__(self, array: Float[Array, "inputs ..."]) -> Float[Array, "rows ..."]:
-        return jnp.concatenate([_block_sum(array, *block) for block in self.blocks])
+    def __call__(
+        self, array: Float[Array, "inputs ..."], dtype: DTypeLike | None = None
+    ) -> Float[Array, "rows ..."]:
+        """With `dtype`, terms are widened as they are read."""
+        dtype = dtype or array.dtype
+        return jnp.concatenate([_block_sum(array, dtype, *block) for block in self.blocks])
 
 
 def _pad(terms: Terms) -> tuple[Int[np.ndarray, "width rows"], Int[np.ndarray, "width rows"]]:
@@ -119,17 +124,17 @@ def _pad(terms: Terms) -> tuple[Int[np.ndarray, "width rows"], Int[np.ndarray, "
 
 def _block_sum(
     array: Float[Array, "inputs ..."],
+    dtype: DTypeLike,
     index: Int[np.ndarray, "width rows"],
     sign: Int[np.ndarray, "width rows"],
 ) -> Float[Array, "rows ..."]:
-    if not padded_width(len(index)):
-        row, place = np.nonzero(sign.T)
-        terms = take(array, index[place, row]) * column(sign[place, row], array)
-        return jax.ops.segment_sum(terms, row, index.shape[1], indices_are_sorted=True)
-    return reduce(
-        jnp.add,
-        (
-            take(array, rows) if (signs == 1).all() else take(array, rows) * column(signs, array)
-            for rows, signs in zip(index, sign, strict=True)
-        ),
+    def terms(rows: Int[np.ndarray, " n"], signs: Int[np.ndarray, " n"]) -> Float[Array, "n ..."]:
+        taken = take(array, rows).astype(dtype)
+        return taken if (signs == 1).all() else taken * column(signs, taken)
+
+    if padded_width(len(index)):
+        return reduce(jnp.add, map(terms, index, sign))
+    row, place = np.nonzero(sign.T)
+    return jax.ops.segment_sum(
+        terms(index[place, row], sign[place, row]), row, index.shape[1], indices_are_sorted=True
     )

@@ -14,7 +14,13 @@ from hydraulics.batching import bytes_per_design, chunk_size, compiler_options
 from hydraulics.errors import InputError, list_some
 from hydraulics.model import Model, build_model
 from hydraulics.network import ABSENT_BELOW, Network
-from hydraulics.newton import TOLERANCE, differentiable_steady_state, steady_state, working_dtype
+from hydraulics.newton import (
+    TOLERANCE,
+    differentiable_steady_state,
+    steady_state,
+    tree_flows,
+    working_dtype,
+)
 from hydraulics.rows import column
 
 
@@ -153,11 +159,9 @@ def _state(
     roughness: Float[Array, "#batch pipes"],
     tree_flow: Float[Array, " rows"],
 ) -> State:
-    dtype = working_dtype(model, precision)
     links = model.coefficients(diameters.T, roughness.T.astype(diameters.dtype))
-    links = jax.tree.map(lambda values: values.astype(dtype), links)
-    start = column(tree_flow, links.resistance)
-    solution = solver(model, links, jnp.broadcast_to(start, links.resistance.shape), precision)
+    links = jax.tree.map(lambda values: values.astype(precision), links)
+    solution = solver(model, links, tree_flows(model, tree_flow, links))
     flow = solution.flow if links.shut is None else solution.flow * (1 - links.shut)
     flow = jnp.where((model.row >= 0)[:, None], flow[model.row], 0)
     head = column(model.static_head, diameters) - solution.drop.astype(diameters.dtype)

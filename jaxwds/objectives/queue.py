@@ -17,6 +17,8 @@ from jaxwds.objectives.scorer import Flows, Scorer, Scores, score_chunk
 Fetch = Callable[[Int[Array, " chunk"]], tuple[Int[Array, "decisions chunk"], Flows | None]]
 
 _STRAGGLER_SHARE = 0.12
+_LANE_BLOCK = 32  # what one trip of a vector loop takes
+_MOST_FITTED_CHUNKS = 8
 
 
 class Kernel(NamedTuple):
@@ -30,6 +32,20 @@ def kernel_for(scorer: Scorer, device: jax.Device) -> Kernel:
     return Kernel(scorer, chunk_size(scorer.design_bytes, device))
 
 
+def fitted_chunk(most: int, capacity: int) -> int:
+    """A chunk size with which a short queue and its stragglers leave few lanes empty."""
+    if capacity <= most:
+        return -(-capacity // 8) * 8
+    if capacity > _MOST_FITTED_CHUNKS * most or most < 4 * _LANE_BLOCK:
+        return most
+
+    def lanes(chunk: int) -> int:
+        stragglers = int(chunk * _STRAGGLER_SHARE)
+        return chunk * -(-(capacity - stragglers) // (chunk - stragglers))
+
+    return min(range(most, most // 2, -_LANE_BLOCK), key=lanes)
+
+
 def score_queue(
     kernel: Kernel, fetch: Fetch, order: Int[Array, " capacity"], count: Int[Array, ""]
 ) -> Scores:
@@ -39,7 +55,7 @@ def score_queue(
     the queue and start again there, which is cheaper than stepping the whole chunk for them.
     """
     capacity = len(order)
-    chunk = min(kernel.chunk, -(-capacity // 8) * 8)
+    chunk = fitted_chunk(kernel.chunk, capacity)
     lanes = jnp.arange(chunk, dtype=jnp.int32)
     count = jnp.asarray(count, jnp.int32)
 

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
-from hydraulics.newton import differentiable_steady_state, working_dtype
+from hydraulics.newton import differentiable_steady_state, tree_flows
 from hydraulics.rows import column, take
 from jaxwds.objectives.scorer import (
     Hour,
@@ -46,15 +46,11 @@ def relaxed_scores(scorer: Scorer, position: Float[Array, "decisions batch"]) ->
 
     def one_hour(hour: Hour) -> Any:
         links = hour.model.coefficients(diameter, roughness)
-        links = jax.tree.map(
-            lambda values: values.astype(working_dtype(hour.model, scorer.precision)), links
-        )
+        links = jax.tree.map(lambda values: values.astype(scorer.precision), links)
 
         def one_loading(demands: Demands) -> tuple[Array, Array, Array]:
-            flow = jnp.broadcast_to(
-                column(demands.tree_flow, links.resistance), links.resistance.shape
-            )
-            solution = differentiable_steady_state(hour.model, links, flow, scorer.precision)
+            flow = tree_flows(hour.model, demands.tree_flow, links)
+            solution = differentiable_steady_state(hour.model, links, flow)
             return (*objectives(hour, demands, diameter, solution, built), solution.converged)
 
         return over_loadings(one_loading, hour.demands)

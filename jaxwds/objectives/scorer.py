@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -15,8 +15,8 @@ from hydraulics.batching import bytes_per_design
 from hydraulics.friction import Coefficients
 from hydraulics.model import Model, build_model
 from hydraulics.network import ABSENT_BELOW
-from hydraulics.newton import Solution, steady_state, working_dtype
-from hydraulics.rows import column, computed_once, take, total
+from hydraulics.newton import Solution, steady_state, tree_flows, working_dtype
+from hydraulics.rows import computed_once, take, total
 from jaxwds.objectives.service import (
     Demands,
     Service,
@@ -140,12 +140,8 @@ def score_chunk(
     diameter = computed_once(look_up(scorer.diameters, options, scorer.precision))
     results, flows = [], []
     for index, hour in enumerate(scorer.hours):
-        dtype = working_dtype(hour.model, scorer.precision)
         by_row = take(designs, scorer.problem.decision_of_pipe[hour.pipe_of_row])
-        links = jax.tree.map(
-            lambda table, by_row=by_row, dtype=dtype: look_up(table, by_row, dtype), hour.links
-        )
-
+        links = jax.tree.map(partial(look_up, option=by_row, dtype=scorer.precision), hour.links)
         links = jax.tree.map(computed_once, links)
 
         def one_loading(
@@ -154,12 +150,8 @@ def score_chunk(
             demands, flow = case
             warm = flow is not None
             if flow is None:
-                flow = jnp.broadcast_to(
-                    column(demands.tree_flow, links.resistance), links.resistance.shape
-                )
-            solution = steady_state(
-                hour.model, links, flow, scorer.precision, warm=warm, stragglers=stragglers
-            )
+                flow = tree_flows(hour.model, demands.tree_flow, links)
+            solution = steady_state(hour.model, links, flow, warm=warm, stragglers=stragglers)
             return (
                 *objectives(hour, demands, diameter, solution),
                 solution.converged,

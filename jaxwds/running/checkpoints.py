@@ -33,7 +33,7 @@ def save_checkpoint(directory: Path, state: Flat) -> None:
                 directory.absolute(),
                 preservation_policy=orbax.training.preservation_policies.PreserveAll(),
                 cleanup_tmp_directories=True,
-                lightweight_initialize=True,  # does not read older checkpoints, which may be damaged
+                lightweight_initialize=True,  # skips older checkpoints, which may be damaged
             ) as checkpointer,
         ):
             checkpointer.save(max(steps, default=0) + 1, stored, force=True)

@@ -29,7 +29,8 @@ class Search:
             self._extend()
             return
         runs, decisions = settings.runs, len(problem.decisions)
-        capacity = 2**12 if decisions <= _MOST_SMALL_DECISIONS else 2**14
+        # Merging takes time in proportion to the capacity, but a new one compiles the stage again.
+        capacity = 2**12 if decisions <= _MOST_SMALL_DECISIONS or settings.swarm_only else 2**14
         parts = {
             "archive": empty_archive(
                 runs, capacity, decisions, problem.design_dtype, settings.precision

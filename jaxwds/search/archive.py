@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
+from hydraulics.rows import computed_once, take
 from jaxwds.objectives.queue import places_of
 from jaxwds.objectives.scorer import Scores
 
@@ -84,11 +85,29 @@ def enlarged(archive: Archive, capacity: int) -> Archive:
     )
 
 
+def place_in(
+    ordered: Float[Array, " slots"], values: Float[Array, " n"], side: str = "left"
+) -> Int[Array, " n"]:
+    """`searchsorted`, with one load a level and no loop."""
+    precedes = lax.lt if side == "left" else lax.le
+    values, below, left = (
+        values.astype(ordered.dtype),
+        jnp.zeros(len(values), jnp.int32),
+        len(ordered),
+    )
+    while left:
+        half = max(left // 2, 1)
+        probe = take(ordered, below + (half - 1))
+        below = computed_once(below + half * precedes(probe, values).astype(jnp.int32))
+        left -= half
+    return below
+
+
 def improves(
     front: Entries, cost: Float[Array, " n"], resilience: Float[Array, " n"]
 ) -> Bool[Array, " n"]:
     """Whether each point beats the most resilient design that costs no more."""
-    rival = jnp.searchsorted(front.cost, cost, side="right") - 1
+    rival = place_in(front.cost, cost, "right") - 1
     margin = jnp.where(
         front.cost[rival] == cost, _SAME_RESILIENCE[resilience.dtype.name], 0
     ).astype(resilience.dtype)
@@ -175,7 +194,7 @@ def _merge(archive: Archive) -> Archive:
     cost, _, order = lax.sort(
         (cost, -waiting.resilience, jnp.arange(WAITING_ROOM, dtype=jnp.int32)), num_keys=2
     )
-    position = jnp.searchsorted(front.cost, cost, side="left") + jnp.arange(WAITING_ROOM)
+    position = place_in(front.cost, cost) + jnp.arange(WAITING_ROOM)
     is_new = jnp.zeros(capacity + WAITING_ROOM, bool).at[position].set(True)
     arrived = jnp.cumsum(is_new, dtype=jnp.int32)
     source = jnp.where(

@@ -8,7 +8,7 @@ from jax import Array
 from jaxtyping import Float, Int
 
 from jaxwds.problems.problem import Problem
-from jaxwds.search.archive import Archive
+from jaxwds.search.archive import Archive, place_in
 from jaxwds.search.randomness import Key, below, derive, uniform
 
 
@@ -31,8 +31,8 @@ def cell_bounds(grid: Grid, archive: Archive) -> Int[Array, " bounds"]:
     front = archive.front
     resilience = jnp.where(jnp.isfinite(front.cost), front.resilience, jnp.inf)
     crossings = [
-        jnp.searchsorted(front.cost, grid.cost_lines),
-        jnp.searchsorted(resilience, grid.resilience_lines.astype(resilience.dtype)),
+        place_in(front.cost, jnp.asarray(grid.cost_lines)),
+        place_in(resilience, jnp.asarray(grid.resilience_lines)),
     ]
     return jnp.sort(jnp.concatenate([jnp.zeros(1, jnp.int32), *crossings, archive.size[None]]))
 

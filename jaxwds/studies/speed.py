@@ -5,6 +5,7 @@ import re
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import jax
@@ -15,7 +16,7 @@ from jaxtyping import Int
 
 from hydraulics.batching import compiler_options
 from hydraulics.friction import HAZEN_WILLIAMS
-from hydraulics.newton import steady_state, working_dtype
+from hydraulics.newton import steady_state, tree_flows
 from hydraulics.powers import abs_power
 from jaxwds.objectives.evaluation import devices, evaluate, evaluate_neighbours
 from jaxwds.objectives.queue import Kernel, kernel_for
@@ -122,18 +123,13 @@ def newton_profile(kernel: Kernel, designs: Int[np.ndarray, "n decisions"]) -> t
         kernel.scorer.problem,
         min(kernel.chunk, len(designs)),
     )
-    dtype = working_dtype(hour.model, "float32")
     links = jax.tree.map(
-        lambda leaf: leaf.astype(dtype),
+        lambda leaf: leaf.astype("float32"),
         hour.model.coefficients(*problem.pipes(designs[:chunk]).swapaxes(1, 2)),
     )
-    flow = hour.demands.tree_flow[0].astype(dtype)[:, None].repeat(chunk, 1)
     with jax.enable_x64(True):
-        solve = jax.jit(
-            lambda links, flow: steady_state(
-                hour.model, links, flow, "float32", stragglers=chunk // 2
-            )
-        )
+        flow = tree_flows(hour.model, hour.demands.tree_flow[0], links)
+        solve = jax.jit(partial(steady_state, hour.model, stragglers=chunk // 2))
         compiled = solve.lower(links, flow).compile(compiler_options(devices()[0]))
         steps, text = int(compiled(links, flow).steps), compiled.as_text() or ""
     return steps, _kernels_in_loop(text, text[text.find("\nENTRY") :])
