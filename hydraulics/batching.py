@@ -31,7 +31,11 @@ def chunk_size(design_bytes: int, device: jax.Device) -> int:
 
 
 def compiler_options(device: jax.Device) -> dict[str, str | bool]:
-    """On a CPU, keep the barriers of `computed_once`, and keep each kernel on one thread."""
+    """On a CPU, keep the barriers of `computed_once`, and keep each kernel on one thread.
+
+    XLA would compile a tiny loop as one kernel, in which it cannot emit a barrier.
+    """
     if device.platform != "cpu":
         return {}
-    return {"xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner"}
+    passes = ("cse_barrier_expander", "cpu-parallel-task-assigner", "small-while-loop-hoisting")
+    return {"xla_disable_hlo_passes": ",".join(passes)}

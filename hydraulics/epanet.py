@@ -19,7 +19,7 @@ from hydraulics.steady import State
 
 _DIAMETER, _ROUGHNESS, _INITIAL_STATUS, _FLOW, _HEAD = 0, 2, 4, 8, 10
 _RESET_FLOWS, _UNBALANCED = 10, 1
-_IDLE_FLOW = 1e-6  # m³/s
+IDLE_FLOW = 1e-6  # m³/s
 _TIGHT = (
     "[OPTIONS]\nAccuracy 1e-8\nTrials 500\nHeaderror 1e-6\nUnbalanced "
     "Continue\n[REPORT]\nStatus No\nMessages No\n"
@@ -65,7 +65,7 @@ def stagnant(
     switches[len(switches) - len(network.valves) :] = [
         valve.kind != "TCV" and valve.setting is not None for valve in network.valves
     ]
-    carrying = ~network.closed & ~(switches & (np.abs(state.flow) < _IDLE_FLOW))
+    carrying = ~network.closed & ~(switches & (np.abs(state.flow) < IDLE_FLOW))
     carrying[:, : diameters.shape[1]] &= diameters >= ABSENT_BELOW
     patterns, which = np.unique(carrying, axis=0, return_inverse=True)
     return np.array([network.cut_off(pattern)[: len(network.demand)] for pattern in patterns])[

@@ -77,14 +77,18 @@ class Network:
     def link_ids(self) -> tuple[str, ...]:
         return self.pipe_ids + tuple(p.id for p in self.pumps) + tuple(v.id for v in self.valves)
 
-    def cut_off(self, usable: Bool[np.ndarray, " links"]) -> Bool[np.ndarray, " nodes"]:
-        """The nodes that no source reaches through the usable links."""
+    def zones(self, usable: Bool[np.ndarray, " links"]) -> Int[np.ndarray, " nodes"]:
+        """One label for all nodes that the usable links join."""
         nodes = len(self.node_ids)
         graph = coo_array(
             (np.ones(usable.sum()), (self.start[usable], self.end[usable])), (nodes, nodes)
         )
-        component = connected_components(graph, directed=False)[1]
-        return ~np.isin(component, component[len(self.junction_ids) :])
+        return connected_components(graph, directed=False)[1]
+
+    def cut_off(self, usable: Bool[np.ndarray, " links"]) -> Bool[np.ndarray, " nodes"]:
+        """The nodes that no source reaches through the usable links."""
+        zone = self.zones(usable)
+        return ~np.isin(zone, zone[len(self.junction_ids) :])
 
     def __repr__(self) -> str:
         return (

@@ -34,7 +34,7 @@ def abs_power(base: Float[Array, "..."], exponent: float) -> Float[Array, "..."]
 
 
 def log(value: Float[Array, "..."]) -> Float[Array, "..."]:
-    """The natural logarithm of a positive number. In float32 the error is below 1e-6."""
+    """The natural logarithm of a positive number. In float32 the error is below 5e-6."""
     if value.dtype != jnp.float32:
         return jnp.log(value)
     bits = lax.bitcast_convert_type(value, jnp.int32)

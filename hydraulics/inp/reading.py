@@ -15,6 +15,7 @@ from hydraulics.inp.links import pipe_minor_loss, read_pumps, read_statuses, rea
 from hydraulics.inp.nodes import by_id, read_demands, read_source, source_records
 from hydraulics.inp.options import read_options
 from hydraulics.network import Network
+from hydraulics.stalling import refuse_stalled_pumps
 from hydraulics.text import read_text
 
 MAX_LINKS = 50_000
@@ -97,6 +98,7 @@ def build_network(document: Document, hour: float = 0.0) -> Network:
     )
     _check_supply(network)
     _check_pressure_valves(network)
+    refuse_stalled_pumps(network)
     return network
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from hydraulics import elimination
 from hydraulics.inp.reading import build_network
-from hydraulics.powers import abs_power
+from hydraulics.powers import abs_power, log
 from hydraulics.rows import SignedSums, largest, total
 from hydraulics.topology import find_topology
 from jaxwds.studies.scaling import street_grid
@@ -17,6 +17,11 @@ def test_the_float32_power_keeps_its_stated_error():
         jax.jit(lambda x: abs_power(x, 0.852))(-base), base.astype(float) ** 0.852, rtol=2e-6
     )
     assert 0 <= abs_power(jnp.zeros(1), 0.852)[0] < 1e-30
+
+
+def test_the_float32_logarithm_keeps_its_stated_error():
+    value = np.geomspace(1e-8, 10, 100_001, dtype=np.float32)
+    np.testing.assert_allclose(jax.jit(log)(value), np.log(value.astype(float)), atol=5e-6)
 
 
 @pytest.mark.parametrize("unrolled", [0, 48])

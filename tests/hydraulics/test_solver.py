@@ -164,3 +164,16 @@ def test_library_networks_match_epanet_reading_the_same_file(name, tmp_path):
 def test_l_town_and_a_generated_grid_match_epanet():
     assert compare_heads(hydraulics.read_network(epyt_networks() / "L-TOWN.inp"))[0] == "agrees"
     assert compare_heads(build_network(street_grid(900, 1.9)))[0] == "agrees"
+
+
+def test_a_pump_that_epanet_stalls_is_refused_but_not_every_such_station():
+    stalled, running = (next(epyt_networks().rglob(f"{name}.inp")) for name in ("ky10", "ky12"))
+    with pytest.raises(hydraulics.InputError, match=r"stalls .* '~@Pump-11' behind .* '~@RV-4'"):
+        hydraulics.read_network(stalled)
+    assert hydraulics.read_network(running).pumps
+
+
+def test_a_tiny_network_solves():
+    """Its Newton loop is small enough for XLA to try to make one kernel of it."""
+    network = hydraulics.read_network(next(epyt_networks().rglob("example.inp")))
+    assert compare_heads(network)[0] == "agrees"

@@ -1,10 +1,11 @@
 import jax
+import jax.numpy as jnp
 import moocore
 import numpy as np
 import pytest
 
 from jaxwds.objectives.scorer import Scores
-from jaxwds.search.archive import empty_archive, offer
+from jaxwds.search.archive import empty_archive, offer, place_in
 from jaxwds.search.leaders import Grid, cell_bounds, choose_leaders
 from jaxwds.search.local_search import merge_waiting
 from jaxwds.search.stepping import among
@@ -68,3 +69,13 @@ def test_leaders_favour_sparse_cells_or_else_are_the_least_violating():
     shares = np.bincount(leaders[0, :, 0])[[1, 2, 3, 4, 15]] / 20_000
     np.testing.assert_allclose(shares, [0.05, 0.05, 0.05, 0.05, 0.8], atol=0.01)
     assert (leaders[1] == 3).all()
+
+
+@pytest.mark.parametrize("side", ["left", "right"])
+def test_place_in_is_searchsorted(side):
+    generator = np.random.default_rng(0)
+    for slots in (1, 2, 7, 64):
+        ordered = np.sort(generator.integers(0, 20, slots)).astype(np.float32)
+        values = np.arange(-1, 22, dtype=np.float32)
+        expected = np.searchsorted(ordered, values, side)
+        assert np.array_equal(place_in(jnp.asarray(ordered), jnp.asarray(values), side), expected)
