@@ -28,10 +28,8 @@ def print_front(result: Result) -> None:
     problem = result.problem
     print(f"Front: {len(result.cost):,} designs, each solved again in float64")
     for label, row in (("cheapest", 0), ("knee", result.choose(knee=True)), ("most resilient", -1)):
-        print(
-            f"  {label + ':':16}{result.cost[row]:>16,.0f} {problem.currency}  resilience "
-            f"{result.resilience[row]:.5f}"
-        )
+        cost = f"{result.cost[row]:>16,.0f} {problem.currency}".rstrip()
+        print(f"  {label + ':':16}{cost}  resilience {result.resilience[row]:.5f}")
     if (reference := reference_for(problem)) is not None:
         count = missed(reference, np.column_stack([result.cost, result.resilience])).sum()
         print(f"  misses {count} of the 2014 front's {len(reference)} points")

@@ -110,6 +110,8 @@ def _orbax() -> Iterator[Any]:
     logger = logging.getLogger("absl")
     level = logger.level
     logger.setLevel(logging.CRITICAL)  # failures are reported once, by the caller
+    silent = logging.NullHandler()
+    logging.root.addHandler(silent)  # or absl would set up the user's logging
     try:
         from orbax.checkpoint import v1 as orbax  # slow to import
 
@@ -122,3 +124,4 @@ def _orbax() -> Iterator[Any]:
             yield orbax
     finally:
         logger.setLevel(level)
+        logging.root.removeHandler(silent)

@@ -22,10 +22,14 @@ class Progress:
             disable=not on_terminal,
         )
         self._recent: deque[tuple[float, float, int]] = deque()
+        self._stages = set[str]()
         self._last_line = -_LINE_EVERY
 
     def show(self, stage: str, fraction: float, evaluations: int, front_size: int) -> None:
         now = time.monotonic()
+        if stage not in self._stages:  # its first block compiled, which says nothing of its rate
+            self._stages.add(stage)
+            self._recent.clear()
         self._recent.append((now, fraction, evaluations))
         while len(self._recent) > 2 and now - self._recent[1][0] > _RATE_WINDOW:
             self._recent.popleft()
