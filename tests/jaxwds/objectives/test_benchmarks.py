@@ -1,11 +1,15 @@
 import csv
+import shlex
+from functools import cache
 
 import numpy as np
 import pytest
-from helpers import benchmark_file
+from helpers import ROOT, benchmark_file, points_of
 
 import jaxwds
-from jaxwds.problems.data import BENCHMARKS
+from jaxwds.cli.arguments import build_parser
+from jaxwds.problems.data import BENCHMARKS, reference_front
+from jaxwds.results.comparison import missed
 
 # The paper's Table 6, in inches: 2 is 50.8 mm.
 TABLE_6 = [
@@ -19,13 +23,20 @@ TABLE_6 = [
 ]
 
 
+CHEAPEST = {
+    "NYT": 38_643_524, "HAN": 6_081_128, "PES": 1_803_438, "MOD": 2_530_157, "BIN": 1_961_000,
+}  # fmt: skip
+BEST = ROOT / "runs" / "best"
+problem_named = cache(jaxwds.load_problem)  # so that each evaluator compiles once
+
+
 @pytest.mark.parametrize("name", BENCHMARKS)
 def test_every_expected_row(name):
     rows = list(csv.DictReader(benchmark_file(f"expected/{name}.csv").read_text().splitlines()))
     cost, resilience, feasible = (
         np.array([row[key] for row in rows], float) for key in ("cost", "resilience", "feasible")
     )
-    problem = jaxwds.load_problem(name)
+    problem = problem_named(name)
     scores = jaxwds.evaluate(problem, np.array([row["options"].split() for row in rows], int))
     np.testing.assert_allclose(scores.cost, cost, rtol=3e-6)
     np.testing.assert_array_equal(scores.feasible, feasible == 1)
@@ -47,6 +58,29 @@ def test_the_designs_of_table_6():
     designs = np.searchsorted(
         [1, 2, 3, 4, 6, 8, 10], np.array([row.split() for row in inches], int)
     )
-    scores = jaxwds.evaluate(jaxwds.load_problem("BLA"), designs)
+    scores = jaxwds.evaluate(problem_named("BLA"), designs)
     np.testing.assert_allclose(scores.cost / 1e6, cost, atol=1e-5)
     np.testing.assert_allclose(scores.resilience, resilience, atol=3e-5)
+
+
+@pytest.mark.parametrize("name", BENCHMARKS)
+def test_a_published_front_opens_and_says_how_it_was_made(name):
+    best = jaxwds.load_result(BEST / name)
+    assert (np.diff(points_of(best), axis=0) > 0).all()
+    assert best.record["epanet"]["feasible"] == len(best.designs) > 0
+    for command in best.record["commands"]:
+        assert build_parser().parse_args(shlex.split(command)[1:]).network == name
+
+
+@pytest.mark.parametrize("name", BENCHMARKS)
+def test_a_published_front_is_real_and_beats_that_of_2014(name):
+    benchmark_file(f"{name}.reference")
+    best, reference = jaxwds.load_result(BEST / name), reference_front(name)
+    assert best.problem.fingerprint == problem_named(name).fingerprint
+    rows = slice(None, None, len(best.cost) // 200 + 1)
+    scores = jaxwds.evaluate(problem_named(name), best.designs[rows])
+    np.testing.assert_allclose(scores.cost, best.cost[rows], rtol=1e-12)
+    np.testing.assert_allclose(scores.resilience, best.resilience[rows], atol=1e-5)
+    assert scores.violation.max() < 1e-3
+    assert not missed(reference, points_of(best)).any()
+    assert best.cost[0] <= min(reference[:, 0].min() * (1 + 2e-6) + 1, CHEAPEST.get(name, np.inf))
