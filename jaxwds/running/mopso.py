@@ -189,6 +189,7 @@ def _rules(work: Workspace) -> Rules:
         inertia=settings.inertia,
         cognitive=settings.cognitive,
         social=settings.social,
+        draw_per_variable=settings.draws == "variable",
         shared_leader=settings.leader == "shared",
         leader_iterations=settings.leader_iterations,
         mutation=Mutation(

@@ -56,6 +56,7 @@ def settings_for(problem: Problem, changes: Mapping[str, Any]) -> Settings:
             del preset["iterations"]
     else:
         preset |= {
+            "draws": "variable",
             "gradient": True,
             "islands": True,
             "variation": True,

@@ -37,6 +37,9 @@ class Settings:
     inertia: float = _setting(0.4, float, "W in Eq. 3", least=0, most=1)
     cognitive: float = _setting(2.0, float, "C1 in Eq. 3", least=0, most=100)
     social: float = _setting(2.0, float, "C2 in Eq. 3", least=0, most=100)
+    draws: str = _setting(
+        "particle", str, "what gets its own r1 and r2 in Eq. 3", choices=("particle", "variable")
+    )
     leader: str = _setting(
         "shared", str, "one leader for all particles, or one each", choices=("shared", "individual")
     )

@@ -1,6 +1,6 @@
 """Random numbers from hashing a counter.
 
-Eq. 3 draws two numbers for every pipe of every particle. With `jax.random` that costs about as
+Eq. 3 may draw two numbers for every pipe of every particle. With `jax.random` that costs about as
 much as the hydraulic solve; this costs a few vector instructions.
 """
 

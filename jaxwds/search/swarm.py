@@ -27,6 +27,7 @@ class Rules(NamedTuple):
     inertia: float
     cognitive: float
     social: float
+    draw_per_variable: bool
     shared_leader: bool
     leader_iterations: int
     mutation: Mutation
@@ -64,8 +65,9 @@ def scatter_swarm(
 
 
 def new_velocity(key: Key, rules: Rules, swarm: Swarm) -> Float[Array, "particles decisions"]:
-    """Eq. 3, with r1 and r2 drawn for each variable."""
-    r1, r2 = uniform_pair(key, swarm.position.shape)
+    """Eq. 3."""
+    particles, decisions = swarm.position.shape
+    r1, r2 = uniform_pair(key, (particles, decisions if rules.draw_per_variable else 1))
     return (
         rules.inertia * swarm.velocity
         + rules.cognitive * r1 * (swarm.best_position - swarm.position)

@@ -12,9 +12,10 @@ _Panel = tuple[Sequence[float], Sequence[float], str, str]
 
 
 def figure_7(result: Result, path: Path) -> None:
-    steps = [
-        step for step in result.history["local_search"] if step["iteration"] == _FIGURE_7_ITERATION
-    ]
+    """The first local search from the paper's iteration on that finds something."""
+    later = [step for step in _unit_steps(result) if step["iteration"] >= _FIGURE_7_ITERATION]
+    iteration = next((step["iteration"] for step in later if step["accepted"]), None)
+    steps = [step for step in later if step["iteration"] == iteration]
     repeat = [step["repeat"] for step in steps]
     curves = {
         "Accepted designs": [step["accepted"] for step in steps],
@@ -25,7 +26,7 @@ def figure_7(result: Result, path: Path) -> None:
 
 
 def figure_8(result: Result, path: Path) -> None:
-    last = {step["iteration"]: step["repeat"] for step in result.history["local_search"]}
+    last = {step["iteration"]: step["repeat"] for step in _unit_steps(result)}
     _draw(
         path,
         [
@@ -37,6 +38,11 @@ def figure_8(result: Result, path: Path) -> None:
 
 def figure_11(result: Result, path: Path) -> None:
     _draw(path, [_archive_size(result)])
+
+
+def _unit_steps(result: Result) -> list[dict[str, float]]:
+    """Without those in which the first run only waited for the others."""
+    return [step for step in result.history["local_search"] if step["scored"]]
 
 
 def _archive_size(result: Result) -> _Panel:

@@ -199,7 +199,7 @@ function drawConvergence() {
   ], {
     margin: { t: 24 }, legend: { x: 0.97, xanchor: "right", y: 0.08 }, xaxis: { title: { text: "Evaluations" } },
     yaxis: { title: { text: "Hypervolume" } },
-    yaxis2: { title: { text: "Designs" }, overlaying: "y", side: "right", showgrid: false, rangemode: "tozero" },
+    yaxis2: { title: { text: "Designs" }, overlaying: "y", side: "right", showgrid: false, rangemode: "tozero", tickmode: "auto" },
   }, CONFIG);
 }
 

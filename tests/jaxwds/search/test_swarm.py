@@ -9,7 +9,7 @@ from jaxwds.search.randomness import derive, uniform, uniform_pair
 from jaxwds.search.swarm import Rules, Swarm, move, new_velocity, remember_best
 
 KEY = jnp.array([7, 11], jnp.uint32)
-RULES = Rules(0.4, 2.0, 2.0, True, 10, Mutation("none", 0, 0, 1, 1), None)
+RULES = Rules(0.4, 2.0, 2.0, True, True, 10, Mutation("none", 0, 0, 1, 1), None)
 
 
 def filled(value, particles=4000):
@@ -26,10 +26,13 @@ def test_random_numbers_are_uniform_and_unrelated():
     assert np.abs(np.corrcoef([*draws, np.roll(draws[0], 1)]) - np.eye(4)).max() < 0.02
 
 
-def test_equation_3():
-    r1, r2 = uniform_pair(KEY, (4000, 2))
-    velocity = new_velocity(KEY, RULES, Swarm(filled(2), filled(1), filled(5), None, filled(1, 1)))
-    np.testing.assert_allclose(velocity, 0.4 * 1 + 2 * r1 * (5 - 2) + 2 * r2 * (1 - 2), atol=1e-5)
+@pytest.mark.parametrize("per_variable", [False, True])
+def test_equation_3(per_variable):
+    r1, r2 = uniform_pair(KEY, (4000, 2 if per_variable else 1))
+    rules = RULES._replace(draw_per_variable=per_variable)
+    velocity = new_velocity(KEY, rules, Swarm(filled(2), filled(1), filled(5), None, filled(1, 1)))
+    expected = filled(0.4 * 1) + 2 * r1 * (5 - 2) + 2 * r2 * (1 - 2)
+    np.testing.assert_allclose(velocity, expected, atol=1e-5)
 
 
 def test_a_particle_stops_at_a_wall_and_turns_round():
