@@ -60,7 +60,7 @@ def test_links_resolve_and_commands_parse(page):
                 re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
             ]
     for program, words in re.findall(
-        r"^(jaxwds|python scripts/\w+\.py) ([^$#\n]*)(?:#.*)?$", text, re.M
+        r"^(jaxwds|python scripts/\w+\.py) ([^$#\n]*)(?:#.*)?$", "".join(blocks(page, "sh")), re.M
     ):
         first = {"run": ["run"], "reproduce": ["reproduce"]}.get(program[15:-3], [])
         parser = (
