@@ -77,9 +77,7 @@ def steady_state(
         final = _iterate(model, _part(links, looped), flow[looped], warm, stragglers)
     else:
         empty = flow[looped]
-        final = _Iterate(
-            empty, links.resistance[looped], empty, empty, None, jnp.isfinite(flow[0]), jnp.int32(0)
-        )
+        final = _Iterate(empty, empty, empty, empty, None, jnp.isfinite(flow[0]), jnp.int32(0))
     loss, _ = link_loss(model, _part(links, branches), flow[branches], branches.start)
     flow, loss = jnp.concatenate([final.flow, flow[branches]]), jnp.concatenate([final.loss, loss])
     converged = final.converged
