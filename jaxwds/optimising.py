@@ -6,6 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import asdict, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,7 @@ from jaxwds.objectives.tank_rule import excused_tanks
 from jaxwds.problems.data import WITHOUT_2014_FRONT, MissingDataError, reference_front
 from jaxwds.problems.problem import Problem
 from jaxwds.problems.trials import trial_designs
-from jaxwds.results.confirmation import confirmed, with_the_week
+from jaxwds.results.confirmation import confirmed_front, with_the_week
 from jaxwds.results.outputs import write_outputs
 from jaxwds.results.rechecking import rechecked_front
 from jaxwds.results.result import Result, verified
@@ -212,8 +213,9 @@ def _search(
         candidates = np.vstack(
             [candidates, problem.as_drawn, *[trial_designs(problem)] * search.scorer.is_sifted]
         )
-    result = verified(problem, candidates, record, position.history, home.path if home else None)
-    result = with_the_week(confirmed(result, may_thin=not settings.exhaustive))
+    folder = home.path if home else None
+    front_of = partial(verified, problem, record=record, history=position.history, folder=folder)
+    result = with_the_week(confirmed_front(front_of, candidates, may_thin=not settings.exhaustive))
     if not len(result.cost):
         breaches = breaches_of(problem, nearest)[0]
         result.record["broken_limits"] = {

@@ -15,8 +15,9 @@ from hydraulics.solver.rows import gather
 from hydraulics.solver.run_up import arrival_size
 from jaxwds.objectives.cases import Family, Shortfalls, Verdict, judge
 from jaxwds.objectives.queue import Kernel, in_chunks, kernel_for, packed, unpacked
-from jaxwds.objectives.scorer import Scorer, run_up_chunk, shortfalls_of_chunk
+from jaxwds.objectives.scorer import Scorer, run_up_chunk, scorer_for, shortfalls_of_chunk
 from jaxwds.objectives.workers import in_parallel, lowered, workers
+from jaxwds.problems.problem import Cases, Problem
 
 Columns = Callable[[Int[Array, " chunk"]], Int[Array, "decisions chunk"]]  # designs, by place
 ArrivalTable = Float[Any, "designs starts values"]
@@ -34,6 +35,15 @@ def verdicts(
 ) -> Verdict:
     """Each design's verdict in each case, `[n, m]`; by default in all cases."""
     return measured_in(judge, scorer, family, designs, cases)
+
+
+def case_margins(
+    problem: Problem, cases: Cases, designs: Int[np.ndarray, "n decisions"]
+) -> Float[np.ndarray, "n cases"]:
+    """The metres by which each design's tightest pressure is above its minimum, in float64."""
+    scorer = scorer_for(problem, "float64")
+    family = scorer.families[problem.cases.index(cases)]
+    return verdicts(scorer, family, problem.checked(designs)).margin
 
 
 def measured_in(

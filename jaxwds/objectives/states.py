@@ -133,7 +133,8 @@ def checked_pressure(loading: Loading, found: Extremes) -> Float[np.ndarray, "n 
 def falls(
     network: Network, head: Float[np.ndarray, "n nodes"], flow: Float[np.ndarray, "n links"]
 ) -> Float[np.ndarray, "n links"]:
-    return np.where(flow == 0, 0, np.abs(head[:, network.start] - head[:, network.end]))
+    with np.errstate(invalid="ignore"):  # between two heads that are sealed off
+        return np.where(flow == 0, 0, np.abs(head[:, network.start] - head[:, network.end]))
 
 
 def velocities(

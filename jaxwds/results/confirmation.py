@@ -1,6 +1,8 @@
 """The last checks of a front: EPANET's word on runs that are chaotic, and the rest of the week."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -10,7 +12,7 @@ from hydraulics.epanet.running import Steps
 from hydraulics.inp.document import Document
 from jaxwds.objectives.evaluation import evaluate
 from jaxwds.objectives.scorer import scorer_for
-from jaxwds.objectives.screening import verdicts
+from jaxwds.objectives.screening import case_margins
 from jaxwds.objectives.service import resilience_of
 from jaxwds.objectives.states import Extremes, breaches_in, extremes_of, limits_in, margins_of
 from jaxwds.objectives.workers import on_every_core
@@ -23,12 +25,43 @@ from jaxwds.results.result import Result, narrowed
 from jaxwds.results.scenarios import Scenarios
 from jaxwds.results.validation import DAY_RESILIENCE_TOLERANCE, excess_of
 from jaxwds.running.working_sets import spread_along
+from jaxwds.search.pool import pick
+
+Designs = Int[np.ndarray, "n decisions"]
 
 _CONFIRMING_WORK = 3e7  # microseconds of EPANET
 _FEWEST_CONFIRMED = 100
 _SAME_RUN = 0.05  # m, in every least head and level
 _TIGHTEST_CASES = 2  # of each loading
+_SAME_CASE = 0.5  # m, in the tightest pressure
+_DOUBT = 3  # times the largest difference that was seen
+_MOST_FRONTS = 4
+_COUNTS = ("checked", "dropped")
 _WORK_IN_THE_WEEK = 2e10  # in the unit of `Scorer.work`
+
+
+class _Finding(NamedTuple):
+    fault: str  # the first limit that EPANET finds broken, if any
+    case_gap: float = 0.0  # m; the most by which its tightest pressure in a case differs from ours
+
+
+def confirmed_front(
+    front_of: Callable[[Designs], Result], candidates: Designs, *, may_thin: bool
+) -> Result:
+    """The confirmed front of the candidates. If it is empty, those that it beat get their turn."""
+    tally = {"checked": 0, "dropped": 0}
+    for _ in range(_MOST_FRONTS):
+        front = front_of(candidates)
+        result = confirmed(front, may_thin=may_thin)
+        outcome = result.record.get("confirmation", {})
+        tally = outcome | tally | {key: tally[key] + outcome.get(key, 0) for key in _COUNTS}
+        if len(result.cost) or not outcome.get("dropped"):
+            break
+        beaten = [own for own in candidates if not (front.designs == own).all(1).any()]
+        candidates = np.reshape(beaten, (-1, candidates.shape[1])).astype(int)
+    if not tally["checked"]:
+        return result
+    return replace(result, record=result.record | {"confirmation": tally})
 
 
 def confirmed(result: Result, *, may_thin: bool) -> Result:
@@ -47,25 +80,44 @@ def confirmed(result: Result, *, may_thin: bool) -> Result:
     most = max(int(_CONFIRMING_WORK / work), _FEWEST_CONFIRMED)
     rows = spread_along(result, most // 5, most - most // 5) if may_thin else slice(None)
     result = narrowed(result, rows)
-    tightest = [_tightest_cases(problem, cases, result.designs) for cases in families]
-    ours = [extremes_of(problem, loading, result.designs) for loading in periods]
+    margins = {cases: case_margins(problem, cases, result.designs) for cases in families}
+    ours = {loading: extremes_of(problem, loading, result.designs) for loading in periods}
 
-    def fault_of(row: int) -> str:
-        design = result.designs[row]
-        cases = [(family, own[row]) for family, own in zip(families, tightest, strict=True)]
-        runs = [Extremes._make(part[row : row + 1] for part in own) for own in ours]
-        return _fault(
-            problem, design, result.resilience[row], dict(zip(periods, runs, strict=True)), cases
-        )
+    def finding_of(row: int) -> _Finding:
+        runs = {own: pick(extremes, [row]) for own, extremes in ours.items()}
+        cases = {family: own[row] for family, own in margins.items()}
+        return _finding(problem, result.designs[row], result.resilience[row], runs, cases)
 
     try:
-        faults = on_every_core(fault_of, range(len(result.cost)))
+        findings = on_every_core(finding_of, range(len(result.cost)))
+        faults = _with_doubtful_cases(result, margins, findings)
     except InputError as error:  # the search is not lost for that
         return replace(result, record=result.record | {"confirmation": {"error": str(error)}})
     failing = [fault for fault in faults if fault]
     outcome = {"checked": len(faults), "dropped": len(failing), "example": "".join(failing[:1])}
     result = narrowed(result, np.flatnonzero([not fault for fault in faults]))
     return replace(result, record=result.record | {"confirmation": outcome})
+
+
+def _with_doubtful_cases(
+    result: Result, margins: dict[Cases, Float[np.ndarray, "n cases"]], findings: list[_Finding]
+) -> list[str]:
+    """Each design's fault, also in the cases that hold by no more than the two solvers differ.
+
+    The cheapest go first, and the list ends early once the time for that is spent and one holds.
+    """
+    problem, faults, spent = result.problem, [own.fault for own in findings], 0.0
+    gap = max(own.case_gap for own in findings)
+    for row, design in enumerate(result.designs if gap > _SAME_CASE else ()):
+        if spent > _CONFIRMING_WORK and not all(faults[:row]):
+            return faults[:row]
+        for family, margin in margins.items():
+            if faults[row]:
+                break
+            doubtful = np.argsort(margin[row])[: (margin[row] < _DOUBT * gap).sum()]
+            faults[row] = _in_cases(Reference(problem), design, family, doubtful, margin[row]).fault
+            spent += len(doubtful) * work_of_a_run(family.loading)
+    return faults
 
 
 def with_the_week(result: Result) -> Result:
@@ -104,24 +156,14 @@ def _follows_tanks(loading: Loading) -> bool:
     return bool(loading.starts and loading.network.tanks and not loading.holds_levels)
 
 
-def _tightest_cases(
-    problem: Problem, cases: Cases, designs: Int[np.ndarray, "n decisions"]
-) -> Int[np.ndarray, "n few"]:
-    scorer = scorer_for(problem, "float64")
-    family = scorer.families[problem.cases.index(cases)]
-    return np.argsort(verdicts(scorer, family, problem.checked(designs)).margin, 1)[
-        :, :_TIGHTEST_CASES
-    ]
-
-
-def _fault(
+def _finding(
     problem: Problem,
     design: Int[np.ndarray, " decisions"],
     resilience: float,
     periods: dict[Loading, Extremes],
-    cases: list[tuple[Cases, Int[np.ndarray, " few"]]],
-) -> str:
-    """The first limit that the design breaks in EPANET, or nothing. `periods` holds our runs."""
+    cases: dict[Cases, Float[np.ndarray, " cases"]],
+) -> _Finding:
+    """What EPANET makes of one design. `periods` holds our runs, and `cases` our margins."""
     document, diameter = designed_document(problem, design), problem.pipes(design[None])[0, 0]
     as_saved, has_parted = Reference(problem, is_tight=False), False
     for loading, ours in periods.items():
@@ -130,19 +172,41 @@ def _fault(
         if excess_of(loading, as_saved.margins_in(loading, diameter, steps)) > 1:
             steps = as_saved.steps_of(scenarios)  # its flows show what is sealed off
             if fault := _breach(as_saved, loading, diameter, steps):
-                return fault
+                return _Finding(fault)
         in_our_run = margins_of(loading, as_saved.baseline_of(loading), diameter[None], ours)
         has_parted |= (
             _differ(ours, extremes_in(loading, steps)) or excess_of(loading, in_our_run) > 0
         )
+    gap = 0.0
     for reference in (as_saved, Reference(problem)) if has_parted else (as_saved,):
-        for family, tightest in cases:
-            scenarios = Scenarios(document, family.loading)
-            for case in tightest.tolist():
-                margins = reference.margins_in_case(scenarios, family, case, diameter)
-                if excess_of(family.loading, margins) > 1:
-                    return f"{family.name_of(case)} ({family.loading.name})"
-    return _fault_when_tight(problem, document, diameter, resilience) if has_parted else ""
+        for family, margin in cases.items():
+            tightest = np.argsort(margin)[:_TIGHTEST_CASES]
+            found = _in_cases(reference, design, family, tightest, margin)
+            gap = max(gap, found.case_gap)
+            if found.fault:
+                return _Finding(found.fault, gap)
+    fault = _fault_when_tight(problem, document, diameter, resilience) if has_parted else ""
+    return _Finding(fault, gap)
+
+
+def _in_cases(
+    reference: Reference,
+    design: Int[np.ndarray, " decisions"],
+    family: Cases,
+    chosen: Int[np.ndarray, " n"],
+    ours: Float[np.ndarray, " cases"],
+) -> _Finding:
+    """Up to the first of the chosen cases that fails."""
+    problem, gap = reference.problem, 0.0
+    scenarios = Scenarios(designed_document(problem, design), family.loading)
+    diameter = problem.pipes(design[None])[0, 0]
+    for case in chosen.tolist():
+        margins = reference.margins_in_case(scenarios, family, case, diameter)
+        least = min(margins.min_pressure.min(), margins.idle_pressure.min())
+        gap = max(gap, abs(least - ours[case]) if np.isfinite(least) else 0.0)
+        if excess_of(family.loading, margins) > 1:
+            return _Finding(f"{family.name_of(case)} ({family.loading.name})", gap)
+    return _Finding("", gap)
 
 
 def _fault_when_tight(

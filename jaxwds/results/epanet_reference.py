@@ -143,8 +143,7 @@ def _margins(
         is_sealed = stagnant(loading.network, steps.flow, diameter < ABSENT_BELOW)
         head = steps.head.copy()
         head[:, : is_sealed.shape[1]][is_sealed] = np.inf
-        with np.errstate(invalid="ignore"):  # the fall between two such heads is not used
-            idle = extremes_in(loading, steps._replace(head=head), fire)
+        idle = extremes_in(loading, steps._replace(head=head), fire)
         spare = idle.least_idle_head - loading.network.elevation - baseline.idle_pressure
         margins = margins._replace(idle_pressure=spare)
     return margins

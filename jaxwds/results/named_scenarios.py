@@ -7,8 +7,7 @@ import numpy as np
 from jaxtyping import Int
 
 from hydraulics.errors import InputError, did_you_mean, list_some
-from jaxwds.objectives.scorer import scorer_for
-from jaxwds.objectives.screening import verdicts
+from jaxwds.objectives.screening import case_margins
 from jaxwds.problems.problem import Cases, Loading, Problem
 from jaxwds.results.export import designed_document
 from jaxwds.results.scenarios import Scenarios
@@ -81,8 +80,4 @@ def _tightest(
 ) -> int:
     if len(among) == 1:
         return int(among[0])
-    scorer = scorer_for(problem, "float64")
-    family = scorer.families[problem.cases.index(cases)]
-    return int(
-        among[verdicts(scorer, family, problem.checked(design[None]), among).margin.argmin()]
-    )
+    return int(among[case_margins(problem, cases, design[None])[0, among].argmin()])

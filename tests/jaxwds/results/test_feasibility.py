@@ -84,3 +84,33 @@ def test_a_stored_run_opens_as_it_was_and_resumes_without_what_fails(cli, tmp_pa
     assert jaxwds.load_result(folder).designs.tolist() == [[5]]
     assert (folder / "front-before-recheck.csv").read_bytes() == old_front
     assert json.loads((folder / "run.json").read_text())["finished"]
+
+
+def test_designs_that_an_unconfirmed_front_beat_get_their_turn(tmp_path, week):
+    (tmp_path / "model.inp").write_text(week[0])
+    problem = jaxwds.make_problem(tmp_path / "model.inp", week[1], min_pressure=20, hours=168)
+
+    def first_alone(designs):
+        scores = jaxwds.evaluate(problem, designs[:1], precision="float64")
+        return jaxwds.Result(designs[:1], *scores[:2], {}, {}, None, _get_problem=lambda: problem)
+
+    result = confirmation.confirmed_front(first_alone, np.array([[0, 1], [1, 1]]), may_thin=True)
+    assert result.designs.tolist() == [[1, 1]]
+    assert result.record["confirmation"]["checked"] == 2
+    assert result.record["confirmation"]["dropped"] == 1
+
+
+def test_where_the_solvers_differ_epanet_also_runs_the_cases_that_are_not_tightest():
+    problem = jaxwds.load_problem(VERDICTS / "fire_tank_level.toml")
+    designs = np.array([[4], [5]])
+    scores = jaxwds.evaluate(problem, designs, precision="float64")
+    claimed = jaxwds.Result(designs, *scores[:2], {}, {}, None, _get_problem=lambda: problem)
+    margins = {problem.cases[0]: np.full((2, 1), 2.0)}
+
+    def faults_after(gap):
+        return confirmation._with_doubtful_cases(
+            claimed, margins, [confirmation._Finding("", gap)] * 2
+        )
+
+    assert faults_after(0.01) == ["", ""]
+    assert [bool(fault) for fault in faults_after(1.0)] == [True, False]
