@@ -24,14 +24,22 @@ class State(NamedTuple):
     converged: Bool[Any, "*batch"]
 
 
-class Day(NamedTuple):
-    """A `State` at each reporting time, in seconds, with the levels of `tank_ids` in m."""
-
+class _Reports(NamedTuple):
     time: Int[np.ndarray, " times"]
     head: Float[np.ndarray, "*batch times junctions"]
     flow: Float[np.ndarray, "*batch times links"]
     level: Float[np.ndarray, "*batch times tanks"]
     converged: Bool[np.ndarray, "*batch"]
+
+
+class Day(_Reports):
+    """A `State` at each reporting time, in seconds, with the levels of `tank_ids` in m.
+
+    It unpacks into those five. The totals of the whole run are attributes beside them.
+    """
+
+    energy: Float[np.ndarray, "*batch pumps"]  # kWh
+    energy_cost: Float[np.ndarray, "*batch"]  # at the model's prices
 
 
 @dataclass(frozen=True)
@@ -61,7 +69,7 @@ class Valve:
     curve: tuple[tuple[float, float], ...] = field(default=(), repr=False)
 
 
-class Outlet(NamedTuple):
+class Outflow(NamedTuple):
     """An emitter or a leak: flow = coefficient * pressure^exponent."""
 
     junction: int
@@ -110,7 +118,7 @@ class Network:
     document: Document
     pressure_controls: tuple[Control, ...] = ()  # on junctions, so each design decides
     tanks: tuple[Tank, ...] = ()
-    outlets: tuple[Outlet, ...] = ()
+    outflows: tuple[Outflow, ...] = ()
     pressure_demand: PressureDemand | None = None
     epanet: str = "2.2"  # the version that is followed
     notes: tuple[str, ...] = ()  # where that matters, and other warnings

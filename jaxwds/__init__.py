@@ -1,33 +1,34 @@
-"""The trade-off between cost and resilience in sizing the pipes of a water network."""
+"""What to build in a water network: the trade-off between its cost and what that buys."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hydraulics import InputError
-    from jaxwds.objectives.evaluation import evaluate, evaluate_neighbours
-    from jaxwds.objectives.scorer import Scores
+    from jaxwds.drafting.problems import draft_problem
     from jaxwds.optimising import optimise, resume
     from jaxwds.problems.problem import Problem
-    from jaxwds.problems.reading import load_problem, make_problem
+    from jaxwds.reading.problem_file import load_problem, make_problem
+    from jaxwds.results.comparing import compare
+    from jaxwds.results.merging import merge
+    from jaxwds.results.outputs import write_report
     from jaxwds.results.result import Result, load_result
+    from jaxwds.results.stress_test import stress
+    from jaxwds.scoring.evaluation import Scores, evaluate, evaluate_neighbours
+    from jaxwds.verification.checking import validate
 
 __all__ = [
-    "InputError",
-    "Problem",
-    "Result",
-    "Scores",
-    "evaluate",
-    "evaluate_neighbours",
-    "load_problem",
-    "load_result",
-    "make_problem",
-    "optimise",
-    "resume",
-]
+    "InputError", "Problem", "Result", "Scores", "compare", "draft_problem", "evaluate",
+    "evaluate_neighbours", "load_problem", "load_result", "make_problem", "merge", "optimise",
+    "resume", "stress", "validate", "write_report",
+]  # fmt: skip
 
 # Imported on first use, so that `jaxwds --help` does not wait for JAX.
-_HOMES = ("problems.reading", "objectives.evaluation", "results.result", "optimising")
+_HOMES = (
+    "reading.problem_file", "scoring.evaluation", "drafting.problems", "results.result",
+    "results.comparing", "results.merging", "results.stress_test", "verification.checking",
+    "optimising",
+)  # fmt: skip
 
 
 def __getattr__(name: str) -> Any:

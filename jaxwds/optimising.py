@@ -9,20 +9,17 @@ from dataclasses import asdict, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import jax
 import numpy as np
 
 from hydraulics import InputError
-from hydraulics.solver.devices import CPU_LANES
-from jaxwds.objectives.evaluation import evaluate
-from jaxwds.objectives.states import Breach, breaches_of, case_breaches_of, extremes_of
-from jaxwds.objectives.tank_rule import excused_tanks
+from hydraulics.kernels.devices import CPU_LANES
+from jaxwds.limits.tanks import excused_tanks
 from jaxwds.problems.data import WITHOUT_2014_FRONT, MissingDataError, reference_front
 from jaxwds.problems.problem import Problem
 from jaxwds.problems.trials import trial_designs
-from jaxwds.results.confirmation import confirmed_front, with_the_week
 from jaxwds.results.outputs import write_outputs
 from jaxwds.results.rechecking import rechecked_front
 from jaxwds.results.result import Result, verified
@@ -33,7 +30,10 @@ from jaxwds.running.loop import caught_signals, drive
 from jaxwds.running.presets import checked_changes, settings_for, with_batch
 from jaxwds.running.progress import Progress
 from jaxwds.running.search import Search
-from jaxwds.search.settings import Settings
+from jaxwds.scoring.evaluation import evaluate
+from jaxwds.scoring.extremes import Breach, breaches_of, case_breaches_of, extremes_of
+from jaxwds.search.settings import SettingChanges, Settings
+from jaxwds.verification.confirmation import confirmed_front, with_the_week
 
 _MOST_BREACHES = 10
 _SECONDS_IN = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
@@ -46,7 +46,7 @@ def optimise(
     time_limit: float | str | None = None,
     checkpoint_every: float | str = 60.0,
     progress: bool = False,
-    **settings: Any,
+    **settings: Unpack[SettingChanges],
 ) -> Result:
     """Search for the front.
 
@@ -266,7 +266,7 @@ def _as_drawn(problem: Problem) -> dict[str, Any]:
         "cost": float(scores.cost[0]),
         "resilience": float(scores.resilience[0]) if scores.converged[0] else None,
         "feasible": bool(scores.feasible[0]),
-    }
+    } | {name: float(values[0]) for name, values in scores.metrics.items() if scores.converged[0]}
 
 
 def clock_of(time_limit: float | str | None, checkpoint_every: float | str) -> tuple[float, float]:

@@ -6,10 +6,10 @@ import numpy as np
 from jaxtyping import Float
 from pymoo.core.problem import Problem as _PymooBase
 
-from jaxwds.objectives.evaluation import evaluate
 from jaxwds.problems.problem import Problem
 from jaxwds.results.result import Result, verified
 from jaxwds.running.folder import new_record
+from jaxwds.scoring.evaluation import evaluate
 from jaxwds.search.pool import non_dominated
 
 __all__ = ["PymooProblem"]

@@ -98,3 +98,15 @@ def refusal(call, *arguments, **keywords):
     with pytest.raises(hydraulics.InputError) as caught:
         call(*arguments, **keywords)
     return str(caught.value)
+
+
+PUMPED = (DATA / "pumped.inp").read_text()
+
+
+def pumped_problem(folder, extra="", model=PUMPED, hours=24):
+    """A pump, a tank and a PRV, with five pipes to size, and `extra` at the end of the file."""
+    (folder / "pumped.inp").write_text(model)
+    when = f"hours = {hours}" if hours else "hour = 0"
+    text = changed((DATA / "pumped.toml").read_text(), ("hours = 24", when))
+    (folder / "pumped.toml").write_text(f"{text}\n{extra}\n")
+    return jaxwds.load_problem(folder / "pumped.toml")

@@ -21,7 +21,7 @@ from hydraulics.inp.operating import read_operation
 from hydraulics.inp.writing import for_epanet
 from hydraulics.planning.model import build_model
 from hydraulics.planning.timeline import plan_timeline
-from jaxwds.results.tables import front_csv, read_designs
+from jaxwds.export.tables import front_csv, read_designs
 
 COUNT = int(os.environ.get("JAXWDS_FUZZ_CASES", 300))
 ODD = [
@@ -139,5 +139,7 @@ def test_problem_files(tmp_path):
 
 
 def test_designs(tmp_path, renewal):
-    sample = front_csv(renewal, random_designs(renewal, 3), np.ones(3), np.ones(3)).encode()
+    sample = front_csv(
+        renewal, random_designs(renewal, 3), dict.fromkeys(("cost", "resilience"), np.ones(3))
+    ).encode()
     fuzz([sample], tmp_path / "a.csv", lambda path: renewal.checked(read_designs(path, renewal)))

@@ -9,11 +9,17 @@ LAYERS = [
         f"jaxwds.{name}"
         for name in (
             "problems",
-            "objectives",
+            "decisions",
+            "limits",
+            "metrics",
+            "reading",
+            "scoring",
             "drafting",
             "search",
             "running",
+            "export",
             "results",
+            "verification",
             "optimising",
             "pymoo",
             "studies",

@@ -22,7 +22,7 @@ IDLE_FLOW = 1e-6  # m³/s
 
 # The codes of EPANET's toolkit.
 _TANK_LEVEL, _DEMAND, _HEAD = 8, 9, 10
-_DIAMETER, _ROUGHNESS, _FIRST_STATUS, _FLOW = 0, 2, 4, 8
+_DIAMETER, _ROUGHNESS, _FIRST_STATUS, _FLOW, _POWER = 0, 2, 4, 8, 13
 _DURATION, _STEP, _PATTERN_START = 0, 1, 4
 _CONTROL_COUNT, _RULE_COUNT, _CHECK_VALVE, _RESET_FLOWS = 5, 6, 0, 10
 _UNSOLVED = (1, 110)
@@ -40,6 +40,12 @@ class Steps(NamedTuple):
     demand: Float[np.ndarray, "steps junctions"]  # as delivered
     lost: Float[np.ndarray, "steps junctions"]  # through emitters and leaks
     converged: Bool[np.ndarray, " steps"]
+    power: Float[np.ndarray, "steps pumps"]  # kW
+
+    @property
+    def hours(self) -> Float[np.ndarray, " steps"]:
+        """How long each step lasts. A lone instant counts as one hour."""
+        return np.append(np.diff(self.time), 0) / 3600 if len(self.time) > 1 else np.ones(1)
 
 
 class Session:
@@ -59,6 +65,8 @@ class Session:
         self._heads = project.reader("getnodevalue", self._nodes, _HEAD)
         self._demands = project.reader("getnodevalue", self._nodes[: len(network.demand)], _DEMAND)
         self._flows = project.reader("getlinkvalue", self._links, _FLOW)
+        pumps = self._links[len(network.pipe_ids) :][: len(network.pumps)]
+        self._powers = project.reader("getlinkvalue", pumps, _POWER)
         self._step = project.get(c_long, "gettimeparam", _STEP)
         self._pattern_start = project.get(c_long, "gettimeparam", _PATTERN_START)
         project.call("setstatusreport", 0)
@@ -158,19 +166,20 @@ class Session:
         return time.value, False
 
     def _read(self, time: int, converged: bool, heads_only: bool = False) -> tuple:
-        if heads_only:
-            return time, self._heads(), np.zeros(len(self._links)), self._network.demand, converged
-        return time, self._heads(), self._flows(), self._demands(), converged
+        flows = np.zeros(len(self._links)) if heads_only else self._flows()
+        demands = self._network.demand if heads_only else self._demands()
+        return time, self._heads(), flows, demands, converged, self._powers()
 
     def _steps(self, readings: list[tuple]) -> Steps:
         network, units = self._network, self._network.units
-        time, head, flow, drawn, converged = map(np.array, zip(*readings, strict=True))
+        time, head, flow, drawn, converged, power = map(np.array, zip(*readings, strict=True))
         head *= units.length
         pressures = head[:, : len(network.demand)] - network.elevation
         lost = np.zeros_like(pressures)
-        if network.outlets:
+        if network.outflows:
             lost = np.array([_lost_at(network, pressure) for pressure in pressures])
-        return Steps(time, head, flow * units.flow, drawn * units.flow - lost, lost, converged)
+        delivered = drawn * units.flow - lost
+        return Steps(time, head, flow * units.flow, delivered, lost, converged, power)
 
 
 @lru_cache(maxsize=4)
@@ -207,7 +216,7 @@ def reads_alike(network: Network) -> bool:
 
 def _lost_at(network: Network, pressure: Float[np.ndarray, " junctions"]) -> np.ndarray:
     """EPANET 2.2 reports this only as part of the demand."""
-    junction, coefficient, exponent, may_reverse = np.reshape(network.outlets, (-1, 4)).T
+    junction, coefficient, exponent, may_reverse = np.reshape(network.outflows, (-1, 4)).T
     own = pressure[junction.astype(int)]
     flow = coefficient * np.abs(own) ** exponent * np.where(own > 0, 1, -may_reverse)
     return np.bincount(junction.astype(int), flow, len(pressure))

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count
 
+from hydraulics.inp.clock import clock_text, read_clock, time_name
 from hydraulics.inp.document import TOKEN, Document, Record
 from hydraulics.inp.editing import append_after, join_tokens, replace_tokens
 from hydraulics.inp.writing import as_bytes, lines_for_epanet
@@ -23,6 +24,11 @@ class Draft:
     @classmethod
     def of(cls, document: Document) -> "Draft":
         return cls(document, lines_for_epanet(document))
+
+    @classmethod
+    def verbatim(cls, document: Document) -> "Draft":
+        """Of the file as it is, also where EPANET would not take that."""
+        return cls(document, list(document.lines))
 
     def copy(self) -> "Draft":
         added = {section: list(lines) for section, lines in self.added.items()}
@@ -54,6 +60,20 @@ class Draft:
             on_the_line = values[first : first + _VALUES_ON_A_LINE]
             self.add("PATTERNS", [name, *(f"{value:.15g}" for value in on_the_line)])
 
+    def shorten_pattern_step(self, step: int) -> None:
+        """Repeat each multiplier so that the model's patterns mean the same with that step."""
+        clock = read_clock(self.document, 0)
+        if (repeats := clock.times.pattern_step // step) == 1:
+            return
+        stated = [record for record in self.document["TIMES"] if time_name(record) == "PATT TIME"]
+        for record in stated + self.document["PATTERNS"]:
+            self.drop(record)
+        self.add("TIMES", ["Pattern", "Timestep", clock_text(step)])
+        for name, number in clock.numbers.items():
+            self.add_pattern(
+                name, [value for value in clock.patterns[number] for _ in range(repeats)]
+            )
+
     def new_id(self, stem: str) -> str:
         """An ID that occurs nowhere in the file."""
         names = (f"{stem}-{number}" for number in count(1))
@@ -64,6 +84,12 @@ class Draft:
         return name
 
     def content(self) -> bytes:
+        return as_bytes(self.document, self._all_lines())
+
+    def finished(self) -> Document:
+        return replace(self.document, text="".join(self._all_lines()))
+
+    def _all_lines(self) -> list[str]:
         """Added lines end their section. A section that had none comes last."""
         lines, document = list(self.lines), self.document
         ends = [line for line, name in document.headings if name == "END"]
@@ -73,4 +99,4 @@ class Draft:
                 append_after(lines, records[-1], added)
             else:
                 append_after(lines, last, [f"[{section}]", *added])
-        return as_bytes(document, lines)
+        return lines

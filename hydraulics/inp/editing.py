@@ -26,8 +26,12 @@ class PipeEdit:
     comment: str = ""
 
 
-def edit_pipes(network: Network, edits: Sequence[PipeEdit]) -> Document:
-    document, units = network.document, network.units
+def edit_pipes(
+    network: Network, edits: Sequence[PipeEdit], document: Document | None = None
+) -> Document:
+    """The network's own document with the edits, or another that has its pipes and units."""
+    document = document or network.document
+    units = network.units
     lines = list(document.lines)
     records = {record.id: record for record in document["PIPES"]}
     added, closed = [], set[str]()

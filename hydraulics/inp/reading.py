@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hydraulics.epanet.doubts import with_epanets_doubts, with_epanets_refusal
+from hydraulics.epanet.pitfalls import with_epanets_pitfalls, with_epanets_refusal
 from hydraulics.errors import InputError, list_some, warn
 from hydraulics.inp.clock import read_clock
 from hydraulics.inp.controls import Names, commands_at, read_controls
@@ -16,7 +16,7 @@ from hydraulics.inp.document import Document, Record
 from hydraulics.inp.links import pipe_minor_loss, read_pump, read_valve
 from hydraulics.inp.nodes import by_id, demands_now, read_head, read_tanks, source_records
 from hydraulics.inp.options import read_options
-from hydraulics.inp.outlets import read_outlets
+from hydraulics.inp.outflows import read_outflows
 from hydraulics.inp.rules import enabled_rules
 from hydraulics.inp.versions import notes_on
 from hydraulics.inp.wntr import document_of
@@ -117,14 +117,14 @@ def build_network(document: Document, hour: float = 0.0) -> Network:
         document=document,
         pressure_controls=tuple(c for c in controls if 0 <= c.node < len(junctions)),
         tanks=tanks,
-        outlets=read_outlets(names),
+        outflows=read_outflows(names),
         pressure_demand=options.pressure_demand,
         epanet=options.version,
         notes=tuple(notes_on(names)),
     )
     _check_supply(network)
     _check_pressure_valves(network)
-    return with_epanets_doubts(network)
+    return with_epanets_pitfalls(network)
 
 
 def _check_size(document: Document) -> None:

@@ -1,6 +1,6 @@
 """The links that are more than a plain pipe, and that take the first rows of a model.
 
-They are pipes that can shut, then pumps, then valves, then outlets.
+They are pipes that can shut, then pumps, then valves, then outflows.
 """
 
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from jaxtyping import Bool, Float, Int
 from hydraulics.network import Network, Valve
 from hydraulics.operation import UNSET, Command, Status
 from hydraulics.planning.curves import Curves, Points, fit_curves
-from hydraulics.planning.outlets import Outlets
+from hydraulics.planning.outflows import Outflows
 from hydraulics.planning.pumps import PumpLaws, fit_pumps
 from hydraulics.planning.sums import Sums
 from hydraulics.units import FOOT
@@ -49,14 +49,14 @@ class Orders(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Fittings:
-    kind: np.ndarray  # PIPE, PUMP, OUTLET, or the type of a valve
+    kind: np.ndarray  # PIPE, PUMP, OUTFLOW, or the type of a valve
     pumps: slice
     valves: slice
     pump_laws: PumpLaws
     unit_loss: Float[np.ndarray, " valves"]  # m at 1 m³/s, for a loss coefficient of 1
     minor_loss: Float[np.ndarray, " valves"]
     valve_curves: Curves  # a GPV's loss, or the share of its full flow that a PCV passes
-    outlets: Outlets
+    outflows: Outflows
     commands: Commands  # at the network's hour
     boundary: Boundary
 
@@ -64,7 +64,7 @@ class Fittings:
         return len(self.kind)
 
     @property
-    def outlet_rows(self) -> slice:
+    def outflow_rows(self) -> slice:
         return slice(self.valves.stop, len(self))
 
     @property
@@ -91,11 +91,11 @@ def link_settings(network: Network) -> Float[np.ndarray, " links"]:
     return np.array([UNSET] * len(network.pipe_ids) + pumps + valves)
 
 
-def plan_fittings(network: Network, links: Int[np.ndarray, " n"], outlets: Outlets) -> Fittings:
+def plan_fittings(network: Network, links: Int[np.ndarray, " n"], outflows: Outflows) -> Fittings:
     """`links` are the network's own."""
 
-    def with_outlets(values: np.ndarray, theirs: Any) -> np.ndarray:
-        return np.append(values[links], np.broadcast_to(theirs, len(outlets.junction)))[:, None]
+    def with_outflows(values: np.ndarray, theirs: Any) -> np.ndarray:
+        return np.append(values[links], np.broadcast_to(theirs, len(outflows.junction)))[:, None]
 
     first_pump = len(network.pipe_ids)
     first_valve = first_pump + len(network.pumps)
@@ -104,22 +104,22 @@ def plan_fittings(network: Network, links: Int[np.ndarray, " n"], outlets: Outle
     valves = [network.valves[link - first_valve] for link in links[valves_from:]]
     feet = np.array([valve.diameter / FOOT for valve in valves])
     return Fittings(
-        kind=with_outlets(link_kinds(network), "OUTLET")[:, 0],
+        kind=with_outflows(link_kinds(network), "OUTFLOW")[:, 0],
         pumps=slice(pumps_from, valves_from),
         valves=slice(valves_from, len(links)),
         pump_laws=fit_pumps(pumps, network.units),
         unit_loss=0.02517 * FOOT / (feet**2 * network.units.cubic_foot) ** 2,
         minor_loss=np.array([valve.minor_loss for valve in valves]),
         valve_curves=fit_curves([_curve_of(valve) for valve in valves]),
-        outlets=outlets,
+        outflows=outflows,
         commands=Commands(
-            with_outlets(network.closed, False), with_outlets(link_settings(network), UNSET)
+            with_outflows(network.closed, False), with_outflows(link_settings(network), UNSET)
         ),
         boundary=Boundary(
-            blocks_forward=with_outlets(network.blocks_forward, False),
-            blocks_reverse=with_outlets(network.blocks_reverse, False),
-            extra_loss=np.zeros((len(links) + len(outlets.junction), 1)),
-            demand=network.demand[outlets.of_demands, None] if outlets.demands else None,
+            blocks_forward=with_outflows(network.blocks_forward, False),
+            blocks_reverse=with_outflows(network.blocks_reverse, False),
+            extra_loss=np.zeros((len(links) + len(outflows.junction), 1)),
+            demand=network.demand[outflows.of_demands, None] if outflows.demands else None,
         ),
     )
 

@@ -8,7 +8,7 @@ have no row unless they may open or a junction would lose its head.
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations_with_replacement, pairwise
 from typing import Any, NamedTuple
 
@@ -27,7 +27,7 @@ from hydraulics.planning.fittings import (
     plan_fittings,
     plan_orders,
 )
-from hydraulics.planning.outlets import outlet_loops, plan_outlets
+from hydraulics.planning.outflows import outflow_loops, plan_outflows
 from hydraulics.planning.sums import Sums
 from hydraulics.planning.sweep import Sweep, plan_sweep
 from hydraulics.planning.topology import Topology, find_topology
@@ -62,7 +62,7 @@ class Model:
     topology: Topology
     link: Int[
         np.ndarray, " rows"
-    ]  # the network's link in each row; outlets are numbered after them
+    ]  # the network's link in each row; outflows are numbered after them
     row: Int[np.ndarray, " links"]  # -1 for a link without one
     fittings: Fittings
     watched: int  # the rows up to the last that leads to a watched pressure
@@ -86,16 +86,16 @@ class Model:
     factorises_in_float64: bool
 
     @cached_property
-    def outlet_sums(self) -> Sums:
+    def outflow_sums(self) -> Sums:
         """From the rows to what each junction draws beyond its demand."""
         terms: list[list[tuple[int, float]]] = [[] for _ in self.static_head]
-        for row, junction in enumerate(self.fittings.outlets.junction, self.fittings.valves.stop):
+        for row, junction in enumerate(self.fittings.outflows.junction, self.fittings.valves.stop):
             terms[junction].append((row, 1))
         return Sums.of(terms, len(self.link))
 
     def boundary_for(self, demand: Float[Any, "junctions #batch"]) -> Boundary:
         """At the network's hour."""
-        boundary, junctions = self.fittings.boundary, self.fittings.outlets.of_demands
+        boundary, junctions = self.fittings.boundary, self.fittings.outflows.of_demands
         return boundary._replace(demand=demand[junctions]) if len(junctions) else boundary
 
     def tree_flow(self, demand: Float[np.ndarray, " junctions"]) -> Float[np.ndarray, " rows"]:
@@ -118,101 +118,170 @@ def build_model(
     `any_may_break` also pays for the precision that this takes in float32.
     `draws` marks the junctions that may have a demand, if not only those that have one now.
     """
-    junctions, kind = len(network.junction_ids), link_kinds(network)
-    others = (0, len(kind) - len(network.pipe_ids))
-    commands = operation.commands if operation else [c.command for c in network.pressure_controls]
-    commanded, at_moving_source = _changing_links(network, commands, operation)
-    is_set = link_settings(network) != UNSET
-    is_set[[command.link for command in commands if command.setting != UNSET]] = True
+    junctions, links = len(network.junction_ids), len(network.start)
+    roles = _link_roles(network, may_be_absent, always_absent, operation)
+    topology = find_topology(network.start, network.end, junctions, roles.usable, roles.reluctance)
+    outflows = plan_outflows(network, _drawing(network, operation, draws))
+    outflow_paths = outflow_loops(topology, outflows, links)
+    loops = Sums.of(topology.loops + outflow_paths, links + len(outflows.junction)).matrix
+    in_loops = np.bincount(loops.indices, minlength=loops.shape[1])[:links]
 
-    closed = network.closed & ~commanded & ~at_moving_source
-    trickles = 0 < np.abs(network.demand).sum() < _TINY_DEMAND
-    unused = (closed & ~np.bool_(trickles)) | (
-        np.pad(always_absent, others) & ~commanded & ~at_moving_source
-    )
-    stranded = network.cut_off(~unused)
-    usable = ~unused | stranded[network.start] | stranded[network.end]
-    may_shut = usable & np.pad(may_be_absent | always_absent, others)
-    regulates = usable & ~closed & is_set & np.isin(kind, ("PRV", "PSV"))
-    one_way = network.blocks_forward | network.blocks_reverse | (is_set & (kind == "FCV"))
-    switches = usable & ~closed & (one_way | commanded | at_moving_source)
-    reluctance = np.select([network.closed, may_shut | commanded, switches], [3, 2, 1], 0)
-    topology = find_topology(network.start, network.end, junctions, usable, reluctance)
-    if operation is not None:
-        draws = np.array([any(base for _, base in own) for own in operation.demands])
-        draws[[junction for junction, _ in (operation.incident or Incident()).added]] = True
-    outlets = plan_outlets(network, network.demand > 0 if draws is None else draws)
-    links, every = len(kind), len(kind) + len(outlets.junction)
-    loops = Sums.of(topology.loops + outlet_loops(topology, outlets, links), every).matrix
-    in_loops = np.bincount(loops.indices, minlength=every)[:links]
-
-    valves = np.flatnonzero(regulates)
-    regulated = np.where(kind == "PRV", network.end, network.start)[valves].tolist()
-    gauged = regulated + [control.node for control in network.pressure_controls]
-    leads = np.zeros(len(kind), bool)
-    leads[[link for node in gauged for link, _ in topology.path_from_source(node)[1]]] = True
-    is_fitting = (kind != "PIPE") | closed | switches
-    group = np.select([~usable, is_fitting, leads, in_loops > 0], [4, 0, 1, 2], 3)
-    group = np.pad(group, (0, every - links))
-    fitted, watched, iterated, rows = np.cumsum(np.bincount(group, minlength=5))[:4].tolist()
-    link = np.argsort(group, kind="stable")[:rows]
-    row = np.full(links, -1)
-    row[link[link < links]] = np.flatnonzero(link < links)
+    valves = np.flatnonzero(roles.regulates)
+    is_prv = link_kinds(network)[valves] == "PRV"
+    regulated = np.where(is_prv, network.end[valves], network.start[valves]).tolist()
+    controlled = [control.node for control in network.pressure_controls]
+    layout = _layout(topology, roles, regulated + controlled, in_loops, len(outflows.junction))
 
     fixed_head = np.concatenate([np.zeros(junctions), network.source_head])
-    drive = loops @ np.append(fixed_head[network.start] - fixed_head[network.end], -outlets.head)
+    drive = loops @ np.append(fixed_head[network.start] - fixed_head[network.end], -outflows.head)
     for junction in topology.downwards:
         fixed_head[junction] = fixed_head[topology.parent[junction]]
 
-    def gauges(nodes: list[int], sense: np.ndarray, value: np.ndarray) -> Gauges:
-        paths = [topology.path_from_source(node)[1] for node in nodes]
-        terms = [
-            [(row[member], -side * sign) for member, sign in path]
-            for side, path in zip(sense, paths, strict=True)
-        ]
-        return Gauges(sense * (fixed_head[nodes] - value), Sums.of(terms, watched))
-
+    gauges = partial(_gauges, topology, layout, fixed_head)
     regulators = pressure_controls = None
     if regulated:
-        sense = np.where(kind[valves] == "PRV", 1.0, -1.0)
+        sense = np.where(is_prv, 1.0, -1.0)
         at_zero = gauges(regulated, sense, network.elevation[regulated])
-        spread = Sums.picking(row[valves], fitted).transposed
-        regulators = Regulators(row[valves], sense, at_zero, spread)
+        to_fittings = Sums.picking(layout.row[valves], layout.fitted).transposed
+        regulators = Regulators(layout.row[valves], sense, at_zero, to_fittings)
     if controls := network.pressure_controls:
         sense = np.array([1.0 if control.trigger == "ABOVE" else -1.0 for control in controls])
         pressure_controls = PressureControls(
-            gauges(gauged[len(regulated) :], sense, np.array([c.value for c in controls])),
-            plan_orders([control.command for control in controls], row, fitted),
+            gauges(controlled, sense, np.array([control.value for control in controls])),
+            plan_orders([control.command for control in controls], layout.row, layout.fitted),
         )
-    loop_sums = Sums(loops[:, link[:iterated]])
+
+    loop_sums = Sums(loops[:, layout.link[: layout.iterated]])
     plan, slope_sums, constants = _plan_jacobian(loop_sums, regulators)
-    swamps = (
-        any_may_break
-        or every > links
-        or bool(regulated or ((switches | may_shut | closed) & (in_loops > 1)).any())
-    )
+    shuts_in_several = (roles.switches | roles.may_shut | roles.closed) & (in_loops > 1)
+    swamps = bool(any_may_break or outflow_paths or regulated or shuts_in_several.any())
+    fitted_links = layout.link[: layout.fitted - len(outflows.junction)]
     return Model(
         network=network,
         topology=topology,
-        link=link,
-        row=row,
-        fittings=plan_fittings(network, link[: fitted - (every - links)], outlets),
-        watched=watched,
-        iterated=iterated,
+        link=layout.link,
+        row=layout.row,
+        fittings=plan_fittings(network, fitted_links, outflows),
+        watched=layout.watched,
+        iterated=layout.iterated,
         loop_sums=loop_sums,
-        watched_sums=Sums(loop_sums.transposed.matrix[:watched]),
+        watched_sums=Sums(loop_sums.transposed.matrix[: layout.watched]),
         loop_drive=drive,
         plan=plan,
         slope_sums=slope_sums,
         constants=constants,
-        sweep=plan_sweep(topology, row, rows),
+        sweep=plan_sweep(topology, layout.row, len(layout.link)),
         static_head=fixed_head[:junctions],
         regulators=regulators,
         pressure_controls=pressure_controls,
-        may_shut=any_may_shut or any_may_break or bool(may_shut.any()),
-        needs_float64=swamps or bool((switches & (in_loops > 0)).any()),
+        may_shut=any_may_shut or any_may_break or bool(roles.may_shut.any()),
+        needs_float64=swamps or bool((roles.switches & (in_loops > 0)).any()),
         factorises_in_float64=swamps,
     )
+
+
+class _Roles(NamedTuple):
+    """Of each link."""
+
+    usable: Bool[np.ndarray, " links"]  # it gets a row
+    closed: Bool[np.ndarray, " links"]  # for good
+    may_shut: Bool[np.ndarray, " links"]  # some design lacks it
+    switches: Bool[np.ndarray, " links"]  # by its flow or by a command
+    regulates: Bool[np.ndarray, " links"]
+    is_fitting: Bool[np.ndarray, " links"]
+    reluctance: Int[np.ndarray, " links"]  # to take it into the tree
+
+
+class _Layout(NamedTuple):
+    link: Int[np.ndarray, " rows"]
+    row: Int[np.ndarray, " links"]
+    fitted: int
+    watched: int
+    iterated: int
+
+
+def _link_roles(
+    network: Network,
+    may_be_absent: Bool[np.ndarray, " pipes"],
+    always_absent: Bool[np.ndarray, " pipes"],
+    operation: Operation | None,
+) -> _Roles:
+    kind = link_kinds(network)
+    not_pipes = (0, len(kind) - len(network.pipe_ids))
+    commands = operation.commands if operation else [c.command for c in network.pressure_controls]
+    commanded, at_moving_source = _changing_links(network, commands, operation)
+    changes = commanded | at_moving_source
+    is_set = link_settings(network) != UNSET
+    is_set[[command.link for command in commands if command.setting != UNSET]] = True
+
+    closed = network.closed & ~changes
+    trickles = np.bool_(0 < np.abs(network.demand).sum() < _TINY_DEMAND)
+    unused = (closed & ~trickles) | (np.pad(always_absent, not_pipes) & ~changes)
+    stranded = network.cut_off(~unused)
+    usable = ~unused | stranded[network.start] | stranded[network.end]
+    may_shut = usable & np.pad(may_be_absent | always_absent, not_pipes)
+    one_way = network.blocks_forward | network.blocks_reverse | (is_set & (kind == "FCV"))
+    switches = usable & ~closed & (one_way | changes)
+    return _Roles(
+        usable=usable,
+        closed=closed,
+        may_shut=may_shut,
+        switches=switches,
+        regulates=usable & ~closed & is_set & np.isin(kind, ("PRV", "PSV")),
+        is_fitting=(kind != "PIPE") | closed | switches,
+        reluctance=np.select([network.closed, may_shut | commanded, switches], [3, 2, 1], 0),
+    )
+
+
+def _drawing(
+    network: Network, operation: Operation | None, draws: Bool[np.ndarray, " junctions"] | None
+) -> Bool[np.ndarray, " junctions"]:
+    """The junctions that may have a demand."""
+    if operation is None:
+        return network.demand > 0 if draws is None else draws
+    draws = np.array([any(base for _, base in demands) for demands in operation.demands])
+    draws[[junction for junction, _ in (operation.incident or Incident()).added]] = True
+    return draws
+
+
+def _layout(
+    topology: Topology,
+    roles: _Roles,
+    gauged: list[int],
+    in_loops: Int[np.ndarray, " links"],
+    outflows: int,
+) -> _Layout:
+    """The order of the rows. `gauged` are the junctions whose pressure is watched."""
+    fitting, leading, looped, branch, unused = range(5)
+    links = len(in_loops)
+    leads = np.zeros(links, bool)
+    leads[[link for node in gauged for link, _ in topology.path_from_source(node)[1]]] = True
+    conditions = [~roles.usable, roles.is_fitting, leads, in_loops > 0]
+    group = np.select(conditions, [unused, fitting, leading, looped], branch)
+    group = np.append(group, np.full(outflows, fitting))
+    fitted, watched, iterated, rows = (
+        np.bincount(group, minlength=unused).cumsum()[:unused].tolist()
+    )
+    link = np.argsort(group, kind="stable")[:rows]
+    row = np.full(links, -1)
+    row[link[link < links]] = np.flatnonzero(link < links)
+    return _Layout(link, row, fitted, watched, iterated)
+
+
+def _gauges(
+    topology: Topology,
+    layout: _Layout,
+    fixed_head: Float[np.ndarray, " nodes"],
+    nodes: list[int],
+    sense: Float[np.ndarray, " gauges"],
+    value: Float[np.ndarray, " gauges"],
+) -> Gauges:
+    paths = [topology.path_from_source(node)[1] for node in nodes]
+    terms = [
+        [(layout.row[link], -side * sign) for link, sign in path]
+        for side, path in zip(sense, paths, strict=True)
+    ]
+    return Gauges(sense * (fixed_head[nodes] - value), Sums.of(terms, layout.watched))
 
 
 def _changing_links(

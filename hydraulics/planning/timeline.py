@@ -1,6 +1,6 @@
 """The tables with which the solver takes a model through its day."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +47,7 @@ class Controls(NamedTuple):
     tank: Sums  # tanks to the controls on them
 
 
-class Rules(NamedTuple):
+class RuleTables(NamedTuple):
     premises: tuple[Premise, ...]  # by quantity
     clauses: Sums  # premises to clauses
     rules: Sums  # clauses to rules
@@ -75,10 +75,10 @@ class Timeline:
     speeds: Sums  # patterns to the fittings whose speed follows one
     one_way: Bool[np.ndarray, "fittings 1"]
     commands: Commands
-    outflow: Sums  # rows to sources
+    source_outflow: Sums  # rows to sources
     tanks: Tanks
     controls: Controls | None
-    rules: Rules | None
+    rules: RuleTables | None
     # Without tanks, controls or rules: the time at which each period's multipliers next change.
     next_change: Int[np.ndarray, " periods"] | None
     imposed: Imposed | None
@@ -106,6 +106,13 @@ class Timeline:
             if periods % count == 0 and is_repeat:
                 return count * self.times.pattern_step
         return self.duration
+
+    def following(self, patterns: Float[np.ndarray, "patterns periods"]) -> "Timeline":
+        """The same, but periods count as equal only if they are so in these patterns too."""
+        if self.next_change is None:
+            return self
+        every = np.vstack([self.multipliers, patterns[:, : self.multipliers.shape[1]]])
+        return replace(self, multipliers=every, next_change=_next_changes(every, self.times))
 
     @property
     def report_times(self) -> Int[np.ndarray, " times"]:
@@ -150,7 +157,7 @@ def plan_timeline(
         speeds=Sums(speeds.matrix[:, used]),
         one_way=np.isin(links, operation.one_way)[:, None],
         commands=first_commands(operation.start, links),
-        outflow=source_outflows(model),
+        source_outflow=source_outflows(model),
         tanks=_plan_tanks(network, links, operation.tanks),
         controls=_plan_controls(
             model, [c for c in operation.controls if not 0 <= c.node < junctions], operation.tanks
@@ -184,7 +191,7 @@ def _ends_at(
     network: Network, links: Int[np.ndarray, " n"], nodes: Int[np.ndarray, " m"]
 ) -> tuple[Sums, Sums]:
     """From the nodes to the links that start there, and to those that end there."""
-    count = len(network.node_ids)  # an outlet ends at one more node
+    count = len(network.node_ids)  # an outflow ends at one more node
     starts, ends = (
         Sums(
             Sums.picking(np.append(end, count).take(links, mode="clip"), count + 1).matrix[:, nodes]
@@ -250,7 +257,7 @@ def _plan_controls(
     )
 
 
-def _plan_rules(model: Model, operation: Operation) -> Rules | None:
+def _plan_rules(model: Model, operation: Operation) -> RuleTables | None:
     rules = operation.rules
     # Of equal priorities the first rule wins, and within a rule its first action.
     actions = [
@@ -268,7 +275,7 @@ def _plan_rules(model: Model, operation: Operation) -> Rules | None:
     premises = sorted({premise for clause in clauses for premise in clause})
     place = {premise: index for index, premise in enumerate(premises)}
     owners = np.repeat(np.arange(len(rules)), [len(rule.clauses) for rule in rules])
-    return Rules(
+    return RuleTables(
         premises=tuple(premises),
         clauses=Sums.of([[(place[one], 1) for one in clause] for clause in clauses], len(place)),
         rules=Sums.picking(owners, len(rules)).transposed,

@@ -1,1 +1,1 @@
-"""The solver in JAX: the laws of links, Newton's method and the march through a day."""
+"""The steady state of one instant, for a batch of designs."""

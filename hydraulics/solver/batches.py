@@ -9,20 +9,22 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
+from hydraulics.elements.friction import Coefficients, link_coefficients
 from hydraulics.errors import InputError, list_some
-from hydraulics.network import ABSENT_BELOW, Network
-from hydraulics.planning.model import Model
-from hydraulics.solver.devices import (
+from hydraulics.kernels.devices import (
     bytes_per_design,
     chunk_size,
     compiler_options,
     for_device,
     local_devices,
 )
-from hydraulics.solver.friction import Coefficients, link_coefficients
+from hydraulics.kernels.rows import column, take
+from hydraulics.kernels.workers import dealt, workers
+from hydraulics.network import ABSENT_BELOW, Network
+from hydraulics.parameters import Parameters
+from hydraulics.planning.model import Model
 from hydraulics.solver.instant import Solution
 from hydraulics.solver.newton import TOLERANCE
-from hydraulics.solver.rows import column, take
 
 _FEW = 8  # designs; up to so many get a chunk of their own size
 _MOST_PADDED_STATES = 40_000  # links times reports; beyond, idle lanes cost more than compiling
@@ -44,7 +46,7 @@ def batch_shape(network: Network, diameters: Float[Any, "*batch pipes"]) -> tupl
 
 def checked_diameters(
     network: Network, diameters: Float[Any, "*batch pipes"] | None
-) -> tuple[Float[np.ndarray, "n pipes"], tuple[int, ...]]:
+) -> tuple[Parameters, tuple[int, ...]]:
     """One design a row, and the shape of their batch."""
     sizes = np.asarray(network.diameter if diameters is None else diameters, float)
     batch = batch_shape(network, sizes)
@@ -56,7 +58,8 @@ def checked_diameters(
             f"{ABSENT_BELOW * 1e3:g} mm, which cut demand off from every source. Give their "
             "diameters."
         )
-    return sizes.reshape(int(np.prod(batch)), len(network.pipe_ids)), batch
+    sizes = sizes.reshape(int(np.prod(batch)), len(network.pipe_ids))
+    return Parameters(sizes, np.broadcast_to(network.roughness, sizes.shape)), batch
 
 
 def placeholders(network: Network) -> list[str]:
@@ -76,31 +79,36 @@ def compiled(kernel: Callable[..., Any]) -> Callable[..., Any]:
 def in_chunks(
     model: Model,
     kernel: Callable[..., Any],
-    diameters: Float[np.ndarray, "n pipes"],
-    roughness: Float[np.ndarray, "n pipes"],
+    designs: Parameters,
     *shared: np.ndarray,
     states: int = 1,
     one_size: bool = False,
-) -> list[np.ndarray]:
-    """The kernel takes and gives designs along the last axis, and these results along the first."""
-    count, device = len(diameters), local_devices()[0]
+) -> Any:
+    """Run a kernel that has designs along its last axis. Here they are along the first."""
+    count = len(designs.diameter)
+    device = local_devices()[0]
     size = chunk_size(bytes_per_design(model, 8) + 32 * states * len(model.link), device)
     is_padded = one_size and len(model.link) * states <= _MOST_PADDED_STATES
     if (count <= _FEW and not is_padded) or device.platform != "cpu":
         size = min(size, 1 << max(count - 1, 0).bit_length())
-    shape = (max(1, -(-count // size)), size, diameters.shape[1])
-    chunks = zip(np.resize(diameters, shape), np.resize(roughness, shape), strict=True)
-    with jax.enable_x64(True):
-        results = [kernel(diameter.T, rough.T, *shared) for diameter, rough in chunks]
-    return [
-        np.moveaxis(np.concatenate(part, -1), -1, 0)[:count] for part in zip(*results, strict=True)
-    ]
+    chunks = max(1, -(-count // size))
+    padded = jax.tree.map(lambda rows: np.resize(rows, (chunks, size, rows.shape[1])), designs)
+
+    def solve(call: Callable[..., Any], chunk: int) -> Any:
+        columns = jax.tree.map(lambda rows: rows[chunk].T, padded)
+        return jax.device_get(call(columns, *shared))
+
+    def joined(*parts: np.ndarray) -> np.ndarray:
+        return np.moveaxis(np.concatenate(parts, -1), -1, 0)[:count]
+
+    first = dealt(solve, [kernel], [0])  # alone, so that it compiles once
+    others = dealt(solve, [kernel] * len(workers()), range(1, chunks))
+    return jax.tree.map(joined, *first, *others)
 
 
-def coefficients_in(
-    precision: str, model: Model, diameter: Float[Array, "pipes batch"], roughness: Array
-) -> Coefficients:
-    links = link_coefficients(model, diameter, roughness.astype(diameter.dtype))
+def coefficients_in(precision: str, model: Model, built: Parameters) -> Coefficients:
+    roughness = built.roughness.astype(built.diameter.dtype)
+    links = link_coefficients(model, built.diameter, roughness)
     return jax.tree.map(lambda values: values.astype(precision), links)
 
 

@@ -8,11 +8,11 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, Int, UInt32
 
+from hydraulics.elements.friction import Coefficients
+from hydraulics.kernels.devices import computed_once
+from hydraulics.kernels.rows import column, gather, sum_up
 from hydraulics.planning.model import Model
-from hydraulics.solver.devices import computed_once
-from hydraulics.solver.friction import Coefficients
 from hydraulics.solver.instant import Solution, steady_state
-from hydraulics.solver.rows import column, gather, sum_up
 
 
 class Events(NamedTuple):

@@ -8,14 +8,15 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float
 
+from hydraulics.elements import fittings, regulators
+from hydraulics.elements.friction import IMPOSSIBLE_LOSS, SHUT_SLOPE, Coefficients, friction_loss
+from hydraulics.kernels.devices import computed_once
+from hydraulics.kernels.linear import corner_of, substitute
+from hydraulics.kernels.rows import Rows, largest, linear, sum_down, summed, with_rows
 from hydraulics.planning.fittings import Boundary, Commands
 from hydraulics.planning.model import Model
-from hydraulics.solver import fittings, newton, regulators
-from hydraulics.solver.devices import computed_once
-from hydraulics.solver.friction import IMPOSSIBLE_LOSS, SHUT_SLOPE, Coefficients, friction_loss
-from hydraulics.solver.linear import corner_of, substitute
+from hydraulics.solver import newton
 from hydraulics.solver.newton import Iterate
-from hydraulics.solver.rows import Rows, largest, linear, sum_down, summed, with_rows
 
 Conditions = tuple[Boundary, Commands]  # in place of those at the network's hour
 

@@ -12,12 +12,9 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
-from hydraulics.planning.fittings import Boundary, Commands
-from hydraulics.planning.model import Model
-from hydraulics.solver import fittings, regulators
-from hydraulics.solver.devices import computed_once
-from hydraulics.solver.fittings import STALLED_FLOW
-from hydraulics.solver.friction import (
+from hydraulics.elements import fittings, regulators
+from hydraulics.elements.fittings import STALLED_FLOW
+from hydraulics.elements.friction import (
     HAZEN_WILLIAMS,
     SHUT_SLOPE,
     Coefficients,
@@ -25,10 +22,22 @@ from hydraulics.solver.friction import (
     start_slope,
     unless_shut,
 )
-from hydraulics.solver.linear import System, corner_of, eliminate, substitute
-from hydraulics.solver.powers import rough_power
-from hydraulics.solver.regulators import ACTIVE, CLOSED, ValveState
-from hydraulics.solver.rows import Rows, added, anywhere, column, gather, largest, summed, with_rows
+from hydraulics.elements.regulators import ACTIVE, CLOSED, ValveState
+from hydraulics.kernels.devices import computed_once
+from hydraulics.kernels.linear import System, corner_of, eliminate, substitute
+from hydraulics.kernels.powers import rough_power
+from hydraulics.kernels.rows import (
+    Rows,
+    added,
+    anywhere,
+    column,
+    gather,
+    largest,
+    summed,
+    with_rows,
+)
+from hydraulics.planning.fittings import Boundary, Commands
+from hydraulics.planning.model import Model
 from hydraulics.units import HEAD_TOLERANCE
 
 # Allowed imbalance round a loop: metres, plus a share of the largest loss for rounding.
@@ -131,7 +140,9 @@ def with_losses(
                 is_open &= (np.arange(fitted) - model.fittings.valves.stop)[:, None] // len(
                     boundary.demand
                 ) != 0
-            limits = fittings.Limits(jnp.where(is_open, -np.inf, 0), jnp.where(is_open, np.inf, 0))
+            limits = fittings.FlowRange(
+                jnp.where(is_open, -np.inf, 0), jnp.where(is_open, np.inf, 0)
+            )
         # Past its limit a link is exactly linear, so that one step lands on the right side of it.
         passed = jnp.minimum(jnp.maximum(state.fitted_flow, limits.least), limits.most)
         forced = (state.fitted_flow - passed).astype(flow.dtype)
@@ -160,7 +171,7 @@ def with_losses(
 
 def flow_limits(
     model: Model, links: Coefficients, boundary: Boundary, state: Iterate
-) -> fittings.Limits:
+) -> fittings.FlowRange:
     fitted = len(model.fittings)
     shut = jnp.zeros((fitted, 1), bool) if links.shut is None else links.shut[:fitted] > 0
     if has_latches(model, boundary):

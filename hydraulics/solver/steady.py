@@ -11,11 +11,12 @@ from jax import Array
 from jaxtyping import Bool, Float
 
 from hydraulics.errors import InputError
+from hydraulics.kernels.rows import largest
 from hydraulics.network import ABSENT_BELOW, Network, State
+from hydraulics.parameters import Parameters
 from hydraulics.planning.model import Model, build_model
 from hydraulics.solver import batches
 from hydraulics.solver.instant import differentiable_steady_state, steady_state, tree_flows
-from hydraulics.solver.rows import largest
 
 
 def solve(
@@ -31,17 +32,16 @@ def solve(
     batches.check_precision(precision)
     if isinstance(diameters, jax.core.Tracer):
         return _solve_traced(network, diameters)
-    sizes, batch = batches.checked_diameters(network, diameters)
-    absent, roughness = sizes < ABSENT_BELOW, np.broadcast_to(network.roughness, sizes.shape)
+    designs, batch = batches.checked_diameters(network, diameters)
+    absent = designs.diameter < ABSENT_BELOW
     lacking = np.array(absent.any(0)), np.array(absent.all(0))
-    state = solve_pipes(network, sizes, roughness, network.demand, lacking, precision)
+    state = solve_pipes(network, designs, network.demand, lacking, precision)
     return State(*(part.reshape(batch + part.shape[1:]) for part in state))
 
 
 def solve_pipes(
     network: Network,
-    diameters: Float[np.ndarray, "n pipes"],
-    roughness: Float[np.ndarray, "n pipes"],
+    designs: Parameters,
     demand: Float[np.ndarray, " junctions"],
     absent: tuple[Bool[np.ndarray, " pipes"], Bool[np.ndarray, " pipes"]],
     precision: str,
@@ -49,8 +49,7 @@ def solve_pipes(
     """`absent` marks the pipes that some of the designs lack, and those that all of them lack."""
     draws = (demand > 0) & (network.pressure_demand is not None)
     model, kernel = _compiled(network, *(mask.tobytes() for mask in (*absent, draws)), precision)
-    flows = model.tree_flow(demand), demand
-    return State(*batches.in_chunks(model, kernel, diameters, roughness, *flows))
+    return batches.in_chunks(model, kernel, designs, model.tree_flow(demand), demand)
 
 
 @lru_cache(maxsize=8)
@@ -78,9 +77,8 @@ def _solve_traced(network: Network, diameters: Float[Array, "*batch pipes"]) -> 
             "Put the whole JAX transformation inside `with jax.enable_x64(True):`."
         )
     sizes = diameters.reshape(-1, diameters.shape[-1]).T
-    state = kernel(
-        sizes, network.roughness[:, None], model.tree_flow(network.demand), network.demand
-    )
+    built = Parameters(sizes, network.roughness[:, None])
+    state = kernel(built, model.tree_flow(network.demand), network.demand)
     return State(*(part.T.reshape(batch + part.shape[:-1]) for part in state))
 
 
@@ -88,16 +86,15 @@ def _state(
     model: Model,
     precision: str,
     solver: Callable[..., Any],
-    diameter: Float[Array, "pipes batch"],
-    roughness: Float[Array, "pipes #batch"],
+    built: Parameters,
     tree_flow: Float[Array, " rows"],
     demand: Float[Array, " junctions"],
 ) -> State:
     """With the designs along the last axis."""
-    links = batches.coefficients_in(precision, model, diameter, roughness)
+    links = batches.coefficients_in(precision, model, built)
     conditions = model.boundary_for(demand[:, None]), model.fittings.commands
     solution = solver(model, links, tree_flows(tree_flow, links), conditions=conditions)
-    head, flow = batches.heads_and_flows(model, links, solution, diameter)
+    head, flow = batches.heads_and_flows(model, links, solution, built.diameter)
     return State(
         head, flow, solution.converged & jnp.isfinite(largest(jax.lax.stop_gradient(head)))
     )

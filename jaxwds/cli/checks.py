@@ -9,60 +9,33 @@ from jaxtyping import Int
 
 from hydraulics import InputError
 from hydraulics.errors import list_some
+from hydraulics.kernels.workers import usable_cores
 from jaxwds.cli.printing import print_table
 from jaxwds.cli.problems import problem_from
-from jaxwds.objectives.tank_rule import excused_tanks
-from jaxwds.objectives.workers import usable_cores
+from jaxwds.limits.tanks import excused_tanks
 from jaxwds.problems.problem import Problem
-from jaxwds.results import validation
-from jaxwds.results.choosing import checked_row
-from jaxwds.results.epanet_reference import work_of_a_run
-from jaxwds.results.result import load_result
-from jaxwds.results.sampling import sample_designs
+from jaxwds.results.result import Result, load_result
 from jaxwds.studies import baseline, speed
+from jaxwds.verification import checking, validation
 
-_SAMPLED_DESIGNS = 200
-_FEWEST_DESIGNS = 2
-_CHECKING_WORK = 3e7  # microseconds
 _DAYS_TRIED = 10  # designs of a problem of instants
 
 
 def validate(arguments: Namespace) -> None:
-    if arguments.folder:
-        result = load_result(arguments.folder)
-        problem, size = result.problem, checked_row(-1, len(result.cost)) + 1
-        rows = _spread(size, arguments.designs or _default_count(problem, size))
-        if len(rows) < size and not arguments.designs:
-            rows = np.union1d(rows, [result.choose(knee=True)])
-            print(f"Checking {len(rows):,} of {size:,} designs; --designs sets how many.")
-        designs = result.designs[rows]
-        found = validation.validate(problem, designs, result.resilience[rows])
-    else:
-        problem = problem_from(arguments)
-        rows = np.arange(arguments.designs or _default_count(problem, _SAMPLED_DESIGNS))
-        designs = sample_designs(problem, len(rows), arguments.seed)
-        found = validation.validate(problem, designs)
+    source = load_result(arguments.folder) if arguments.folder else problem_from(arguments)
+    problem, rows, designs, found = checking.validate(
+        source, designs=arguments.designs, seed=arguments.seed
+    )
+    if isinstance(source, Result) and len(rows) < len(source.cost) and not arguments.designs:
+        print(f"Checking {len(rows):,} of {len(source.cost):,} designs; --designs sets how many.")
     _print_agreement(problem, found, rows)
-    tried = _spread(len(rows), _DAYS_TRIED)
+    tried = checking.spread(len(rows), _DAYS_TRIED)
     holds_all_day = _print_the_day(problem, designs[tried], rows[tried])
     if not found.passed:
         raise InputError(
             "Validation failed. Check these designs in EPANET before you rely on them."
         )
     print("Passed." if holds_all_day else "At the problem's own instants only: Passed.")
-
-
-def _default_count(problem: Problem, size: int) -> int:
-    """A day or a set of cases takes EPANET many solves."""
-    if not (problem.cases or any(loading.operation for loading in problem.loadings)):
-        return size
-    work = sum(map(work_of_a_run, problem.loadings))
-    work += sum(len(cases) * work_of_a_run(cases.loading) for cases in problem.cases)
-    return int(np.clip(_CHECKING_WORK // work, _FEWEST_DESIGNS, _SAMPLED_DESIGNS))
-
-
-def _spread(size: int, most: int) -> Int[np.ndarray, " rows"]:
-    return np.linspace(0, size - 1, min(most, size)).round().astype(int)
 
 
 def _print_agreement(
@@ -101,6 +74,8 @@ def _print_agreement(
         validation.DAY_RESILIENCE_TOLERANCE if any(is_a_run) else validation.RESILIENCE_TOLERANCE
     )
     print(f"  resilience  {found.resilience:.1e} (tolerance {tolerance:g})")
+    if further := [one.title.lower() for one in problem.further_metrics if one.name != "capital"]:
+        print(f"  {' and '.join(further):11} {found.metric:.3%} (tolerance 1%)")
     print(f"  feasibility {len(found.disputed)} disagreements{named(found.disputed)}")
     if found.by_later_epanet:
         print(

@@ -9,12 +9,13 @@ from jaxtyping import Int
 from hydraulics.errors import InputError, list_some
 from hydraulics.solver.batches import placeholders
 from jaxwds.cli.problems import problem_from
-from jaxwds.objectives import evaluation
-from jaxwds.objectives.states import breaches_of, checked_pressure, extremes_of
-from jaxwds.objectives.tank_rule import excused_tanks
-from jaxwds.problems.problem import Decision, Problem
-from jaxwds.problems.reading import variant_of
-from jaxwds.results.tables import read_designs
+from jaxwds.export.tables import read_designs
+from jaxwds.limits.pressure import checked_pressure
+from jaxwds.limits.tanks import excused_tanks
+from jaxwds.problems.problem import Problem
+from jaxwds.reading.problem_file import variant_of, without_choices
+from jaxwds.scoring import evaluation
+from jaxwds.scoring.extremes import breaches_of, extremes_of
 
 _MOST_BREACHES = 20
 
@@ -24,9 +25,9 @@ def evaluate(arguments: Namespace) -> None:
     if arguments.designs or arguments.options:
         _print_scores(problem, _designs_from(arguments, problem))
         return
-    options = [_own_option(problem, decision) for decision in problem.decisions]
-    if None in options:
-        odd = [own.name for own, at in zip(problem.decisions, options, strict=True) if at is None]
+    options = problem.as_drawn.tolist()
+    nearest = zip(problem.decisions, options, strict=True)
+    if odd := [one.name for one, at in nearest if not one.is_as_drawn(problem.network, at)]:
         problem, options = _as_it_is(problem, odd), [0]
     _print_scores(problem, design := problem.checked(np.array([options])))
     _print_least_pressures(problem, design)
@@ -39,7 +40,8 @@ def _print_scores(problem: Problem, designs: Int[np.ndarray, "n decisions"]) -> 
         print(note, file=sys.stderr)
     for row, (cost, resilience, violation, converged) in enumerate(zip(*scores, strict=True)):
         broken = next(breaches) if violation else []
-        verdict = f"resilience {resilience:.6f}, " + (
+        further = [one.text(scores.metrics[one.name][row]) for one in problem.further_metrics]
+        verdict = ", ".join([*further, f"resilience {resilience:.6f}, "]) + (
             f"infeasible: limits broken: {len(broken)}" if violation else "feasible"
         )
         print(
@@ -78,18 +80,6 @@ def _designs_from(arguments: Namespace, problem: Problem) -> Int[np.ndarray, "n 
     return problem.checked(np.vstack(given))
 
 
-def _own_option(problem: Problem, decision: Decision) -> int | None:
-    """The option that leaves the decision's pipes as they are, if there is one."""
-    own = problem.network.diameter[list(decision.pipes)]
-    same = [
-        (option.action != "leave", index)
-        for index, option in enumerate(decision.options)
-        if option.action == "leave"
-        or (option.action == "size" and np.allclose(own, option.diameter))
-    ]
-    return min(same)[1] if same else None
-
-
 def _as_it_is(problem: Problem, odd: list[str]) -> Problem:
     """The problem with nothing to choose, for a model with sizes that the catalogue lacks."""
     if placeholders(problem.original):
@@ -97,10 +87,9 @@ def _as_it_is(problem: Problem, odd: list[str]) -> Problem:
             f"The model's own diameter for '{odd[0]}' is a placeholder. Give the designs to "
             "score, as a CSV file like front.csv or with --options."
         )
-    nearest = problem.cost_table[np.arange(len(problem.decisions)), problem.as_drawn].sum()
     print(
         f"The catalogue lacks the model's own size for {list_some(odd)}. The model is solved as it "
         "is, and priced at the nearest sizes."
     )
-    nothing = [{"pipes": list(problem.original.pipe_ids[:1]), "actions": ["leave"]}]
-    return variant_of(problem, decisions=nothing, fixed_cost=float(problem.fixed_cost + nearest))
+    capital = float(problem.capital_of(problem.as_drawn))
+    return variant_of(problem, **without_choices(problem), fixed_cost=capital)

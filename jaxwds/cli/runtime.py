@@ -13,7 +13,7 @@ import jax
 import platformdirs
 
 from hydraulics.errors import InputError, InputWarning
-from jaxwds.objectives.workers import usable_cores
+from hydraulics.kernels.workers import usable_cores
 
 _MOST_CACHE_BYTES = 2**30
 _INSTALL_GPU = (

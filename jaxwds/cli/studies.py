@@ -5,7 +5,7 @@ from collections import Counter
 
 from jaxwds.cli.main import main
 from jaxwds.cli.printing import print_table
-from jaxwds.problems.reading import load_problem
+from jaxwds.reading.problem_file import load_problem
 from jaxwds.results.merging import load_alike
 from jaxwds.results.result import load_result
 from jaxwds.studies import contests, documented_path, figures, paper, publishing
@@ -20,6 +20,7 @@ _STANDINGS = ["Network", "Search", "Hypervolume", "2014 points missed", "Cheapes
 
 
 def reproduce(arguments: Namespace) -> None:
+    shortened = {"iterations": arguments.iterations} if arguments.iterations else {}
     for table in arguments.tables:
         rows = []
         for experiment in paper.TABLES.get(table, []):
@@ -27,7 +28,7 @@ def reproduce(arguments: Namespace) -> None:
                 arguments.out / experiment.folder,
                 experiment.network,
                 preset="paper",
-                **experiment.changes,
+                **experiment.changes | shortened,
             )
             rows.append(
                 (experiment.folder, paper.row_of(result, result.evaluations), experiment.published)
@@ -37,7 +38,7 @@ def reproduce(arguments: Namespace) -> None:
                 figures.figure_8(result, arguments.out / "figure-8.png")
         if table == 7:
             result = paper.finished_run(
-                arguments.out / "PES", "PES", preset="paper", runs=len(paper.TABLE_7)
+                arguments.out / "PES", "PES", preset="paper", runs=len(paper.TABLE_7), **shortened
             )
             pairs = zip(paper.rows_by_runs(result), paper.TABLE_7, strict=True)
             rows = [(f"PES, {runs} runs", *pair) for runs, pair in enumerate(pairs, 1)]

@@ -18,6 +18,9 @@ def build_study_parser() -> ArgumentParser:
         "--tables", type=int, nargs="+", choices=(3, 4, 5, 7), default=[3, 4, 5, 7]
     )
     reproduce.add_argument("--out", metavar="FOLDER", type=Path, default=Path("runs", "paper"))
+    reproduce.add_argument(
+        "--iterations", type=positive, help="in place of the paper's, for a quick trial"
+    )
     sweep = add_command(
         commands, "sweep", "studies:sweep", "compare other people's models with EPANET"
     )

@@ -12,11 +12,11 @@ from hydraulics import InputError
 from hydraulics.planning.isolation import unreached
 from jaxwds.drafting.job import Build, Job
 from jaxwds.drafting.period import Trials
-from jaxwds.objectives.cases import Shortfalls
-from jaxwds.objectives.scorer import scorer_for
-from jaxwds.objectives.screening import measured_in
 from jaxwds.problems.problem import Loading, Problem
 from jaxwds.problems.usual import FIRE_PRESSURE
+from jaxwds.scoring.cases import Shortfalls
+from jaxwds.scoring.scorer import scorer_for
+from jaxwds.scoring.screening import measured_in
 
 _SMALL_GAIN = 3.0  # m that are not worth any works, where the minimum stays out of reach
 _LEEWAY = 1.0  # m between a lowered limit and what the best design has
@@ -43,7 +43,9 @@ def with_pressures(job: Job, trials: Trials) -> tuple[Job, Trials]:
         return job.noting("No design tried has a steady state. Check the model in EPANET."), trials
     ids, unit = np.array(loading.network.junction_ids), problem.units.pressure
     highest, is_low = trials.highest, trials.is_low
-    in_vacuum = (trials.margins.idle_pressure[trials.sound] < 0).all(0) & (loading.demand <= 0)
+    in_vacuum = (trials.margins["idle_pressure"].spare[trials.sound] < 0).all(0) & (
+        loading.demand <= 0
+    )
     is_exempt = (highest < 0) | in_vacuum
     if not trials.supplies_most:
         raise InputError(
@@ -53,7 +55,7 @@ def with_pressures(job: Job, trials: Trials) -> tuple[Job, Trials]:
         )
     is_lowered = is_low & ~is_exempt
     short = (trials.pressure < np.where(is_low, 0, loading.min_pressure)) | (
-        trials.margins.idle_pressure < 0
+        trials.margins["idle_pressure"].spare < 0
     )
     faults = short[:, ~is_exempt].sum(1)
     best = np.lexsort((-trials.pressure[:, is_lowered].sum(1), faults, ~trials.sound))[0]

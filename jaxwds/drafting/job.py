@@ -1,9 +1,14 @@
 """What a first problem asks for, and the exceptions that it has to make."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
 from typing import Any
 
+from hydraulics import Network
+from hydraulics.errors import InputError, did_you_mean
+from hydraulics.simulation.day import MOST_HOURS
 from jaxwds.problems.notes import WEEK
 from jaxwds.problems.problem import Problem
 
@@ -14,6 +19,7 @@ class Job:
 
     hour: float = 0.0
     hours: float | None = None  # in place of the one instant at `hour`
+    is_timed: bool = False  # the user chose that
     is_renewal: bool = False
     fire_flow: float | None = None
     growth: float | list[dict[str, Any]] | None = None  # as in a loading
@@ -40,6 +46,35 @@ class Job:
     @property
     def tank_rule(self) -> dict[str, Any]:
         return {"excuse_as_drawn": False, "exempt": list(self.exempt_tanks)}
+
+
+def timed_job(hour: float | None, hours: float | None) -> Job:
+    if hour is not None and hours is not None:
+        raise InputError("Give --hour for one instant or --hours for a period, not both.")
+    if hours is not None and not 0.01 <= hours <= MOST_HOURS:
+        raise InputError(f"--hours is {hours:g}. Give 0.01 to {MOST_HOURS:,}.")
+    if hour is not None and not 0 <= hour < math.inf:
+        raise InputError(f"--hour is {hour:g}. Give 0 or more.")
+    return Job(hour or 0.0, hours, is_timed=hour is not None or hours is not None)
+
+
+def growth_of(given: float | Mapping[str, float] | None, network: Network) -> Any:
+    """As a loading has it. A district is a tag of junctions, or else a pattern of their IDs."""
+    if not isinstance(given, Mapping) or not any(given):
+        return given.get("") if isinstance(given, Mapping) else given
+    tags = {line.optional(2) for line in network.document["TAGS"] if line.id.upper() == "NODE"}
+    selections = []
+    for district, factor in sorted(given.items(), key=lambda entry: entry[0] not in ("", "*")):
+        pattern = district or "*"
+        is_tag = district in tags - {""}
+        if not is_tag and not any(fnmatchcase(name, pattern) for name in network.junction_ids):
+            raise InputError(
+                f"--growth names '{district}', which is no tag of a junction and matches no "
+                f"junction's ID in {network.document.name}.{did_you_mean(district, tags)} "
+                "Letter case counts."
+            )
+        selections.append({"tag" if is_tag else "pattern": pattern, "factor": factor})
+    return selections
 
 
 Build = Callable[[Job], Problem]

@@ -9,19 +9,14 @@ from jaxtyping import Bool, Float, Int
 
 from hydraulics import InputError, Network
 from jaxwds.drafting.job import Build, Job
-from jaxwds.objectives.as_drawn import drawn_day, switches_as_drawn
-from jaxwds.objectives.states import (
-    Margins,
-    baseline_of,
-    checked_pressure,
-    extremes_in,
-    extremes_of,
-    margins_of,
-)
-from jaxwds.objectives.tank_rule import EMPTY_WITHIN
+from jaxwds.limits.pressure import checked_pressure
+from jaxwds.limits.tanks import EMPTY_WITHIN
+from jaxwds.problems.as_drawn import drawn_extremes, switches_as_drawn
+from jaxwds.problems.limit import Margins
 from jaxwds.problems.notes import DAY, duration_of, needs_a_day, peak_of, week_of
 from jaxwds.problems.problem import Problem
 from jaxwds.problems.trials import trial_designs
+from jaxwds.scoring.extremes import extremes_of, margins_of
 
 _MOST_STEPS = 10_000
 _COLLAPSE = 5.0  # m of pressure
@@ -57,7 +52,7 @@ class Trials(NamedTuple):
 def tried(problem: Problem) -> Trials:
     loading, designs = problem.loadings[0], trial_designs(problem)
     found = extremes_of(problem, loading, designs)
-    margins = margins_of(loading, baseline_of(problem, loading), problem.pipes(designs)[0], found)
+    margins = margins_of(problem, loading, problem.parameters(designs), found)
     return Trials(problem, designs, checked_pressure(loading, found), margins, found.converged)
 
 
@@ -101,8 +96,8 @@ def with_tanks(job: Job, trials: Trials) -> tuple[Job, Trials]:
     problem, loading = trials.problem, trials.problem.loadings[0]
     if not (loading.hours and loading.network.tanks and trials.sound.any()):
         return job, trials
-    fails = (trials.margins.min_level < 0) | (trials.margins.end_level < 0)
-    drawn = drawn_day(problem, loading)
+    fails = (trials.margins["min_level"].spare < 0) | (trials.margins["end_level"].spare < 0)
+    drawn = drawn_extremes(problem, loading)
     lowest = np.array([tank.lowest for tank in loading.network.tanks]) + EMPTY_WITHIN
     may_be_exempt = lowest > -np.inf if drawn is None else drawn.least_level[0] <= lowest
     counts = (fails & ~may_be_exempt).sum(1), (trials.pressure < 0).sum(1), fails.sum(1)
@@ -131,9 +126,9 @@ def with_tanks(job: Job, trials: Trials) -> tuple[Job, Trials]:
 def _holds_as_drawn(trials: Trials) -> bool:
     """Whether the model itself has its pressure where the trials, with growth perhaps, lack it."""
     loading = trials.problem.loadings[0]
-    if (drawn := drawn_day(trials.problem, loading)) is None or not drawn.converged[0]:
+    if (drawn := drawn_extremes(trials.problem, loading)) is None or not drawn.converged[0]:
         return False
-    pressure = checked_pressure(loading, extremes_in(drawn))[0]
+    pressure = checked_pressure(loading, drawn)[0]
     is_short = pressure < (loading.min_pressure if trials.sound.any() else 0)
     return not (is_short & trials.is_low).any()
 

@@ -3,19 +3,23 @@
 import json
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydraulics import Network
+from hydraulics import InputError, Network
+from hydraulics.inp.energy import read_energy
+from hydraulics.inp.operating import read_operation
 from hydraulics.network import ABSENT_BELOW
+from hydraulics.operation import Status
 from jaxwds.drafting.job import Job
 from jaxwds.problems.notes import peak_of
 from jaxwds.problems.prices.reading import read_catalogue
-from jaxwds.problems.reading import FORMAT_VERSION
 from jaxwds.problems.units import units_of
 from jaxwds.problems.usual import FIRE_FLOW, FIRE_PRESSURE, USUAL_PRESSURE
+from jaxwds.reading.problem_file import FORMAT_VERSION
 
 _MILLIMETRES = (
     50, 80, 100, 150, 200, 250, 300, 400, 500, 600, 800, 1000, 1200, 1600, 2000, 2600, 3400, 4400,
@@ -23,6 +27,7 @@ _MILLIMETRES = (
 )  # fmt: skip
 _INCHES = (2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 30, 36, 48, 60, 78, 102, 132, 168, 216)
 _USUAL_VELOCITY = {"m/s": 2.0, "ft/s": 6.5}
+_YEARS, _DISCOUNT_RATE = 30, 0.04
 _USUAL_BORE = {"mm": 100, "in": 6}
 
 
@@ -72,7 +77,7 @@ roughness = "{units.roughness}"  # only Darcy-Weisbach roughness has a unit
 
 [catalogues.main]
 {prices}
-
+{_energy(network)}
 # Each block selects pipes by `pipes`, `pattern` or `tag`. Pipes in no block stay as they are.
 [[decisions]]
 pattern = "*"
@@ -140,7 +145,38 @@ flow = {job.fire_flow or usual_fire_flow(network):.10g}
         "# No design tried serves a fire here:",
         f"exclude = {_toml(job.hydrants_left_out)}",
     )
-    return text if job.fire_flow else "".join(f"# {line}\n" for line in text.splitlines())
+    return text if job.fire_flow else _commented(text)
+
+
+def pumps_run(network: Network) -> bool:
+    """Whether some pump is on, or may be switched on."""
+    operation = read_operation(network.document)
+    started = {command.link for command in operation.commands if command.status != Status.CLOSED}
+    started |= {link for link, _ in operation.speeds}
+    pumps = range(len(network.pipe_ids), len(network.pipe_ids) + len(network.pumps))
+    return any(link in started or not network.closed[link] for link in pumps)
+
+
+def _energy(network: Network) -> str:
+    """Without prices in the model, the table is there as a comment."""
+    if not pumps_run(network):
+        return ""
+    has_prices = False
+    with suppress(InputError):
+        has_prices = read_energy(network.document).has_prices
+    price = "price = 0.15  # of a kWh, or a list for each of 24 or 168 hours"
+    table = f"""\
+[energy]
+years = {_YEARS}
+discount_rate = {_DISCOUNT_RATE}
+{f"# {price}; by default the model's" if has_prices else price}
+"""
+    heading = "\n# The cost is the capital plus the present worth of the pumps' energy.\n"
+    return heading + (table if has_prices else _commented(table))
+
+
+def _commented(text: str) -> str:
+    return "".join(f"# {line}\n" for line in text.splitlines())
 
 
 def _lines_if(condition: object, *lines: str) -> str:

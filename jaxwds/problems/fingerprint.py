@@ -10,16 +10,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hydraulics.solver.day import last_levels_from
+from hydraulics.simulation.day import last_levels_from
 
 if TYPE_CHECKING:
     from jaxwds.problems.problem import Loading, Problem
 
 
 def fingerprint_of(problem: "Problem") -> str:
-    numbers: list[Any] = [problem.cost_table, problem.pipe_table, problem.decision_of_pipe]
-    numbers += [problem.fixed_cost, problem.pump_efficiency]
-    words = [problem.objective]
+    tables = problem.tables
+    numbers: list[Any] = [problem.cost_table, tables[:2], problem.decision_of.diameter]
+    numbers += [problem.fixed_cost, problem.definition.get("pump_efficiency", 1.0)]
+    words = [problem.objective, *(word for metric in problem.metrics for word in metric.identity())]
     for cases in problem.cases:
         parts = cases.places, cases.flow, cases.min_pressure
         numbers += [part for part in parts if part is not None]
@@ -37,7 +38,8 @@ def _numbers_of(loading: "Loading") -> list[Any]:
     network = loading.network
     numbers = [
         loading.demand, loading.required_pressure, loading.min_pressure, loading.max_pressure,
-        loading.max_velocity, network.elevation, network.source_head, network.length,
+        _bound(loading, "max_velocity", math.inf),
+        network.elevation, network.source_head, network.length,
         network.minor_loss, network.start, network.end, network.closed, network.viscosity,
         network.blocks_forward, network.blocks_reverse,
     ]  # fmt: skip
@@ -53,20 +55,29 @@ def _words_of(loading: "Loading") -> list[str]:
     words = [network.head_loss, repr(network.pumps), repr(network.valves)]
     words += [repr(network.pressure_controls)] * bool(network.pressure_controls)
     words += [repr(network.idle_standby_pumps)] * bool(network.idle_standby_pumps)
-    of_pipes = loading.min_velocity, loading.max_gradient, loading.exempt_pipes
-    words += [repr(of_pipes)] * (of_pipes != (0, math.inf, ()))
+    unbounded = {"min_velocity": 0.0, "max_gradient": math.inf, "exempt_pipes": ()}
+    of_pipes = tuple(_bound(loading, name, none) for name, none in unbounded.items())
+    words += [repr(of_pipes)] * (of_pipes != tuple(unbounded.values()))
+    words += [word for limit in loading.limits for word in limit.identity()]
     curves = [valve.curve for valve in network.valves if valve.curve]
-    words += [repr(own) for own in (network.outlets, network.pressure_demand, curves) if own]
+    laws = network.outflows, network.pressure_demand, curves
+    words += [repr(law).replace("Outflow", "Outlet") for law in laws if law]  # as first stored
     if loading.operation is None:
         return words
     operation = {
         name: value for name, value in vars(loading.operation).items() if value is not None
     }
-    rule = repr(loading.tank_rule).replace(", excuse_as_drawn=True", "")
+    tank_rule = next((limit for limit in loading.limits if "tank_rule" in limit.loading_keys), None)
+    rule = repr(tank_rule).replace(", excuse_as_drawn=True", "")
     words.append(f"({loading.hours!r}, {rule}, {operation!r})")
     words += [repr((loading.starts, loading.duration))] * bool(loading.starts)
-    if loading.tank_rule is not None and network.tanks:
+    if tank_rule is not None and network.tanks:
         seconds = round(loading.hours * 3600)
         words += ["levels of the last day"] * (last_levels_from(seconds) < seconds)
         words += ["as drawn without changes"] * loading.changes.alters_demand
     return words
+
+
+def _bound(loading: "Loading", name: str, none: Any) -> Any:
+    """The limits of the first release have their own places in the hash."""
+    return next((vars(limit)[name] for limit in loading.limits if name in vars(limit)), none)

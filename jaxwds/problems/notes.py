@@ -8,7 +8,7 @@ from hydraulics import InputError, Network
 from hydraulics.errors import list_some
 from hydraulics.inp.clock import time_name, time_value
 from hydraulics.inp.operating import read_operation
-from hydraulics.solver.day import MOST_HOURS
+from hydraulics.simulation.day import MOST_HOURS
 from jaxwds.problems.problem import Loading
 from jaxwds.problems.tables import Table
 from jaxwds.problems.units import ProblemUnits

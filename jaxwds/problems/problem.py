@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
+import jax
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
@@ -13,44 +14,22 @@ from hydraulics import InputError, Network
 from hydraulics.inp.operating import read_operation
 from hydraulics.network import ABSENT_BELOW
 from hydraulics.operation import Operation
+from hydraulics.parameters import Parameters
+from jaxwds.problems.decision import Decision
 from jaxwds.problems.fingerprint import fingerprint_of
+from jaxwds.problems.limit import Limit
+from jaxwds.problems.metric import Metric
 from jaxwds.problems.units import ProblemUnits
 
-
-@dataclass(frozen=True)
-class Option:
-    """One choice for a decision. `diameter` is that of the new pipe, and 0 if none is laid."""
-
-    action: str  # size, parallel, clean, line, leave or none
-    price: float = 0.0  # for a metre
-    diameter: float = 0.0
-    roughness: float | None = None
-    thickness: float = 0.0  # of a lining
-    nominal: str = ""  # the size by which it is sold, if that is not its bore
-    material: str = ""
-
-    @property
-    def product(self) -> str:
-        return f"{self.nominal} {self.material}".strip()
+Kind = TypeVar("Kind", bound=Limit)
 
 
-@dataclass(frozen=True)
-class Decision:
-    """Pipes that take one option together, with the candidates that may be laid beside them."""
+class WholeCosts(NamedTuple):
+    """Capital costs as whole numbers of a small unit, so that their sums are exact in any order."""
 
-    name: str
-    pipes: tuple[int, ...]
-    parallels: tuple[int, ...]
-    options: tuple[Option, ...]
-
-
-class TankRule(NamedTuple):
-    """Shares are of a tank's range of levels."""
-
-    tolerance: float = 0.05  # by which a tank may end lower
-    reserve: float = 0.0  # above its minimum level, which it never uses
-    exempt: tuple[int, ...] = ()  # among the network's tanks
-    excuse_as_drawn: bool = True  # a tank that empties in the model as drawn is exempt too
+    table: Float[np.ndarray, "decisions options"]
+    fixed: int
+    per_currency: float
 
 
 @dataclass(frozen=True)
@@ -83,14 +62,10 @@ class Loading:
     required_pressure: Float[np.ndarray, " junctions"]  # in the resilience, also where unchecked
     min_pressure: Float[np.ndarray, " junctions"]
     max_pressure: Float[np.ndarray, " junctions"]
-    max_velocity: float
+    limits: tuple[Limit, ...]  # the first is that on the pressure
     changes: Changes = field(default_factory=Changes)
     hours: float = 0.0
     operation: Operation | None = None  # with `hours` or `starts`, and the loading's demands
-    tank_rule: TankRule | None = None
-    min_velocity: float = 0.0  # at the instant, or at some time of the day
-    max_gradient: float = math.inf  # m for a metre
-    exempt_pipes: tuple[int, ...] = ()
     # The minimum at a step without demand, unless the model as drawn has less. With `None`,
     # `min_pressure` holds at every step.
     idle_pressure: Float[np.ndarray, " junctions"] | None = None
@@ -124,7 +99,10 @@ class Loading:
 
     @property
     def limits_pipes(self) -> bool:
-        return bool(self.min_velocity) or min(self.max_velocity, self.max_gradient) < math.inf
+        return any(limit.limits_pipes for limit in self.limits)
+
+    def limit(self, kind: type[Kind]) -> Kind | None:
+        return next((limit for limit in self.limits if isinstance(limit, kind)), None)
 
     @property
     def limits_idle_pressure(self) -> bool:
@@ -178,9 +156,9 @@ class Problem:
     original: Network  # as the user gave it
     decisions: tuple[Decision, ...]
     loadings: tuple[Loading, ...]
+    metrics: tuple[Metric, ...]
     objective: str
     fixed_cost: float
-    pump_efficiency: float
     currency: str
     units: ProblemUnits
     definition: dict[str, Any]  # the problem file, with its catalogues inline
@@ -191,7 +169,7 @@ class Problem:
 
     @property
     def network(self) -> Network:
-        """The network with every candidate parallel pipe in it."""
+        """The network with all that may be built in it."""
         return self.loadings[0].network
 
     @property
@@ -207,45 +185,59 @@ class Problem:
     def design_dtype(self) -> np.dtype:
         return np.min_scalar_type(self.option_counts.max())
 
-    @cached_property
-    def decision_of_pipe(self) -> Int[np.ndarray, " pipes"]:
-        """A fixed pipe counts under the first decision, whose options all leave it as it is."""
-        decision_of = np.zeros(len(self.network.pipe_ids), int)
-        for index, decision in enumerate(self.decisions):
-            decision_of[list(decision.pipes + decision.parallels)] = index
-        return decision_of
+    @property
+    def aim(self) -> Metric:
+        """The metric that the objective names."""
+        return next(metric for metric in self.metrics if self.objective in metric.objectives)
+
+    @property
+    def has_operating_cost(self) -> bool:
+        return sum(metric.is_cost for metric in self.metrics) > 1
+
+    @property
+    def further_metrics(self) -> tuple[Metric, ...]:
+        """Those that are reported beside the cost and the resilience."""
+        unsaid = ("resilience",) if self.has_operating_cost else ("resilience", "capital")
+        return tuple(metric for metric in self.metrics if metric.name not in unsaid)
 
     @cached_property
     def cost_table(self) -> Float[np.ndarray, "decisions options"]:
-        """In this and `pipe_table`, a decision with few options repeats its last."""
-        return np.array(
-            [
-                self.network.length[list(decision.pipes)].sum()
-                * np.array([o.price for o in self._padded(decision)])
-                for decision in self.decisions
-            ]
-        )
+        """Of capital. In this and in `tables`, a decision with few options repeats its last."""
+        return np.array([self.padded(decision.costs(self.network)) for decision in self.decisions])
 
     @cached_property
-    def pipe_table(self) -> Float[np.ndarray, "2 pipes options"]:
-        """Each pipe's diameter (0 when absent) and roughness under each option of its decision."""
-        table = np.array([self.network.diameter, self.network.roughness])[:, :, None]
-        diameter, roughness = table = table.repeat(self.option_counts.max(), 2)
-        for decision in self.decisions:
-            own, beside = list(decision.pipes), list(decision.parallels)
-            diameter[beside] = 0
-            for index, option in enumerate(self._padded(decision)):
-                for pipe in beside if option.action == "parallel" else own:
-                    if option.action in ("size", "parallel", "none"):
-                        diameter[pipe, index] = option.diameter
-                    diameter[pipe, index] -= 2 * option.thickness
-                    if option.roughness is not None:
-                        roughness[pipe, index] = option.roughness
-        return table
+    def whole_costs(self) -> WholeCosts:
+        dearest = self.cost_table.max(1).sum() + self.fixed_cost
+        scale = 10.0 ** min(6, math.floor(math.log10(2**53 / max(dearest, 1))))
+        return WholeCosts(np.round(self.cost_table * scale), round(self.fixed_cost * scale), scale)
+
+    def capital_of(self, designs: Int[np.ndarray, "*n decisions"]) -> Float[np.ndarray, "*n"]:
+        return self.fixed_cost + self.cost_table[np.arange(len(self.decisions)), designs].sum(-1)
+
+    @property
+    def tables(self) -> Parameters:
+        """The value of each row of each parameter under each option of its decision."""
+        return self._effects[0]
+
+    @property
+    def decision_of(self) -> Parameters:
+        """A row that nothing alters counts under the first decision."""
+        return self._effects[1]
+
+    @cached_property
+    def _effects(self) -> tuple[Parameters, Parameters]:
+        drawn = Parameters.as_drawn(self.network)
+        tables = jax.tree.map(lambda row: row.T.repeat(self._most_options, 1), drawn)
+        decision_of = jax.tree.map(lambda row: np.zeros(row.shape[1], int), drawn)
+        for index, decision in enumerate(self.decisions):
+            for parameter, rows, values in decision.effects(self.network):
+                getattr(tables, parameter)[list(rows)] = self.padded(values)
+                getattr(decision_of, parameter)[list(rows)] = index
+        return tables, decision_of
 
     @cached_property
     def absent(self) -> Bool[np.ndarray, "pipes options"]:
-        return self.pipe_table[0] < ABSENT_BELOW
+        return self.tables.diameter < ABSENT_BELOW
 
     @cached_property
     def lacking(self) -> tuple[Bool[np.ndarray, " pipes"], Bool[np.ndarray, " pipes"]]:
@@ -254,29 +246,23 @@ class Problem:
 
     @cached_property
     def as_drawn(self) -> Int[np.ndarray, " decisions"]:
-        """The options that come nearest to the model's own diameters; of equals, the cheapest."""
-        design, drawn = [], np.maximum(self.network.diameter, ABSENT_BELOW)
-        for decision, costs in zip(self.decisions, self.cost_table, strict=True):
-            pipes = list(decision.pipes + decision.parallels)
-            ratio = np.maximum(self.pipe_table[0, pipes], ABSENT_BELOW) / drawn[pipes, None]
-            distance = np.abs(np.log(ratio)).sum(0).round(9)
-            design.append(np.lexsort((costs, distance))[0])
-        return np.array(design, self.design_dtype)
+        """The options that come nearest to the model as it is."""
+        options = [decision.as_drawn(self.network) for decision in self.decisions]
+        return np.array(options, self.design_dtype)
 
     @cached_property
-    def widest(self) -> Int[np.ndarray, " decisions"]:
+    def strongest(self) -> Int[np.ndarray, " decisions"]:
         """The options that carry the most water."""
-        carried = self.pipe_table[0] ** 2.63
-        design = [
-            carried[list(own.pipes + own.parallels)].sum(0).argmax() for own in self.decisions
-        ]
-        return np.array(design, self.design_dtype)
+        options = [decision.strongest(self.network) for decision in self.decisions]
+        return np.array(options, self.design_dtype)
 
-    def pipes(self, designs: Int[np.ndarray, "n decisions"]) -> Float[np.ndarray, "2 n pipes"]:
-        """The diameters and roughnesses that designs give the pipes of `network`."""
-        return self.pipe_table[
-            :, np.arange(len(self.decision_of_pipe)), designs[:, self.decision_of_pipe]
-        ]
+    def parameters(self, designs: Int[np.ndarray, "n decisions"]) -> Parameters:
+        """What the designs make of `network`."""
+        return jax.tree.map(
+            lambda table, decision: table[np.arange(len(table)), designs[:, decision]],
+            self.tables,
+            self.decision_of,
+        )
 
     def checked(
         self, designs: Int[Any, "n decisions"] | Sequence[Sequence[int]]
@@ -308,10 +294,9 @@ class Problem:
         """Equal for problems that score every design alike, however their files are laid out."""
         return fingerprint_of(self)
 
-    def _padded(self, decision: Decision) -> tuple[Option, ...]:
-        return decision.options + decision.options[-1:] * (
-            self._most_options - len(decision.options)
-        )
+    def padded(self, values: Float[np.ndarray, "... options"]) -> Float[np.ndarray, "... most"]:
+        """A decision's values, with its last option repeated up to the most that any has."""
+        return values.take(np.arange(self._most_options), -1, mode="clip")
 
     @cached_property
     def _most_options(self) -> int:

@@ -6,11 +6,12 @@ import tomllib
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from hydraulics import InputError
+from hydraulics import InputError, Network
 from hydraulics.errors import did_you_mean
 from hydraulics.text import read_text, split_lines
+from jaxwds.problems.units import ProblemUnits
 
 
 @dataclass(frozen=True)
@@ -139,6 +140,15 @@ class Table:
         return None
 
 
+class Source(NamedTuple):
+    """A problem file, with what its values refer to."""
+
+    root: Table
+    network: Network  # as the user gave it
+    units: ProblemUnits
+    folder: Path  # of the files that it names
+
+
 def read_table(path: Path) -> Table:
     lines = tuple(line.rstrip("\r\n") for line in split_lines(read_text(path)[0]))
     try:
@@ -149,3 +159,9 @@ def read_table(path: Path) -> Table:
             "decimal point, "
             "and paths forward slashes."
         ) from None
+
+
+def has_cases(loading: Table) -> bool:
+    """Whether a loading's block stands for many cases."""
+    is_any_hour = str(loading.values.get("hour")).lower() == "any"
+    return is_any_hour or any(key.startswith("each_") for key in loading.values)

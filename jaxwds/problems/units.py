@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from hydraulics import Network
 from hydraulics.units import FLOW_UNITS, FOOT, INCH, KILOPASCAL, PSI
 
@@ -29,6 +32,14 @@ class ProblemUnits:
 
     def si(self, quantity: str) -> float:
         return SI_VALUE[quantity][getattr(self, quantity)]
+
+    def named(self, quantity: str) -> tuple[str, float]:
+        return getattr(self, quantity), self.si(quantity)
+
+    def span(self, values: ArrayLike, quantity: str) -> str:
+        """From the least to the most of some SI values, in words."""
+        ends = (f"{end / self.si(quantity):,.5g}" for end in (np.min(values), np.max(values)))
+        return f"{' to '.join(dict.fromkeys(ends))} {getattr(self, quantity)}"
 
 
 def units_of(network: Network) -> ProblemUnits:

@@ -1,6 +1,7 @@
 """Join the fronts of several runs of one problem."""
 
 from collections.abc import Sequence
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -8,17 +9,20 @@ import numpy as np
 
 from hydraulics import InputError
 from jaxwds.results.outputs import write_outputs
-from jaxwds.results.result import Result, load_result, verified
+from jaxwds.results.result import Result, as_result, verified
 from jaxwds.running.folder import RunFolder, new_record
 from jaxwds.search.pool import non_dominated
 
 _KEPT_OF_A_RUN = ("settings", "evaluations", "seconds", "device", "versions", "finished")
 
 
-def load_alike(folders: Sequence[Path]) -> list[Result]:
-    results = [
-        load_result(folder) for folder in dict.fromkeys(folder.resolve() for folder in folders)
-    ]
+def load_alike(sources: Sequence[Result | str | PathLike[str]]) -> list[Result]:
+    """The distinct results, which must be of one problem."""
+    distinct = dict.fromkeys(
+        one if isinstance(one, Result) else Path(one).resolve() for one in sources
+    )
+    if not (results := [as_result(source) for source in distinct]):
+        raise InputError("There is nothing to merge. Give results or run folders.")
     first = results[0]
     for other in results:
         if other.record["fingerprint"] != first.record["fingerprint"]:
@@ -31,11 +35,11 @@ def load_alike(folders: Sequence[Path]) -> list[Result]:
     return results
 
 
-def merged_front(results: list[Result], folder: Path) -> Result:
+def merged_front(results: list[Result], folder: Path | None) -> Result:
     first = results[0]
-    designs, cost, resilience = (
+    designs, cost, benefit = (
         np.concatenate([getattr(result, name) for result in results])
-        for name in ("designs", "cost", "resilience")
+        for name in ("designs", "cost", "benefit")
     )
     runs = [run for result in results for run in _runs_in(result.record)]
     record = new_record(first.problem, None) | {
@@ -43,13 +47,19 @@ def merged_front(results: list[Result], folder: Path) -> Result:
         "evaluations": sum(run["evaluations"] for run in runs),
         "merged_from": runs,
     }
-    return verified(first.problem, designs[non_dominated(cost, resilience)], record, {}, folder)
+    return verified(first.problem, designs[non_dominated(cost, benefit)], record, {}, folder)
 
 
-def merge(results: list[Result], out: Path) -> Result:
-    home = RunFolder(out)
+def merge(
+    sources: Sequence[Result | str | PathLike[str]], *, out: str | PathLike[str] | None = None
+) -> Result:
+    """Join the fronts of results or run folders of one problem. `out` is a new folder for it."""
+    results = load_alike(sources)
+    if out is None:
+        return merged_front(results, None)
+    home = RunFolder(Path(out))
     with home.created():
-        merged = merged_front(results, out)
+        merged = merged_front(results, home.path)
         home.write_problem(merged.problem)
         write_outputs(home, merged)
     return merged

@@ -1,12 +1,16 @@
 """Write a result into its run folder."""
 
 import json
+from os import PathLike
+from pathlib import Path
 
+from hydraulics import InputError
+from jaxwds.export.sheets import encoded
+from jaxwds.export.tables import front_csv
+from jaxwds.problems.saving import write_whole
 from jaxwds.results.plots import front_png
 from jaxwds.results.report.page import report_html
-from jaxwds.results.result import Result, front_bytes
-from jaxwds.results.sheets import encoded
-from jaxwds.results.tables import front_csv
+from jaxwds.results.result import Result, as_result, front_bytes
 from jaxwds.running.folder import RunFolder
 
 
@@ -15,7 +19,19 @@ def write_outputs(home: RunFolder, result: Result) -> None:
     home.write("front.npz", front_bytes(result))
     home.write("history.json", json.dumps(result.history))
     home.write_record(result.record)
-    table = front_csv(result.problem, result.designs, result.cost, result.resilience)
+    table = front_csv(result.problem, result.designs, result.figures)
     home.write("front.csv", encoded(table))
     home.write("front.png", front_png(result.problem, result.cost, result.resilience))
     home.write("report.html", report_html(result))
+
+
+def write_report(
+    source: Result | str | PathLike[str], out: str | PathLike[str] | None = None
+) -> Path:
+    """Write the page of a result or a run folder: by default as report.html in that folder."""
+    result = as_result(source)
+    if out is None and result.folder is None:
+        raise InputError("This result has no run folder. Give the report's path.")
+    target = Path(result.folder or "", "report.html") if out is None else Path(out)
+    write_whole(target, report_html(result))
+    return target

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from jaxtyping import Int
 
-from jaxwds.objectives.evaluation import evaluate
 from jaxwds.problems.problem import Problem
+from jaxwds.problems.saving import saving
 from jaxwds.results.result import load_result
 from jaxwds.running.cluster import is_first_host
-from jaxwds.running.folder import RunFolder, saving
+from jaxwds.running.folder import RunFolder
+from jaxwds.scoring.evaluation import evaluate
 
 _KEPT_AS = "front-before-recheck"
 

@@ -15,10 +15,14 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from hydraulics import InputError
-from jaxwds.objectives.evaluation import evaluate
+from jaxwds.export import tables
+from jaxwds.export.files import export_design
+from jaxwds.export.model import wntr_model
+from jaxwds.metrics import aim_of
 from jaxwds.problems.problem import Problem
-from jaxwds.results import choosing, export, plots, tables
+from jaxwds.results import choosing, plots
 from jaxwds.running.folder import RunFolder
+from jaxwds.scoring.evaluation import evaluate
 from jaxwds.search.pool import non_dominated
 
 
@@ -33,6 +37,19 @@ class Result:
     history: dict[str, list[dict[str, float]]]
     folder: Path | None
     _get_problem: Callable[[], Problem] = field(kw_only=True)
+    # Any further figures, such as `capital` and `energy_cost`.
+    metrics: dict[str, Float[np.ndarray, " n"]] = field(default_factory=dict, kw_only=True)
+
+    @property
+    def figures(self) -> dict[str, Float[np.ndarray, " n"]]:
+        """The first columns of front.csv."""
+        return {"cost": self.cost, "resilience": self.resilience, **self.metrics}
+
+    @property
+    def benefit(self) -> Float[np.ndarray, " n"]:
+        """What the search raised."""
+        aim = aim_of(self.record)
+        return aim.benefit(self.figures[aim.name])
 
     @cached_property
     def problem(self) -> Problem:
@@ -60,7 +77,7 @@ class Result:
 
     def to_pandas(self) -> Any:
         """The table of front.csv, as a `pandas.DataFrame`."""
-        return tables.front_frame(self.problem, self.designs, self.cost, self.resilience)
+        return tables.front_frame(self.problem, self.designs, self.figures)
 
     def plot(self, axes: Any = None) -> Any:
         """Draw the front, over the 2014 one if that is at hand. Returns the matplotlib axes."""
@@ -73,9 +90,21 @@ class Result:
 
     def to_wntr(self, row: int) -> Any:
         """One design as a `wntr.network.WaterNetworkModel`."""
-        return export.wntr_model(
-            self.problem, self.designs[choosing.checked_row(row, len(self.cost))]
-        )
+        return wntr_model(self.problem, self.designs[choosing.checked_row(row, len(self.cost))])
+
+    def export(
+        self,
+        row: int,
+        out: str | PathLike[str],
+        *,
+        loading: str | None = None,
+        case: str | None = None,
+        crs: str | None = None,
+    ) -> list[Path]:
+        """Write one design as `jaxwds export` does, and give the files' paths."""
+        design = self.designs[choosing.checked_row(row, len(self.cost))]
+        options = {"loading": loading, "case": case, "crs": crs}
+        return export_design(self.problem, design, Path(out), Path(), **options).paths
 
     def __repr__(self) -> str:
         return (
@@ -93,18 +122,18 @@ def verified(
 ) -> Result:
     """Solve the candidates again in float64, and decide feasibility and dominance on that."""
     scores = evaluate(problem, candidates, precision="float64")
-    feasible = np.flatnonzero(scores.feasible)
-    rows = feasible[non_dominated(scores.cost[feasible], scores.resilience[feasible])]
-    record = record | {"front_size": len(rows)}
-    return Result(
-        candidates[rows].astype(int),
-        scores.cost[rows],
-        scores.resilience[rows],
+    every = Result(
+        candidates.astype(int),
+        scores.cost,
+        scores.resilience,
         record,
         history,
         folder,
         _get_problem=lambda: problem,
+        metrics={metric.name: scores.metrics[metric.name] for metric in problem.further_metrics},
     )
+    feasible = narrowed(every, scores.feasible)
+    return narrowed(feasible, non_dominated(feasible.cost, feasible.benefit))
 
 
 def narrowed(result: Result, rows: Int[np.ndarray, " m"] | slice) -> Result:
@@ -113,18 +142,22 @@ def narrowed(result: Result, rows: Int[np.ndarray, " m"] | slice) -> Result:
         part[rows] for part in (result.designs, result.cost, result.resilience)
     )
     record = result.record | {"front_size": len(cost)}
-    return replace(result, designs=designs, cost=cost, resilience=resilience, record=record)
+    metrics = {name: values[rows] for name, values in result.metrics.items()}
+    return replace(
+        result, designs=designs, cost=cost, resilience=resilience, metrics=metrics, record=record
+    )
 
 
 def front_bytes(result: Result) -> bytes:
     file = io.BytesIO()
-    np.savez_compressed(
-        file,
-        designs=result.designs.astype(result.problem.design_dtype),
-        cost=result.cost,
-        resilience=result.resilience,
-    )
+    arrays: dict[str, Any] = {"designs": result.designs.astype(result.problem.design_dtype)}
+    arrays |= result.figures
+    np.savez_compressed(file, **arrays)
     return file.getvalue()
+
+
+def as_result(source: "Result | str | PathLike[str]") -> Result:
+    return source if isinstance(source, Result) else load_result(source)
 
 
 def load_result(folder: str | PathLike[str]) -> Result:
@@ -138,11 +171,10 @@ def load_result(folder: str | PathLike[str]) -> Result:
     )
     try:
         with np.load(file, allow_pickle=False) as stored:
-            designs, cost, resilience = (
-                stored["designs"].astype(int),
-                stored["cost"],
-                stored["resilience"],
-            )
+            metrics = dict(stored)
+        designs, cost, resilience = (
+            metrics.pop(name) for name in ("designs", "cost", "resilience")
+        )
         file = home.path / "history.json"
         history = json.loads(file.read_bytes()) if file.exists() else {}
     except FileNotFoundError:
@@ -150,11 +182,12 @@ def load_result(folder: str | PathLike[str]) -> Result:
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
         raise InputError(f"{file} is damaged. {remedy}") from None
     return Result(
-        designs,
+        designs.astype(int),
         cost,
         resilience,
         record,
         history,
         home.path,
         _get_problem=lambda: home.read_problem(record),
+        metrics=metrics,
     )

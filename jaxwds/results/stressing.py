@@ -13,15 +13,16 @@ from jaxtyping import Float, Int
 from hydraulics import Network
 from hydraulics.errors import InputError, InputWarning
 from hydraulics.network import PressureDemand
-from hydraulics.solver.freezing import model_after
-from jaxwds.objectives.stress import FireFlows, FireTest, OutageTest
+from hydraulics.parameters import Parameters
+from hydraulics.simulation.freezing import model_after
+from jaxwds.export.sheets import Rows
 from jaxwds.problems.notes import DAY
 from jaxwds.problems.problem import Loading, Problem
-from jaxwds.problems.reading import FORMAT_VERSION, build_problem
 from jaxwds.problems.tables import Table
 from jaxwds.problems.units import ProblemUnits, units_of
 from jaxwds.problems.usual import FIRE_PRESSURE, USUAL_PRESSURE
-from jaxwds.results.sheets import Rows
+from jaxwds.reading.problem_file import FORMAT_VERSION, build_problem, leaving_all
+from jaxwds.scoring.stress import FireFlows, FireTest, OutageTest
 
 FOR_THE_REPORT = "fire-flow.npz"
 _STORED_VERSION = 1
@@ -45,8 +46,8 @@ class Stress:
     holds_levels: bool  # tanks are at their initial levels, and not where the day has left them
 
     @property
-    def pipes(self) -> Float[np.ndarray, "2 pipes"]:
-        return self.problem.pipe_table[:, :, 0]
+    def built(self) -> Parameters:
+        return self.problem.parameters(np.zeros((1, 1), int))
 
 
 def stress_of(network: Network, given: Conditions, source: Problem | None = None) -> Stress:
@@ -124,7 +125,7 @@ def _without_choices(
     definition = {
         "format_version": FORMAT_VERSION,
         "units": asdict(units),
-        "decisions": [{"pipes": list(network.pipe_ids[:1]), "actions": ["leave"]}],
+        **leaving_all(network),
         "limits": {"min_pressure": least, "only_where_demand": True},
         "loadings": loadings,
     }

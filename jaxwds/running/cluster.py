@@ -11,7 +11,7 @@ import numpy as np
 from jax.experimental import multihost_utils
 
 from hydraulics import InputError
-from jaxwds.objectives.workers import in_parallel, lowered, workers
+from hydraulics.kernels.workers import in_parallel, lowered, workers
 
 Tree = TypeVar("Tree")
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,8 +15,9 @@ import tomli_w
 
 from hydraulics.errors import InputError, warn
 from jaxwds.problems.problem import Problem
-from jaxwds.problems.reading import build_problem
+from jaxwds.problems.saving import saving, write_whole
 from jaxwds.problems.tables import read_table
+from jaxwds.reading.problem_file import build_problem
 from jaxwds.search.settings import Settings
 
 FORMAT_VERSION = 1
@@ -164,6 +164,7 @@ def new_record(problem: Problem, settings: Settings | None) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "problem": problem.name,
         "benchmark": problem.benchmark,
+        "objective": problem.objective,
         "fingerprint": problem.fingerprint,
         "input_hashes": {name: _hash(content) for name, content in inputs.items()},
         "versions": {name: library_version(name) for name in _LIBRARIES},
@@ -190,45 +191,3 @@ def _problem_text(problem: Problem) -> str:
         problem.definition
         | {"network": "network.inp", "encoding": problem.original.document.encoding}
     )
-
-
-def write_new(path: Path, content: bytes | str) -> None:
-    """Write a file that does not exist yet, or holds just this already."""
-    data = content.encode() if isinstance(content, str) else content
-    with saving(path):
-        if path.exists() and (path.is_dir() or path.read_bytes() != data):
-            raise InputError(
-                f"{path} already exists and is never overwritten. Remove it, or choose "
-                "another name with --out."
-            )
-    write_whole(path, data)
-
-
-def write_whole(path: Path, content: bytes | str) -> None:
-    """Replace a file in one step, so that a failure leaves the old one."""
-    partial = path.with_name(f".{path.name}.partial")
-    with saving(path):
-        try:
-            with partial.open("wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
-
-
-@contextmanager
-def saving(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        remedy = (
-            "Close any program that has it open,"
-            if isinstance(error, PermissionError)
-            else "Free some space"
-        )
-        raise InputError(
-            f"Cannot write {path}: {error.strerror or error}. Whatever was saved before is intact. "
-            f"{remedy} or choose a folder that you may write to, then try again."
-        ) from None

@@ -89,12 +89,8 @@ def drive(
 
 def _sample(search: Search) -> int:
     """Add to the history, which is thinned so that it stays small. Returns the front's size."""
-    problem, points, samples = (
-        search.setup.problem,
-        search.points(),
-        search.position.history["progress"],
-    )
-    dearest = problem.fixed_cost + problem.cost_table.max(1).sum()
+    points, samples = search.points(), search.position.history["progress"]
+    dearest = search.setup.cost_range[1]
     samples.append(
         {
             "evaluations": search.position.evaluations,

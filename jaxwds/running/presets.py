@@ -11,10 +11,10 @@ import jax
 from hydraulics import InputError
 from hydraulics.errors import did_you_mean
 from hydraulics.memory import require_memory
-from jaxwds.objectives.scorer import scorer_for
-from jaxwds.objectives.searching import first_day_scorer
 from jaxwds.problems.problem import Problem
 from jaxwds.problems.tables import read_table
+from jaxwds.scoring.scorer import scorer_for
+from jaxwds.scoring.searching import first_day_scorer
 from jaxwds.search.settings import FIELDS, Settings, complaint
 from jaxwds.search.stage import Setup
 

@@ -9,8 +9,6 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxwds.objectives.queue import kernel_for
-from jaxwds.objectives.scorer import Scores
 from jaxwds.problems.problem import Problem
 from jaxwds.running.checkpoints import Checkpoint
 from jaxwds.running.cluster import Cluster
@@ -30,6 +28,9 @@ from jaxwds.running.working_sets import (
     violation_left_out,
     working_sets,
 )
+from jaxwds.scoring.queue import kernel_for
+from jaxwds.scoring.scorer import Rating
+from jaxwds.scoring.searching import usual_operating_cost
 from jaxwds.search.archive import WAITING_ROOM, Archive, capacity_for, empty_archive, enlarged
 from jaxwds.search.pool import entries_of, join, non_dominated, pick, refilled
 from jaxwds.search.randomness import keys_for
@@ -42,7 +43,7 @@ from jaxwds.search.stages.swarm import flight_in
 _DECISIONS_OF_LARGE_FRONTS = range(41, 500)  # beyond, too few designs are scored
 _STEPS_OF_ROOM = 4  # the driver looks at the archives before they can overflow
 _MOST_SEEDS = 2**15
-_SEARCH_NOISE = 1e-5  # float32 may misjudge resiliences that are closer than this
+_SEARCH_NOISE = 1e-5  # float32 may misjudge benefits that are closer than this
 
 
 class Search:
@@ -54,6 +55,7 @@ class Search:
         ordered, self._original_option = in_search_order(problem)
         self.setup, self.cluster = Setup(ordered, settings), Cluster(settings.runs)
         self.scorer = self.setup.scorer
+        usual_operating_cost(ordered)  # before anything that needs it is traced
         each = max(self.setup.width, settings.particles) * self.cluster.per_device
         self._kernels = {own: kernel_for(self.scorer, own, each) for own in self.cluster.devices}
         if saved is None:
@@ -97,7 +99,7 @@ class Search:
             done = max(done, self.iteration / settings.iterations)
         return 1.0 if self.finished else done
 
-    def rehearsal(self) -> Iterator[tuple[Stage[Any], Live]]:
+    def planned_stages(self) -> Iterator[tuple[Stage[Any], Live]]:
         """The shapes of each planned stage, from starting it on trial."""
         plenty = np.full(self.cluster.runs, UNLIMITED // self.cluster.runs)
         planned = {phase.stage: phase for phase in self.position.phases}
@@ -109,7 +111,7 @@ class Search:
 
     def compile_ahead(self) -> None:
         """So that each stage compiles while those before it run."""
-        for stage, shapes in self.rehearsal():
+        for stage, shapes in self.planned_stages():
             self._steps_of(stage, shapes.state)
 
     def advance(self, evaluations: float) -> None:
@@ -147,11 +149,11 @@ class Search:
         return flatten(Snapshot(self.position, archive, tally, self.seeds, state, self._proven))
 
     def points(self) -> Float[np.ndarray, "n 2"]:
-        """The cost and resilience of the merged front so far, as the search sees them."""
+        """The cost and benefit of the merged front so far, as the search sees them."""
         front, waiting = self.live.archive.front, self.live.archive.waiting
         parts = self.cluster.gather((front[:2], waiting[:2]))
-        cost, resilience = (np.concatenate(field, 1).ravel() for field in zip(*parts, strict=True))
-        points = np.column_stack([cost, resilience])[np.isfinite(cost)]
+        cost, benefit = (np.concatenate(field, 1).ravel() for field in zip(*parts, strict=True))
+        points = np.column_stack([cost, benefit])[np.isfinite(cost)]
         return points[non_dominated(*points.T)]
 
     def candidates(self, runs: slice = slice(None)) -> Int[np.ndarray, "n decisions"]:
@@ -174,7 +176,7 @@ class Search:
         self.live = self.live._replace(archive=self.cluster.spread(archive))
         self.sizes = self.cluster.gather(self.live.archive.size)
 
-    def score(self, designs: Int[np.ndarray, "n decisions"]) -> Scores:
+    def score(self, designs: Int[np.ndarray, "n decisions"]) -> Rating:
         """With the search's own compiled solver. It is not counted."""
         runs, batch, parts = self.cluster.runs, self.setup.batch, []
         for first in range(0, max(len(designs), 1), batch):
@@ -191,7 +193,7 @@ class Search:
         """For when no score holds any more: keep the designs that pass, and restart the phase."""
         archive, position, fronts = self.cluster.gather(self.live.archive), self.position, []
 
-        def rescored(designs: Int[np.ndarray, "n decisions"]) -> Scores:
+        def rescored(designs: Int[np.ndarray, "n decisions"]) -> Rating:
             scores = self.score(designs)
             extra = violation_left_out(self.scorer, position.binding, designs)
             return scores._replace(violation=scores.violation + extra)
@@ -199,8 +201,8 @@ class Search:
         for run in range(self.cluster.runs):
             own = entries_of(archive, slice(run, run + 1))
             scores = rescored(own.design)
-            own = pick(own._replace(resilience=scores.resilience), scores.feasible)
-            fronts.append(pick(own, non_dominated(own.cost, own.resilience)))
+            own = pick(own._replace(benefit=scores.benefit), scores.feasible)
+            fronts.append(pick(own, non_dominated(own.cost, own.benefit)))
         least = rescored(archive.least_violating).violation
         self.put(refilled(archive, fronts)._replace(least_violation=least))
         self._proven, position.binding.screened_at = pick(self._proven, slice(0)), None
@@ -247,7 +249,7 @@ class Search:
         archive = self.cluster.gather(self.live.archive)
         added, holding = screen(scorer, position.binding, archive)
         proven = join(self._proven, holding)
-        self._proven = pick(proven, non_dominated(proven.cost, proven.resilience))
+        self._proven = pick(proven, non_dominated(proven.cost, proven.benefit))
         if any(map(len, added)):
             self.put(rechecked_archive(scorer, added, archive, self._proven))
             self.seeds = rechecked_seeds(scorer, added, self.seeds)

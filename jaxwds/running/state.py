@@ -14,6 +14,8 @@ from jaxwds.search.stages import STAGES
 
 Flat = dict[str, np.ndarray]
 
+_STORED_AS = {"benefit": "resilience"}
+
 
 @dataclass
 class Position:
@@ -53,7 +55,7 @@ def flatten(snapshot: Snapshot) -> Flat:
     def add(name: str, value: Any) -> None:
         if isinstance(value, tuple):
             for key, child in value._asdict().items():  # type: ignore[attr-defined]
-                add(f"{name}-{key}", child)
+                add(f"{name}-{_STORED_AS.get(key, key)}", child)
         elif value is not None and np.size(value):  # Orbax takes no empty array
             flat[name] = np.asarray(value)
 
@@ -76,7 +78,10 @@ def unflatten(flat: Flat) -> Snapshot:
 def built(flat: Flat, name: str, kind: Any) -> Any:
     if not hasattr(kind, "_fields"):
         return flat[name]
-    return kind(*(built(flat, f"{name}-{key}", own) for key, own in get_type_hints(kind).items()))
+    kinds = {
+        key: part for key, part in get_type_hints(kind).items() if key not in kind._field_defaults
+    }
+    return kind(*(built(flat, f"{name}-{_STORED_AS.get(key, key)}", kinds[key]) for key in kinds))
 
 
 def seeds_in(flat: Flat, archive: Archive) -> Seeds:

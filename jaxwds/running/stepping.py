@@ -11,11 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxwds.objectives.queue import Kernel
-from jaxwds.objectives.scorer import Scores
-from jaxwds.objectives.sifting import WorkingSet, sifted
-from jaxwds.objectives.workers import lowered
+from hydraulics.kernels.workers import lowered
 from jaxwds.problems.problem import Problem
+from jaxwds.scoring.queue import Kernel
+from jaxwds.scoring.scorer import Rating
+from jaxwds.scoring.sifting import WorkingSet, sifted
 from jaxwds.search.archive import Archive, tolerated_by
 from jaxwds.search.requests import Request
 from jaxwds.search.settings import Settings
@@ -141,14 +141,14 @@ def answer(kernel: Kernel, request: Request) -> Any:
     return request.answer(kernel)
 
 
-def tolerated(by_stage: Any, setup: Setup, scores: Scores, state: Any, archive: Archive) -> Any:
+def tolerated(by_stage: Any, setup: Setup, scores: Rating, state: Any, archive: Archive) -> Any:
     most = tolerated_by(archive, scores)
     return most if by_stage is None else jnp.maximum(most, by_stage(setup, state, scores))
 
 
 def sift(
-    kernel: Kernel, scores: Scores, request: Any, most: Any, working: tuple[WorkingSet, ...]
-) -> Scores:
+    kernel: Kernel, scores: Rating, request: Any, most: Any, working: tuple[WorkingSet, ...]
+) -> Rating:
     found = sifted(
         kernel, request.columns(), jax.tree.map(jnp.ravel, scores), most.ravel(), working
     )

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxwds.objectives.evaluation import scores_without_cases
-from jaxwds.objectives.scorer import Scorer, scorer_for
-from jaxwds.objectives.screening import verdicts
-from jaxwds.objectives.sifting import WorkingSet
+from jaxwds.scoring.evaluation import rate
+from jaxwds.scoring.scorer import Scorer, scorer_for
+from jaxwds.scoring.screening import verdicts
+from jaxwds.scoring.sifting import WorkingSet
 from jaxwds.search.archive import Archive, Entries
 from jaxwds.search.pool import (
     Seeds,
@@ -72,7 +72,7 @@ def screen(scorer: Scorer, binding: Binding, archive: Archive) -> tuple[Added, E
     sample = pick(front, spread_along(front, _CHEAPEST, _SPREAD))
     designs = sample.design
     if not len(designs):
-        usual = [problem.as_drawn, problem.widest, problem.option_counts // 3]
+        usual = [problem.as_drawn, problem.strongest, problem.option_counts // 3]
         designs = np.vstack(
             [archive.least_violating[np.isfinite(archive.least_violation)][:_SPREAD], *usual]
         )
@@ -91,7 +91,7 @@ def screen(scorer: Scorer, binding: Binding, archive: Archive) -> tuple[Added, E
 
 
 def spread_along(front: Any, cheapest: int, others: int) -> Int[np.ndarray, " rows"]:
-    """The cheapest rows of anything with a `cost` and a `resilience`, and others all along it."""
+    """The cheapest rows of anything with a `cost` and a `benefit`, and others all along it."""
     if len(front.cost) <= cheapest + others:
         return np.arange(len(front.cost))
     even = np.searchsorted(length_along(front), np.linspace(0, 1, others) ** 1.3)
@@ -121,9 +121,7 @@ def violation_left_out(
     """The violation in what the search's solver leaves out: the working sets and whole periods."""
     extra = violation_added(scorer, [np.array(own, int) for own in binding.cases], designs)
     if scorer.whole_periods:
-        extra += scores_without_cases(
-            scorer_for(scorer.problem, scorer.precision), designs
-        ).violation
+        extra += rate(scorer_for(scorer.problem, scorer.precision), designs).violation
     return extra
 
 
@@ -144,7 +142,7 @@ def rechecked_archive(scorer: Scorer, added: Added, archive: Archive, proven: En
         if len(extra) and extra.min() < least[run]:
             least[run], nearest[run] = extra.min(), own.design[extra.argmin()]
         own = join(pick(own, extra == 0), proven)
-        fronts.append(pick(own, non_dominated(own.cost, own.resilience)))
+        fronts.append(pick(own, non_dominated(own.cost, own.benefit)))
     if len(proven.cost):
         least[:], nearest[:] = 0, proven.design[0]
     return refilled(archive, fronts)._replace(least_violation=least, least_violating=nearest)

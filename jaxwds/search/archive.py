@@ -1,4 +1,4 @@
-"""Each run's non-dominated feasible designs, by rising cost and so by rising resilience.
+"""Each run's non-dominated feasible designs, by rising cost and so by rising benefit.
 
 A dominance test is one binary search, and almost every candidate fails it. The few that pass
 wait in a short list, which is merged in now and then.
@@ -13,24 +13,24 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
-from hydraulics.solver.devices import computed_once, is_sequential, only_if
-from hydraulics.solver.rows import gather, running, total
-from jaxwds.objectives.scorer import Scores
+from hydraulics.kernels.devices import computed_once, is_sequential, only_if
+from hydraulics.kernels.rows import gather, running, total
+from jaxwds.scoring.scorer import Rating
 
 WAITING_ROOM = 512
 _ACCEPTED_SHARE = 16  # seldom is more than one in so many candidates accepted
 # The same design scores a little differently from a warm start, and must not replace itself.
-_SAME_RESILIENCE = {"float32": 2e-6, "float64": 1e-10}
+_SAME_BENEFIT = {"float32": 2e-6, "float64": 1e-10}
 
 # From places among each run's candidates to those designs.
 DesignsAt = Callable[[Int[Array, "runs n"]], Int[Array, "runs n decisions"]]
 
 
 class Entries(NamedTuple):
-    """Unused slots have infinite cost and a resilience of minus infinity."""
+    """Unused slots have infinite cost and a benefit of minus infinity."""
 
     cost: Float[Any, "*runs slots"]
-    resilience: Float[Any, "*runs slots"]
+    benefit: Float[Any, "*runs slots"]
     design: Int[Any, "*runs slots decisions"]
     explored: Bool[Any, "*runs slots"]  # local search has scored its neighbours
 
@@ -84,7 +84,7 @@ def enlarged(archive: Archive, capacity: int) -> Archive:
         (runs, capacity - slots),
         decisions,
         archive.front.design.dtype,
-        archive.front.resilience.dtype,
+        archive.front.benefit.dtype,
     )
     return archive._replace(
         front=Entries(*(np.concatenate(pair, 1) for pair in zip(archive.front, blank, strict=True)))
@@ -110,25 +110,25 @@ def place_in(
 
 
 def improves(
-    front: Entries, cost: Float[Array, " n"], resilience: Float[Array, " n"]
+    front: Entries, cost: Float[Array, " n"], benefit: Float[Array, " n"]
 ) -> Bool[Array, " n"]:
-    """Whether each point beats the most resilient design that costs no more."""
+    """Whether each point beats the most beneficial design that costs no more."""
     rival = place_in(front.cost, cost, "right") - 1
-    margin = jnp.where(
-        front.cost[rival] == cost, _SAME_RESILIENCE[resilience.dtype.name], 0
-    ).astype(resilience.dtype)
-    return resilience > jnp.where(rival < 0, -jnp.inf, front.resilience[rival] + margin)
+    margin = jnp.where(front.cost[rival] == cost, _SAME_BENEFIT[benefit.dtype.name], 0).astype(
+        benefit.dtype
+    )
+    return benefit > jnp.where(rival < 0, -jnp.inf, front.benefit[rival] + margin)
 
 
-def tolerated_by(archive: Archive, scores: Scores) -> Float[Array, "runs n"]:
+def tolerated_by(archive: Archive, scores: Rating) -> Float[Array, "runs n"]:
     """The most violation with which each candidate would still change the archive."""
-    would_enter = jax.vmap(improves)(archive.front, scores.cost, scores.resilience)
+    would_enter = jax.vmap(improves)(archive.front, scores.cost, scores.benefit)
     return jnp.where(would_enter, archive.least_violation[:, None], -1)
 
 
 def offer(
     archive: Archive,
-    scores: Scores,
+    scores: Rating,
     designs_at: DesignsAt,
     patience: Int[Array, " runs"] | int = WAITING_ROOM,
 ) -> Archive:
@@ -138,7 +138,7 @@ def offer(
     """
     archive = _note_least_violating(archive, scores, designs_at)
     accepted = (scores.violation == 0) & jax.vmap(improves)(
-        archive.front, scores.cost, scores.resilience
+        archive.front, scores.cost, scores.benefit
     )
 
     def admit(state: tuple[Archive, Array]) -> tuple[Archive, Array]:
@@ -167,7 +167,7 @@ def merge_waiting(archive: Archive) -> Archive:
     return settle(archive, archive.waiting_count > 0)
 
 
-def _note_least_violating(archive: Archive, scores: Scores, designs_at: DesignsAt) -> Archive:
+def _note_least_violating(archive: Archive, scores: Rating, designs_at: DesignsAt) -> Archive:
     least = scores.violation.min(1)
     better = least < archive.least_violation
 
@@ -182,7 +182,7 @@ def _note_least_violating(archive: Archive, scores: Scores, designs_at: DesignsA
 
 
 def _queue_up(
-    archive: Archive, accepted: Bool[Array, "runs n"], scores: Scores, designs_at: DesignsAt
+    archive: Archive, accepted: Bool[Array, "runs n"], scores: Rating, designs_at: DesignsAt
 ) -> tuple[Archive, Bool[Array, "runs n"]]:
     """Move the first few accepted candidates into the waiting lists, and return the rest."""
     at_once = min(max(accepted.shape[1] // _ACCEPTED_SHARE, 32), WAITING_ROOM, accepted.shape[1])
@@ -193,7 +193,7 @@ def _queue_up(
     slot = jnp.where(
         turn[None] < moved[:, None], archive.waiting_count[:, None] + turn[None], WAITING_ROOM
     )
-    points = scores.cost[run, places], scores.resilience[run, places]
+    points = scores.cost[run, places], scores.benefit[run, places]
     arrivals = Entries(*points, designs_at(places), jnp.zeros(places.shape, bool))
     waiting = jax.tree.map(
         lambda leaf, new: leaf.at[run, slot].set(new, mode="drop"), archive.waiting, arrivals
@@ -214,11 +214,11 @@ def _merge(archive: Archive, run: Int[Array, ""]) -> Archive:
     front, waiting, size = jax.tree.map(own, (archive.front, archive.waiting, archive.size))
     capacity = len(front.cost)
     order = _cheapest_first(waiting)
-    cost, lack = computed_once((gather(waiting.cost, order), -gather(waiting.resilience, order)))
+    cost, lack = computed_once((gather(waiting.cost, order), -gather(waiting.benefit, order)))
     best_before = jnp.pad(running(lax.min, lack)[:-1], (1, 0), constant_values=jnp.inf)
     enters = (lack < best_before) & improves(front, cost, -lack)
 
-    rising = jnp.where(jnp.isfinite(front.cost), front.resilience, jnp.inf)
+    rising = jnp.where(jnp.isfinite(front.cost), front.benefit, jnp.inf)
     end = running(lax.max, jnp.where(enters, place_in(rising, -lack, "right"), 0))
     first = jnp.maximum(place_in(front.cost, cost), jnp.pad(end[:-1], (1, 0)))
     growth = computed_once(jnp.where(enters, 1 - (end - first), 0))
@@ -243,11 +243,11 @@ def _merge(archive: Archive, run: Int[Array, ""]) -> Archive:
 
 
 def _cheapest_first(waiting: Entries) -> Int[Array, " slots"]:
-    """Of equal costs, the most resilient. Each entry counts those that go before it."""
+    """Of equal costs, the most beneficial. Each entry counts those that go before it."""
     turn = jnp.arange(WAITING_ROOM, dtype=jnp.int32)
-    cost, resilience = computed_once(waiting[:2])
-    is_earlier = (resilience[:, None] > resilience[None]) | (
-        (resilience[:, None] == resilience[None]) & (turn[:, None] < turn[None])
+    cost, benefit = computed_once(waiting[:2])
+    is_earlier = (benefit[:, None] > benefit[None]) | (
+        (benefit[:, None] == benefit[None]) & (turn[:, None] < turn[None])
     )
     is_earlier = (cost[:, None] < cost[None]) | ((cost[:, None] == cost[None]) & is_earlier)
     return (
@@ -260,5 +260,5 @@ def _cheapest_first(waiting: Entries) -> Int[Array, " slots"]:
 def _blanked(entries: Entries, unused: Bool[Array, " slots"]) -> Entries:
     return entries._replace(
         cost=jnp.where(unused, jnp.inf, entries.cost),
-        resilience=jnp.where(unused, -jnp.inf, entries.resilience),
+        benefit=jnp.where(unused, -jnp.inf, entries.benefit),
     )

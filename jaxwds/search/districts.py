@@ -65,16 +65,12 @@ def _touching(problem: Problem) -> Touching:
     """For each decision, the decisions met at each of its ends, looking past a few fixed links."""
     network = problem.network
     at: dict[int, set[int]] = defaultdict(set)
-    ends = [
-        sorted({int(node[pipe]) for pipe in d.pipes for node in (network.start, network.end)})
-        for d in problem.decisions
-    ]
+    places = [list(decision.links(network)) for decision in problem.decisions]
+    ends = [np.union1d(network.start[links], network.end[links]).tolist() for links in places]
     for index, nodes in enumerate(ends):
         for node in nodes:
             at[node].add(index)
-    decided = {
-        pipe for decision in problem.decisions for pipe in decision.pipes + decision.parallels
-    }
+    decided = {link for links in places for link in links}
     fixed = [
         (int(network.start[link]), int(network.end[link]))
         for link in range(len(network.start))

@@ -8,10 +8,10 @@ import numpy as np
 from jaxtyping import Int
 from scipy.sparse.csgraph import connected_components
 
-from jaxwds.objectives.evaluation import scores_without_cases
-from jaxwds.objectives.margins import margins_at, tightest_in
-from jaxwds.objectives.searching import first_day_scorer
 from jaxwds.problems.problem import Problem
+from jaxwds.scoring.evaluation import rate
+from jaxwds.scoring.searching import first_day_scorer
+from jaxwds.scoring.tightest import margins_at, tightest_in
 from jaxwds.search.programme import Changes, best_changes
 from jaxwds.search.stage import Setup
 
@@ -19,7 +19,7 @@ Population = Int[np.ndarray, "n decisions"]
 
 _MOST_FOR_LONG_STEPS = 500  # decisions
 _PRICE_OF_A_METRE = 5.0  # of violation, as a multiple of the cost
-_METRES_IN_RESILIENCE = 10.0
+_METRES_IN_BENEFIT = 10.0
 
 
 def most_solves(problem: Problem) -> int:
@@ -31,15 +31,18 @@ def exchanged(
 ) -> tuple[Int[np.ndarray, " decisions"], Int[np.ndarray, " decisions"], int]:
     """The next design, the cheapest feasible one that was solved on the way, and their number.
 
-    The resilience must stay at the `floor`.
+    The benefit must stay at the `floor`.
     """
     problem, scorer = setup.problem, setup.scorer
     designs = np.vstack([_stepped(problem, design), _grafted(setup, design, donors), design])
     margins = margins_at(scorer, tightest_in(scorer, design), designs)
+    cost = problem.capital_of(designs)
+    if floor > -np.inf or problem.has_operating_cost:
+        rating = rate(first_day_scorer(problem, "float64"), designs)
+        cost = rating.cost
     if floor > -np.inf:
-        resilience = scores_without_cases(first_day_scorer(problem, "float64"), designs).resilience
-        margins = np.column_stack([margins, _METRES_IN_RESILIENCE * (resilience - floor)])
-    cost = problem.cost_table[np.arange(len(design)), designs].sum(1)
+        margins = np.column_stack([margins, _METRES_IN_BENEFIT * (rating.benefit - floor)])
+    cost = cost - problem.fixed_cost
     nearby = designs[np.where((margins >= 0).all(1), cost, np.inf).argmin()]
     solved, onward = np.flatnonzero(np.isfinite(margins[:-1]).all(1)), design.copy()
     if len(solved) and margins.size and np.isfinite(margins[-1]).all():

@@ -7,36 +7,29 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float, Int
 
-from hydraulics.solver.rows import running
-from jaxwds.problems.problem import Problem
+from hydraulics.kernels.rows import running
 from jaxwds.search.archive import Archive, place_in
 from jaxwds.search.randomness import Key, below, derive, uniform
 
 
 class Grid(NamedTuple):
     cost_lines: Float[np.ndarray, " lines"]
-    resilience_lines: Float[np.ndarray, " lines"]
+    benefit_lines: Float[np.ndarray, " lines"]
 
 
-def grid_for(problem: Problem, cells: int) -> Grid:
-    """`cells` cells span all costs, and three times as many the resiliences from 0 to 1."""
-    cheapest, dearest = (
-        problem.fixed_cost + costs.sum()
-        for costs in (problem.cost_table.min(1), problem.cost_table.max(1))
-    )
+def grid_for(cheapest: float, dearest: float, cells: int) -> Grid:
+    """`cells` cells span all costs, and three times as many the benefits from 0 to 1."""
     return Grid(np.linspace(cheapest, dearest, cells + 1), np.linspace(0, 1, 3 * cells + 1))
 
 
 def cell_bounds(grid: Grid, archive: Archive) -> Int[Array, " bounds"]:
     """Along a sorted front each cell is one stretch, which ends where either line is crossed."""
     front = archive.front
-    resilience = jnp.where(jnp.isfinite(front.cost), front.resilience, jnp.inf)
+    benefit = jnp.where(jnp.isfinite(front.cost), front.benefit, jnp.inf)
     by_cost = jnp.pad(place_in(front.cost, jnp.asarray(grid.cost_lines)), (1, 0))
-    by_resilience = jnp.append(
-        place_in(resilience, jnp.asarray(grid.resilience_lines)), archive.size
-    )
-    bounds = jnp.zeros(len(by_cost) + len(by_resilience), jnp.int32)
-    for own, other, side in ((by_cost, by_resilience, "left"), (by_resilience, by_cost, "right")):
+    by_benefit = jnp.append(place_in(benefit, jnp.asarray(grid.benefit_lines)), archive.size)
+    bounds = jnp.zeros(len(by_cost) + len(by_benefit), jnp.int32)
+    for own, other, side in ((by_cost, by_benefit, "left"), (by_benefit, by_cost, "right")):
         bounds = bounds.at[jnp.arange(len(own)) + place_in(other, own, side)].set(own)
     return bounds
 

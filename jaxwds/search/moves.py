@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
-from hydraulics.solver.devices import computed_once
-from hydraulics.solver.rows import gather
+from hydraulics.kernels.devices import computed_once
+from hydraulics.kernels.rows import gather
 from jaxwds.search.randomness import Key, below, bits, derive, uniform
 from jaxwds.search.stage import Setup, Tally
 
@@ -22,12 +22,12 @@ MOVES = {
     "steps": 0.2,  # a few pipes one option up or down
     "jump": 0.05,  # a short stretch to any one option
     "shift": 0.075,  # a district one option up or down
-    "level": 0.075,  # a district to one option, which resilience rewards
+    "level": 0.075,  # a district to one option, which benefit rewards
 }
 _NARROW = jnp.int16
 
 
-class Family(NamedTuple):
+class Relatives(NamedTuple):
     """For each child: its parent, two designs near it on the front, and one from further afield."""
 
     parent: Int[Array, "n decisions"]
@@ -55,7 +55,7 @@ def designs_in(
 
 
 def children_of(
-    setup: Setup, tally: Tally, choose_families: Callable[..., Family], *arguments: Any
+    setup: Setup, tally: Tally, choose_families: Callable[..., Relatives], *arguments: Any
 ) -> Int[Array, "runs n decisions"]:
     """`choose_families` takes a key and one run's row of the arguments."""
 
@@ -68,7 +68,7 @@ def children_of(
 
 def vary(
     key: Key,
-    family: Family,
+    family: Relatives,
     districts: Int[np.ndarray, "districts decisions"],
     option_counts: Int[np.ndarray, " decisions"],
 ) -> Int[Array, "n decisions"]:
@@ -121,7 +121,7 @@ def _per_child(values: Any) -> Int[Array, "n 1"]:
     return computed_once(values.astype(_NARROW))[:, None]
 
 
-def _is_copy(child: Int[Array, "n decisions"], family: Family) -> Bool[Array, " n"]:
+def _is_copy(child: Int[Array, "n decisions"], family: Relatives) -> Bool[Array, " n"]:
     """Counts the differences from three relatives in the bits of one number.
 
     XLA vectorises this product, but not a reduction over so short an axis.

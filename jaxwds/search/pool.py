@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
@@ -9,7 +10,7 @@ from jaxwds.search.archive import Archive, Entries, blank_entries, capacity_for
 
 _ANCHORS = 32
 _END_SHARE = 0.04  # of the breeding, for each end of the front
-_BELOW_ANY_RESILIENCE = -4.0
+_BELOW_ANY_BENEFIT = -4.0
 _FREE_SHARE = 0.01  # of the highest cost; added to all where the cheapest design is free
 _CONTEXT = 1024  # about how many designs a run keeps from outside its own stretch
 
@@ -27,32 +28,32 @@ def untried(designs: Int[np.ndarray, "n decisions"]) -> Seeds:
 
 
 def violation_in(merit: Float[Any, "..."]) -> Float[Any, "..."]:
-    return merit.__array_namespace__().maximum(_BELOW_ANY_RESILIENCE - merit, 0)
+    return merit.__array_namespace__().maximum(_BELOW_ANY_BENEFIT - merit, 0)
 
 
-def merit_of(resilience: Float[Any, "..."], violation: Float[Any, "..."]) -> Float[Any, "..."]:
-    """Feasible designs rank by resilience, and below them the others by violation."""
+def merit_of(benefit: Float[Any, "..."], violation: Float[Any, "..."]) -> Float[Any, "..."]:
+    """Feasible designs rank by benefit, and below them the others by violation."""
     xp = violation.__array_namespace__()
-    return xp.where(violation == 0, resilience, _BELOW_ANY_RESILIENCE - violation)
+    return xp.where(violation == 0, benefit, _BELOW_ANY_BENEFIT - violation)
 
 
 def pick(table: Any, rows: Any) -> Any:
-    return type(table)(*(field[rows] for field in table))
+    return jax.tree.map(lambda field: field[rows], table)
 
 
 def join(*tables: Any) -> Any:
-    return type(tables[0])(*map(np.concatenate, zip(*tables, strict=True)))
+    return jax.tree.map(lambda *fields: np.concatenate(fields), *tables)
 
 
 def non_dominated(
-    cost: Float[np.ndarray, " n"], resilience: Float[np.ndarray, " n"], slack: float = 0.0
+    cost: Float[np.ndarray, " n"], benefit: Float[np.ndarray, " n"], slack: float = 0.0
 ) -> Int[np.ndarray, " front"]:
     """The rows of the front by rising cost, the first of equal points, and any within `slack` of
     it.
     """
     order = np.argsort(cost, kind="stable")
-    best = np.maximum.accumulate(resilience[order])
-    kept = order[resilience[order] + slack > np.append(-np.inf, best[:-1])]
+    best = np.maximum.accumulate(benefit[order])
+    kept = order[benefit[order] + slack > np.append(-np.inf, best[:-1])]
     return kept if slack else kept[np.append(np.diff(cost[kept]) > 0, True)[: len(kept)]]
 
 
@@ -61,13 +62,13 @@ def entries_of(archive: Archive, runs: slice = slice(None), slack: float = 0.0) 
     parts = [pick(part, runs) for part in (archive.front, archive.waiting)]
     every = join(*(pick(part, np.isfinite(part.cost)) for part in parts))
     order = np.argsort(~every.explored, kind="stable")  # of equal points, an explored one stays
-    return pick(every, order[non_dominated(every.cost[order], every.resilience[order], slack)])
+    return pick(every, order[non_dominated(every.cost[order], every.benefit[order], slack)])
 
 
 def length_along(front: Entries) -> Float[np.ndarray, " n"]:
-    """How far along the front each design lies, from 0 to 1, in log cost and resilience."""
+    """How far along the front each design lies, from 0 to 1, in log cost and benefit."""
     log_cost = np.log(front.cost + _FREE_SHARE * front.cost[-1] * (front.cost[0] == 0))
-    steps = [np.diff(axis) / np.ptp(axis) for axis in (log_cost, front.resilience.astype(float))]
+    steps = [np.diff(axis) / np.ptp(axis) for axis in (log_cost, front.benefit.astype(float))]
     length = np.append(0, np.cumsum(np.hypot(*steps)))
     return length / max(length[-1], 1e-9)
 
@@ -102,7 +103,7 @@ def refilled(archive: Archive, fronts: list[Entries]) -> Archive:
     capacity = capacity_for(max(len(own.cost) for own in fronts), archive.front.cost.shape[1])
     front, waiting = (
         blank_entries(
-            (len(fronts), slots), like.design.shape[2], like.design.dtype, like.resilience.dtype
+            (len(fronts), slots), like.design.shape[2], like.design.dtype, like.benefit.dtype
         )
         for slots in (capacity, like.cost.shape[1])
     )

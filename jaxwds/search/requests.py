@@ -8,13 +8,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
-from hydraulics.solver.devices import only_if
-from hydraulics.solver.rows import running
-from jaxwds.objectives.neighbours import neighbours_at, score_neighbours
-from jaxwds.objectives.queue import Kernel, packed, places_of, score_designs, unpacked
-from jaxwds.objectives.relaxation import Slopes, Weights, score_slopes
-from jaxwds.objectives.scorer import Scores
-from jaxwds.objectives.screening import Columns
+from hydraulics.kernels.devices import only_if
+from hydraulics.kernels.rows import running
+from jaxwds.scoring.neighbours import neighbours_at, score_neighbours
+from jaxwds.scoring.queue import Kernel, packed, places_of, score_designs, unpacked
+from jaxwds.scoring.relaxation import Slopes, Weights, score_slopes
+from jaxwds.scoring.scorer import Rating
+from jaxwds.scoring.screening import Columns
 from jaxwds.search.archive import WAITING_ROOM, Archive, offer
 
 Allowance = Int[Array, " runs"]
@@ -46,7 +46,7 @@ class Designs(NamedTuple):
         paid = _affordable(self.wanted, allowance)
         return self._replace(wanted=paid), paid.sum(1)
 
-    def answer(self, kernel: Kernel) -> Scores:
+    def answer(self, kernel: Kernel) -> Rating:
         rows = self.design.reshape(-1, self.design.shape[2])
         return _by_run(score_designs(kernel, rows, *places_of(self.wanted.ravel())), self.wanted)
 
@@ -54,7 +54,7 @@ class Designs(NamedTuple):
         rows = lax.collapse(self.design, 0, 2)
         return partial(unpacked, packed(rows), like=rows)
 
-    def offered(self, archive: Archive, scores: Scores) -> Archive:
+    def offered(self, archive: Archive, scores: Rating) -> Archive:
         among = jax.vmap(lambda own, places: own[places])
         return offer(archive, scores, lambda places: among(self.design, places), self.patience)
 
@@ -76,7 +76,7 @@ class Neighbourhoods(NamedTuple):
         neighbours = paid.reshape(solves.shape)[:, :, 1:]
         return self._replace(wanted=neighbours.reshape(self.wanted.shape)), paid.sum(1)
 
-    def answer(self, kernel: Kernel) -> Scores:
+    def answer(self, kernel: Kernel) -> Rating:
         parents, wanted = (part.reshape(-1, *part.shape[2:]) for part in self)
         scores = score_neighbours(kernel, parents, wanted)
         return jax.tree.map(lambda field: field.reshape(len(self.parent), -1), scores)
@@ -85,7 +85,7 @@ class Neighbourhoods(NamedTuple):
         parents = lax.collapse(self.parent, 0, 2)
         return partial(neighbours_at, parents, words=packed(parents))
 
-    def offered(self, archive: Archive, scores: Scores) -> Archive:
+    def offered(self, archive: Archive, scores: Rating) -> Archive:
         def build(parents: Array, places: Array) -> Array:
             return neighbours_at(parents, places, packed(parents)).T.astype(parents.dtype)
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import Field, dataclass, field, fields
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Literal, TypedDict
 
 
 def _setting(default: Any, kind: type, meaning: str, **limits: Any) -> Any:
@@ -85,6 +85,43 @@ class Settings:
     @property
     def swarm_only(self) -> bool:
         return not (self.gradient or self.islands or self.variation or self.exhaustive)
+
+
+class SettingChanges(TypedDict, total=False):
+    """The fields of `Settings` as keyword arguments, in a form that editors can read."""
+
+    preset: Literal["default", "paper"]
+    runs: int
+    seed: int
+    evaluations: int | None
+    batch: int | None
+    precision: Literal["float32", "float64"]
+    exhaustive: bool
+    particles: int
+    iterations: int | None
+    inertia: float
+    cognitive: float
+    social: float
+    draws: Literal["particle", "variable"]
+    leader: Literal["shared", "individual"]
+    leader_iterations: int
+    grid_cells: int
+    mutation: Literal["none", "constant", "pulse", "periodic"]
+    mutation_probability: float
+    mutation_start: int
+    mutation_length: int
+    mutation_period: int
+    local_search: bool
+    local_search_start: int
+    local_search_switch: int
+    local_search_early_period: int
+    local_search_late_period: int
+    local_search_repeats: int
+    local_search_parents: int
+    gradient: bool
+    exchange: bool
+    islands: bool
+    variation: bool
 
 
 FIELDS: Mapping[str, Field[Any]] = {entry.name: entry for entry in fields(Settings)}

@@ -15,9 +15,14 @@ from jax import Array
 from jaxtyping import Int, UInt32
 from scipy.sparse import csr_array
 
-from jaxwds.objectives.scorer import Scorer, scorer_for
-from jaxwds.objectives.searching import first_day_scorer, guided
 from jaxwds.problems.problem import Problem
+from jaxwds.scoring.scorer import Scorer
+from jaxwds.scoring.searching import (
+    first_day_scorer,
+    guided,
+    usual_operating_cost,
+    whole_period_scorer,
+)
 from jaxwds.search.archive import Archive
 from jaxwds.search.districts import adjacency_of, grow_districts
 from jaxwds.search.pool import Seeds
@@ -52,9 +57,23 @@ class Setup:
 
     @property
     def scorer(self) -> Scorer:
-        plan = scorer_for if self.settings.exhaustive else first_day_scorer
+        plan = whole_period_scorer if self.settings.exhaustive else first_day_scorer
         scorer = plan(self.problem, self.settings.precision)
         return guided(scorer) if self.settings.gradient else scorer
+
+    @cached_property
+    def cost_range(self) -> tuple[float, float]:
+        """About the least and the most that a design costs."""
+        problem = self.problem
+        cheapest, dearest = problem.capital_of(
+            np.array([problem.cost_table.argmin(1), problem.cost_table.argmax(1)])
+        )
+        return cheapest + self.operating_cost / 2, dearest + 1.5 * self.operating_cost
+
+    @cached_property
+    def operating_cost(self) -> float:
+        """Of a usual design."""
+        return usual_operating_cost(self.problem)
 
     @cached_property
     def districts(self) -> Int[np.ndarray, "districts decisions"]:

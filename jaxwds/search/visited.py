@@ -5,7 +5,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Int, UInt64
 
-from jaxwds.objectives.queue import places_of
+from jaxwds.scoring.queue import places_of
 
 EMPTY = np.uint64(2**64 - 1)
 # An entry is the top of a hash and, to settle who came first, its place in a slice of the batch.

@@ -19,8 +19,8 @@ from hydraulics.inp.clock import read_clock
 from hydraulics.inp.normalising import normalised, plain_id
 from hydraulics.inp.options import read_options
 from hydraulics.network import ABSENT_BELOW, Network, PressureDemand
+from jaxwds.export.model import wntr_model
 from jaxwds.problems.problem import Changes, Loading, Problem
-from jaxwds.results.export import wntr_model
 
 
 @dataclass(frozen=True)
@@ -40,11 +40,11 @@ class EpanetLoop:
         """
         network, folder = problem.network, self.program.parent
         varied = np.flatnonzero(
-            np.ptp(problem.pipe_table, axis=2).any(0)
-            | (problem.pipe_table[0, :, 0] != network.diameter)
+            np.ptp(problem.tables[:2], axis=2).any(0)
+            | (problem.tables.diameter[:, 0] != network.diameter)
         )
         for core, share in enumerate(np.array_split(designs, self.cores)):
-            diameter, roughness = problem.pipes(share)[:, :, varied]
+            diameter, roughness = np.array(problem.parameters(share)[:2])[:, :, varied]
             diameter = np.where(diameter < ABSENT_BELOW, 0, diameter / network.units.diameter)
             values = np.stack(
                 [diameter, roughness / network.units.roughness(network.head_loss)], -1
@@ -180,7 +180,7 @@ def wntr_seconds(problem: Problem, designs: Int[np.ndarray, "n decisions"]) -> f
     }
     with tempfile.TemporaryDirectory() as folder:
         began = time.perf_counter()
-        for diameters in problem.pipes(designs)[0]:
+        for diameters in problem.parameters(designs).diameter:
             for place, pipe in pipes.items():
                 pipe.diameter = max(diameters[place], 0.01)
             EpanetSimulator(model).run_sim(file_prefix=str(Path(folder, "design")))

@@ -22,9 +22,9 @@ from pathlib import Path
 import jax
 
 import hydraulics
-from jaxwds.objectives.workers import usable_cores
+from hydraulics.kernels.workers import usable_cores
 from jaxwds.problems.data import epyt_networks
-from jaxwds.problems.reading import load_problem
+from jaxwds.reading.problem_file import load_problem
 from jaxwds.results.result import load_result
 from jaxwds.running.presets import default_budget
 from jaxwds.studies.sweep import wntr_networks

@@ -12,12 +12,12 @@ import jax
 from jax.experimental import topologies
 
 from hydraulics import InputError
-from jaxwds.objectives.queue import kernel_for
-from jaxwds.objectives.workers import lowered
+from hydraulics.kernels.workers import lowered
 from jaxwds.problems.problem import Problem
 from jaxwds.running import stepping
 from jaxwds.running.presets import default_batch, settings_for
 from jaxwds.running.search import Search
+from jaxwds.scoring.queue import kernel_for
 from jaxwds.studies.launches import Launches, Program
 
 _INSTALL = "pip install --no-deps jax-cuda12-plugin=={0} jax-cuda12-pjrt=={0} nvidia-cuda-nvcc-cu12"
@@ -79,7 +79,7 @@ def count_search(problem: Problem, device: jax.Device, stages: set[str] | None) 
                 known[key] = lowered(bound, device, *shapes, in_place=in_place).compile()
             return known[key]
 
-        for stage, own in search.rehearsal():
+        for stage, own in search.planned_stages():
             if stages is not None and stage.name not in stages:
                 continue
             live = jax.tree.map(partial(_with_rows, settings.runs), own)

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxwds.optimising import optimise, resume, saved_settings
 from jaxwds.problems.data import reference_front
-from jaxwds.problems.reading import load_problem
+from jaxwds.reading.problem_file import load_problem
 from jaxwds.results.comparison import compare
 from jaxwds.results.result import Result, load_result, verified
 from jaxwds.running.checkpoints import load_checkpoint

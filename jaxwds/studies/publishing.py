@@ -8,11 +8,12 @@ import numpy as np
 
 from hydraulics import InputError
 from jaxwds.problems.data import definition_path
+from jaxwds.problems.saving import saving
 from jaxwds.results.merging import merged_front
 from jaxwds.results.result import Result, front_bytes
-from jaxwds.results.validation import validate
-from jaxwds.running.folder import RunFolder, saving
+from jaxwds.running.folder import RunFolder
 from jaxwds.running.presets import settings_for
+from jaxwds.verification.validation import validate
 
 _EXPORTED = 100  # designs that EPANET also gets as files
 

@@ -17,22 +17,20 @@ from jax import Array, lax
 from jaxtyping import Int
 
 from hydraulics import InputError, read_network
+from hydraulics.elements.friction import HAZEN_WILLIAMS
 from hydraulics.errors import InputWarning
 from hydraulics.inp.reading import build_network
+from hydraulics.kernels.powers import abs_power
+from hydraulics.kernels.workers import in_parallel, workers
 from hydraulics.solver.batches import compiled, placeholders
-from hydraulics.solver.friction import HAZEN_WILLIAMS
 from hydraulics.solver.instant import steady_state, tree_flows
-from hydraulics.solver.powers import abs_power
 from jaxwds.drafting.template import example_catalogue
-from jaxwds.objectives.evaluation import evaluate, evaluate_neighbours
-from jaxwds.objectives.queue import Kernel, kernel_for
-from jaxwds.objectives.scorer import links_of, scorer_for
-from jaxwds.objectives.workers import in_parallel, workers
+from jaxwds.export.model import designed_document
+from jaxwds.limits.tanks import TankRule
 from jaxwds.problems.data import BENCHMARKS, WITHOUT_2014_FRONT, epyt_networks
 from jaxwds.problems.notes import DAY, needs_a_day
-from jaxwds.problems.problem import Problem
-from jaxwds.problems.reading import load_problem, make_problem
-from jaxwds.results.export import designed_document
+from jaxwds.problems.problem import Loading, Problem
+from jaxwds.reading.problem_file import load_problem, make_problem
 from jaxwds.results.stressing import Conditions, stress_of
 from jaxwds.running.checkpoints import save_checkpoint
 from jaxwds.running.loop import drive
@@ -40,6 +38,9 @@ from jaxwds.running.ordering import in_search_order
 from jaxwds.running.presets import settings_for
 from jaxwds.running.progress import Progress
 from jaxwds.running.search import Search
+from jaxwds.scoring.evaluation import evaluate, evaluate_neighbours
+from jaxwds.scoring.queue import Kernel, kernel_for
+from jaxwds.scoring.scorer import scorer_for
 from jaxwds.search.archive import Entries
 from jaxwds.search.pool import refilled
 from jaxwds.studies.baseline import EpanetLoop, wntr_seconds
@@ -88,7 +89,7 @@ def measure(
         )
     if any(loading.hours for loading in problem.loadings):
         # Without the tank rule no day ends early, so that both sides do the same work.
-        whole = tuple(replace(loading, tank_rule=None) for loading in problem.loadings)
+        whole = tuple(map(_without_tank_rule, problem.loadings))
         problem = replace(problem, loadings=whole)
         return _near_drawn(problem, epanet, "a day")
     is_town = problem.benchmark in (None, *WITHOUT_2014_FRONT) and not placeholders(problem.network)
@@ -96,20 +97,25 @@ def measure(
     return rows if is_town and front is None else rows + _random(problem, epanet, front)
 
 
+def _without_tank_rule(loading: Loading) -> Loading:
+    limits = tuple(limit for limit in loading.limits if not isinstance(limit, TankRule))
+    return replace(loading, limits=limits)
+
+
 def measure_stress(problem: Problem, epanet: EpanetLoop | None) -> list[Row]:
     """Of the model as drawn. EPANET solves the same trial flows, and the same outages."""
     network = problem.original
     if placeholders(network):
-        network = build_network(designed_document(problem, problem.widest))
+        network = build_network(designed_document(problem, problem.strongest))
     test, rows = stress_of(network, Conditions()), []
-    trials = np.vstack([np.array(own[:2]).T for own in test.fires(test.pipes).trials])
+    trials = np.vstack([np.array(own[:2]).T for own in test.fires(test.built).trials])
     trials, pipes = trials[np.argsort(trials[:, 0], kind="stable")], test.outages.cases.places
     for name, own, events, law in (
         ("available fire flows", test.fires, trials, None),
         ("outages", test.outages, np.column_stack([pipes, 0 * pipes]), test.outages.law),
     ):
         count = len(own.cases)
-        rates = {"ours": _timed(partial(own, test.pipes), count)}
+        rates = {"ours": _timed(partial(own, test.built), count)}
         if epanet:
             seconds = partial(epanet.stress_seconds, own.cases.loading, events, law)
             rates["epanet"] = partial(lambda count, seconds: count / seconds(), count, seconds)
@@ -188,10 +194,8 @@ def _median_steps(kernel: Kernel, designs: Int[np.ndarray, "n decisions"]) -> in
     scorer, hour = kernel.scorer, kernel.scorer.hours[0]
 
     def steps(designs: Int[Array, "decisions batch"]) -> Array:
-        links = links_of(scorer, hour.model, designs)
-        return steady_state(
-            hour.model, links, tree_flows(hour.demands.tree_flow[0], links)
-        ).last.steps
+        links = scorer.choice_of(designs).links(hour.model)
+        return steady_state(hour.model, links, tree_flows(hour.each.tree_flow[0], links)).last.steps
 
     with jax.enable_x64(True):
         return int(np.median(compiled(steps)(designs[: kernel.chunk].T.astype(np.int32))))
@@ -199,9 +203,7 @@ def _median_steps(kernel: Kernel, designs: Int[np.ndarray, "n decisions"]) -> in
 
 def _power_floor(kernel: Kernel, steps: int) -> Rate:
     """One power for each looped link in each Newton step, and nothing else."""
-    rows = sum(
-        max(hour.model.iterated, 1) * len(hour.demands.tree_flow) for hour in kernel.scorer.hours
-    )
+    rows = sum(max(hour.model.iterated, 1) * len(hour.loadings) for hour in kernel.scorer.hours)
     passes = max(20, int(_WORK_IN_A_ROUND / 4 / (rows * kernel.chunk)))
 
     def powers(flow: Array) -> Array:

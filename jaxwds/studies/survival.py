@@ -5,7 +5,7 @@ from scipy.stats import pearsonr, spearmanr
 
 from hydraulics import InputError
 from hydraulics.inp.reading import build_network
-from jaxwds.results.export import designed_document
+from jaxwds.export.model import designed_document
 from jaxwds.results.result import Result
 from jaxwds.results.stressing import Conditions, stress_of
 
@@ -28,7 +28,7 @@ def survival_along(result: Result, count: int) -> list[list[str]]:
     rows = np.union1d(np.searchsorted(result.resilience, wanted), [knee])
     network = build_network(designed_document(problem, result.designs[0]))
     outages = stress_of(network, Conditions(), problem).outages
-    found = map(outages, problem.pipes(result.designs[rows]).swapaxes(0, 1))
+    found = (outages(problem.parameters(result.designs[[row]])) for row in rows)
     shares, resilience = (
         np.array([each / normal for normal, each in found]),
         result.resilience[rows],

@@ -17,6 +17,8 @@ from jaxwds.problems.data import epyt_networks
 MOST_LINKS = 4000  # of a day, and of the shipped networks
 HEAD_TOLERANCE = 0.01  # m
 DAY_TOLERANCE = 0.05  # m
+ENERGY_TOLERANCE = 1e-3  # of each pump's
+_IDLE_PUMP = 1e-3  # of the energy of all
 
 
 class Outcome(NamedTuple):
@@ -79,13 +81,17 @@ def compare_day(
         every = session.day(hours)
     reported = Steps(*(part[np.searchsorted(every.time, ours.time)] for part in every))
     tank_heads = ours.level + [tank.elevation for tank in network.tanks]
-    return _verdict(
+    verdict, detail = _verdict(
         network,
         np.hstack([ours.head, tank_heads]),
         bool(ours.converged),
         reported._replace(converged=every.converged),
         DAY_TOLERANCE,
     )
+    if not (theirs := every.hours @ every.power).any():
+        return verdict, detail
+    gap = (np.abs(ours.energy - theirs) / np.maximum(theirs, _IDLE_PUMP * theirs.sum())).max()
+    return verdict if gap <= ENERGY_TOLERANCE else "differs", f"{detail}, energy {gap:.1e}"
 
 
 def _verdict(

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from hydraulics.inp.reading import build_network
+from hydraulics.kernels.linear import corner_of, eliminate, substitute
+from hydraulics.kernels.powers import abs_power, log
+from hydraulics.kernels.rows import largest, summed, total
 from hydraulics.planning.elimination import plan_elimination
 from hydraulics.planning.sums import Sums
 from hydraulics.planning.topology import find_topology
 from hydraulics.solver.batches import compiled
-from hydraulics.solver.linear import corner_of, eliminate, substitute
-from hydraulics.solver.powers import abs_power, log
-from hydraulics.solver.rows import largest, summed, total
 from jaxwds.studies.scaling import street_grid
 
 

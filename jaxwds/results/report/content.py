@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 
 from hydraulics.planning.fittings import link_kinds
-from jaxwds.problems.problem import Decision, Problem
+from jaxwds.decisions.pipes import PipeDecision, pipe_decisions, size_in
+from jaxwds.export.geometry import node_kinds, points_in
+from jaxwds.problems.problem import Problem
 from jaxwds.results.comparison import reference_for
-from jaxwds.results.geometry import node_kinds, points_in
 from jaxwds.results.plots import objective_name
 from jaxwds.results.report.designs import shown_designs
 from jaxwds.results.report.layout import node_positions
 from jaxwds.results.report.statement import statement_of
 from jaxwds.results.result import Result
-from jaxwds.results.schedule import old_size, size_in, work_of
 from jaxwds.results.shell import quoted
 
 
@@ -83,28 +83,31 @@ def _map(problem: Problem) -> dict[str, Any]:
 def _choices(problem: Problem) -> dict[str, Any]:
     """Decisions with the same options share a menu."""
     network, unit = problem.original, problem.units.si("length")
-    owner = {pipe: n for n, decision in enumerate(problem.decisions) for pipe in decision.pipes}
+    decisions = pipe_decisions(problem)
+    owner = {pipe: n for n, decision in decisions.items() for pipe in decision.pipes}
     owners = [owner.get(pipe) for pipe in range(len(network.pipe_ids))]
-    menus = {decision.options: decision for decision in problem.decisions}
+    menus = {decision.options: decision for decision in decisions.values()}
     place = {options: number for number, options in enumerate(menus)}
     return {
         "pipes": {
             "decision": owners,
             "length": (network.length / unit).round(6).tolist(),
             "old": [
-                old_size(problem, None if own is None else problem.decisions[own], pipe)
+                size_in(problem, network.diameter[pipe])
+                if own is None
+                else decisions[own].old_size(problem, pipe)
                 for pipe, own in enumerate(owners)
             ],
         },
-        "menuOf": [place[decision.options] for decision in problem.decisions],
+        "menuOf": [place[decision.options] for decision in decisions.values()],
         "menus": [_menu(problem, decision) for decision in menus.values()],
     }
 
 
-def _menu(problem: Problem, decision: Decision) -> list[dict[str, Any]]:
+def _menu(problem: Problem, decision: PipeDecision) -> list[dict[str, Any]]:
     return [
         {
-            "work": work_of(decision, option),
+            "work": decision.work_of(option),
             "size": size_in(problem, option.diameter),
             "lining": 2 * option.thickness / problem.units.si("diameter"),
             "product": option.product,

@@ -6,23 +6,18 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxwds.objectives.as_drawn import simulator_of
-from jaxwds.objectives.scorer import scorer_for
-from jaxwds.objectives.screening import verdicts
-from jaxwds.objectives.states import (
-    Extremes,
-    baseline_of,
-    checked_pressure,
-    courses_of,
-    extremes_in,
-    extremes_of,
-    limits_in,
-    margins_of,
-    velocities,
-)
+from hydraulics.parameters import Parameters
+from hydraulics.simulation.day import Extremes
+from jaxwds.decisions.pipes import pipe_decisions
+from jaxwds.limits.pressure import checked_pressure
+from jaxwds.limits.velocity import velocities
+from jaxwds.problems.as_drawn import simulator_of
 from jaxwds.problems.problem import Loading, Problem
 from jaxwds.results.result import Result
 from jaxwds.results.stressing import stored_in
+from jaxwds.scoring.extremes import courses_of, extremes_of, margins_of
+from jaxwds.scoring.scorer import scorer_for
+from jaxwds.scoring.screening import verdicts
 
 Designs = Int[np.ndarray, "n decisions"]
 
@@ -91,8 +86,8 @@ def shown_rows(result: Result) -> Int[np.ndarray, " shown"]:
 
 
 def _hydraulics(problem: Problem, designs: Designs) -> dict[str, Any]:
-    units, diameter = problem.units, problem.pipes(designs)[0]
-    pressure, speed = np.array(np.inf), np.zeros_like(diameter)
+    units, built = problem.units, problem.parameters(designs)
+    pressure, speed = np.array(np.inf), np.zeros_like(built.diameter)
     days, limits = [], []
     for loading in problem.loadings:
         if loading.hours:
@@ -102,9 +97,11 @@ def _hydraulics(problem: Problem, designs: Designs) -> dict[str, Any]:
             extremes = extremes_of(problem, loading, designs)
         unsolved = np.where(extremes.converged, 0, np.nan)[:, None]
         pressure = np.minimum(pressure, checked_pressure(loading, extremes) + unsolved)
-        speed = np.maximum(speed, velocities(loading, diameter, extremes.most_flow) + unsolved)
-        limits += _tightest_limits(problem, loading, diameter, extremes)
-    for decision in problem.decisions:  # the faster of a pipe and its double
+        speed = np.maximum(
+            speed, velocities(loading.network, built.diameter, extremes.most_flow) + unsolved
+        )
+        limits += _tightest_limits(problem, loading, built, extremes)
+    for decision in pipe_decisions(problem).values():  # the faster of a pipe and its double
         doubled = list(decision.pipes[: len(decision.parallels)])
         speed[:, doubled] = np.maximum(speed[:, doubled], speed[:, list(decision.parallels)])
     return {
@@ -126,9 +123,9 @@ def _day(problem: Problem, loading: Loading, designs: Designs) -> tuple[Extremes
     floor = np.where(counts, network.elevation, -np.inf)
     parts, lowest, levels = [], [], []
     for course in courses_of(problem, loading, designs):
-        parts.append(extremes_in(course))
-        lowest.append((course.head[:, shown] - floor).min(2))
-        levels.append(course.level[:, shown])
+        parts.append(course.extremes)
+        lowest.append((course.reports.head[:, shown] - floor).min(2))
+        levels.append(course.reports.level[:, shown])
     day = {
         "name": loading.name,
         "hours": (times[shown] / 3600).round(4).tolist(),
@@ -141,21 +138,19 @@ def _day(problem: Problem, loading: Loading, designs: Designs) -> tuple[Extremes
 
 
 def _tightest_limits(
-    problem: Problem, loading: Loading, diameter: Float[np.ndarray, "n pipes"], extremes: Extremes
+    problem: Problem, loading: Loading, built: Parameters, extremes: Extremes
 ) -> list[dict[str, Any]]:
-    baseline, found = baseline_of(problem, loading), []
-    margins = margins_of(loading, baseline, diameter, extremes)
-    for limit, margin in zip(limits_in(problem, loading, baseline), margins, strict=True):
-        if np.isfinite(margin).any():
-            solved = np.where(extremes.converged[:, None], margin, np.nan)
-            names = [f"{limit.kind.capitalize()} {name}" for name in limit.ids]
-            side = "Minimum" if limit.is_lower else "Maximum"
-            what = (
-                limit.quantity.capitalize() if limit.kind == "tank" else f"{side} {limit.quantity}"
-            )
+    found = []
+    for margin in margins_of(problem, loading, built, extremes).values():
+        if np.isfinite(margin.spare).any():
+            unit, scale = margin.unit
+            solved = np.where(extremes.converged[:, None], margin.spare / scale, np.nan)
+            names = [f"{margin.element.capitalize()} {name}" for name in margin.ids]
+            side = "Minimum" if margin.is_lower else "Maximum"
+            what = margin.quantity if margin.element == "tank" else f"{side} {margin.quantity}"
             occasion = f" ({loading.name})" * (len(problem.loadings) > 1)
-            own = _tightest(solved / limit.unit_value, names, _TIGHTEST_OF_A_KIND)[0]
-            found.append(own | {"what": what + occasion, "unit": limit.unit})
+            tightest = _tightest(solved, names, _TIGHTEST_OF_A_KIND)[0]
+            found.append(tightest | {"what": what.capitalize() + occasion, "unit": unit})
     return found
 
 

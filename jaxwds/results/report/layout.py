@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import dijkstra, laplacian
 from scipy.sparse.linalg import spsolve
 
 from hydraulics import Network
-from jaxwds.results.geometry import points_in
+from jaxwds.export.geometry import points_in
 
 _PIVOTS = 30
 

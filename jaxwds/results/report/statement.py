@@ -4,14 +4,11 @@ import math
 from collections import Counter
 from typing import Any
 
-import numpy as np
-from jaxtyping import Float
-
-from jaxwds.objectives.tank_rule import excused_tanks
+from jaxwds.decisions.pipes import pipe_decisions
+from jaxwds.export.tables import catalogue_tables
+from jaxwds.limits.tanks import excused_tanks
 from jaxwds.problems.problem import Cases, Loading, Problem
 from jaxwds.results.notices import notices_in
-from jaxwds.results.schedule import work_of
-from jaxwds.results.tables import catalogue_tables
 
 
 def statement_of(problem: Problem, record: dict[str, Any]) -> dict[str, Any]:
@@ -68,13 +65,14 @@ def _listed(value: Any) -> list[Any]:
 
 def _choices(problem: Problem) -> str:
     decided = Counter[str]()
-    for decision in problem.decisions:
-        works = dict.fromkeys(work_of(decision, option) for option in decision.options)
+    for decision in pipe_decisions(problem).values():
+        works = dict.fromkeys(decision.work_of(option) for option in decision.options)
         decided[" or ".join(works)] += len(decision.pipes)
     parts = "; ".join(f"{works} ({count:,} pipes)" for works, count in decided.items())
     others = len(problem.original.pipe_ids) - decided.total()
     rest = f" {others:,} other pipes stay as they are." * bool(others)
-    return f"{len(problem.decisions):,} decisions: {parts}.{rest}"
+    methods = "".join(f" {metric.statement(problem)}".rstrip() for metric in problem.metrics)
+    return f"{len(problem.decisions):,} decisions: {parts}.{rest}{methods}"
 
 
 def _when(problem: Problem, loading: Loading) -> str:
@@ -109,38 +107,13 @@ def _cases(problem: Problem, cases: Cases) -> str:
         return f"{len(cases):,} cases."
     if cases.flow is None or cases.min_pressure is None:
         return f"Each of {len(cases.places):,} pipes out in turn."
-    flow, least = _span(problem, cases.flow, "flow"), _span(problem, cases.min_pressure, "pressure")
+    flow, least = (
+        problem.units.span(cases.flow, "flow"),
+        problem.units.span(cases.min_pressure, "pressure"),
+    )
     count = len(cases.places)
     return f"A fire of {flow} at each of {count:,} junctions in turn, with {least} left there."
 
 
 def _limits(problem: Problem, loading: Loading) -> str:
-    parts, network = [], loading.network
-    for side, bound in (("at least", loading.min_pressure), ("at most", loading.max_pressure)):
-        if len(checked := bound[np.isfinite(bound)]):
-            parts.append(
-                f"Pressure {side} {_span(problem, checked, 'pressure')} at {len(checked):,} "
-                "junctions."
-            )
-    if loading.idle_pressure is not None and loading.limits_idle_pressure:
-        idle = _span(problem, loading.idle_pressure[np.isfinite(loading.idle_pressure)], "pressure")
-        parts.append(f"Without demand, at least {idle}, unless the model as drawn has less.")
-    for side, speed in (("at least", loading.min_velocity), ("at most", loading.max_velocity)):
-        if 0 < speed < math.inf:
-            parts.append(f"Velocity {side} {_span(problem, np.array([speed]), 'velocity')}.")
-    if math.isfinite(loading.max_gradient):
-        parts.append(f"Head loss at most {1000 * loading.max_gradient:g} in a thousand.")
-    parts += [f"{len(loading.exempt_pipes)} pipes are exempt."] * bool(loading.exempt_pipes)
-    if (rule := loading.tank_rule) and network.tanks:
-        floor = f"uses its lowest {rule.reserve:.0%}" if rule.reserve else "empties"
-        parts.append(
-            f"No tank {floor}, or ends over {rule.tolerance:.0%} of its range below both its start "
-            "and its end as drawn."
-        )
-        parts += [f"Tank {network.tank_ids[tank]} is exempt." for tank in rule.exempt]
-    return " ".join(parts)
-
-
-def _span(problem: Problem, values: Float[np.ndarray, " n"], quantity: str) -> str:
-    ends = (f"{end / problem.units.si(quantity):,.5g}" for end in (values.min(), values.max()))
-    return f"{' to '.join(dict.fromkeys(ends))} {getattr(problem.units, quantity)}"
+    return " ".join(filter(None, (limit.statement(problem, loading) for limit in loading.limits)))

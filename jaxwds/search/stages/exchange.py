@@ -1,7 +1,7 @@
-"""Walks that make designs of the front cheaper by exchanges, without losing resilience.
+"""Walks that make designs of the front cheaper by exchanges, without losing benefit.
 
 A phase is one exchange for each walker, and its size counts them. Walks from the cheapest designs,
-which need keep no resilience, alternate with short ones from all along the front.
+which need keep no benefit, alternate with short ones from all along the front.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxwds.objectives.margins import MOST_CASES
-from jaxwds.objectives.scorer import Scores
+from jaxwds.scoring.scorer import Rating
+from jaxwds.scoring.tightest import MOST_CASES
 from jaxwds.search.archive import Archive
 from jaxwds.search.exchanging import Population, exchanged, most_solves
 from jaxwds.search.pool import Seeds, entries_of, join, length_along, pick, untried, violation_in
@@ -35,7 +35,7 @@ class Walk(NamedTuple):
     """The walkers are the same in every run."""
 
     walkers: Int[Any, "runs walkers decisions"]
-    floors: Float[Any, "runs walkers"]  # of resilience
+    floors: Float[Any, "runs walkers"]  # of benefit
     finds: trial.Trial
 
 
@@ -64,7 +64,7 @@ def start(outset: Outset) -> Start[Walk]:
     elif is_along:
         places = ((outset.number + np.arange(_WALKERS)) * _GOLDEN % 1) ** 1.5
         rows = np.searchsorted(length_along(front), places)
-        walkers, floors = front.design[rows], front.resilience[rows].astype(float)
+        walkers, floors = front.design[rows], front.benefit[rows].astype(float)
     else:
         cheap = np.vstack([front.design[:1], _donors(outset, pool, -np.inf)[len(front.cost[:1]) :]])
         walkers = cheap[(walk // 2 * _WALKERS + np.arange(_WALKERS)) % len(cheap)]
@@ -84,7 +84,7 @@ def ask(setup: Setup, walk: Walk, archive: Archive, tally: Tally) -> tuple[Walk,
     return walk, trial.ask(setup, walk.finds, archive, tally)[1]
 
 
-def tell(setup: Setup, walk: Walk, archive: Archive, request: Any, scores: Scores) -> Walk:
+def tell(setup: Setup, walk: Walk, archive: Archive, request: Any, scores: Rating) -> Walk:
     return walk._replace(finds=trial.tell(setup, walk.finds, archive, request, scores))
 
 
@@ -100,7 +100,7 @@ def _pool(outset: Outset) -> Seeds:
         for part in (outset.archive.front, outset.archive.waiting)
     )
     tried = pick(outset.seeds, np.isfinite(outset.seeds.merit))
-    return join(*(Seeds(own.design, own.cost, own.resilience) for own in parts), tried)
+    return join(*(Seeds(own.design, own.cost, own.benefit) for own in parts), tried)
 
 
 def _donors(outset: Outset, pool: Seeds, floor: float) -> Population:

@@ -14,9 +14,9 @@ import optax
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
-from hydraulics.solver.devices import computed_once
-from jaxwds.objectives.relaxation import Slopes, Weights, watched_slots
+from hydraulics.kernels.devices import computed_once
 from jaxwds.problems.problem import Problem
+from jaxwds.scoring.relaxation import Slopes, Weights, watched_slots
 from jaxwds.search.archive import Archive
 from jaxwds.search.pool import Seeds, untried
 from jaxwds.search.requests import Relaxed, evaluations_for_a_slope
@@ -28,7 +28,7 @@ _REPAIR_STEPS = 12
 _FREE_SHARE = 2 / 3  # of the other steps
 _SCOUTING_SHARE = 3  # one in so many slots
 _FEWEST_STARTS = 4  # in a run
-_WEIGHTS = (0.002, 30.0)  # resilience that is worth a rise of one in log cost
+_WEIGHTS = (0.002, 30.0)  # benefit that is worth a rise of one in log cost
 _CHEAPEST_WEIGHT, _CHEAPEST_SHARE = 1000.0, 0.25  # of the starts
 _PENALTIES = (2e-4, 3.0)
 _TOLERATED = (200.0, 0.3)  # metres of violation, from the first free step to the last

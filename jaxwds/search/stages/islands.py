@@ -13,9 +13,9 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 
-from jaxwds.objectives.scorer import Scores
+from jaxwds.scoring.scorer import Rating
 from jaxwds.search.archive import Archive, Entries, place_in
-from jaxwds.search.moves import Family, children_of, designs_in, draws_of, signed_reach
+from jaxwds.search.moves import Relatives, children_of, designs_in, draws_of, signed_reach
 from jaxwds.search.pool import Seeds, entries_of, join, length_along, merit_of, pick, violation_in
 from jaxwds.search.randomness import Key
 from jaxwds.search.requests import Designs
@@ -71,7 +71,7 @@ def start(outset: Outset) -> Start[Islands]:
 
 
 def ask(setup: Setup, islands: Islands, archive: Archive, tally: Tally) -> tuple[Islands, Designs]:
-    def choose_families(key: Key, own: Islands) -> Family:
+    def choose_families(key: Key, own: Islands) -> Relatives:
         """The slots take turns to have a child. Relatives come from nearby bands of its island."""
         slot = _parent_slots(setup, own)
         band = slot & (own.bands - 1)
@@ -85,14 +85,14 @@ def ask(setup: Setup, islands: Islands, archive: Archive, tally: Tally) -> tuple
                 own.design, slot - band + jnp.minimum(wanted, 2 * (own.bands - 1) - wanted)
             )
 
-        return Family(
+        return Relatives(
             designs_in(own.design, slot), relative(near), relative(other), relative(donor)
         )
 
     return islands, Designs.of(children_of(setup, tally, choose_families, islands))
 
 
-def tell(setup: Setup, islands: Islands, archive: Archive, request: Any, scores: Scores) -> Islands:
+def tell(setup: Setup, islands: Islands, archive: Archive, request: Any, scores: Rating) -> Islands:
     """The best child in each band of each island takes it, if it is no worse than the holder."""
 
     def settle(own: Islands, children: Array, cost: Array, merit: Array) -> Islands:
@@ -106,15 +106,15 @@ def tell(setup: Setup, islands: Islands, archive: Archive, request: Any, scores:
             merit=best,
         )
 
-    merit = merit_of(scores.resilience, scores.violation)
+    merit = merit_of(scores.benefit, scores.violation)
     return jax.vmap(settle)(islands, request.design, scores.cost, merit)
 
 
-def tolerates(setup: Setup, islands: Islands, scores: Scores) -> Float[Array, "runs n"]:
+def tolerates(setup: Setup, islands: Islands, scores: Rating) -> Float[Array, "runs n"]:
     holder = jax.vmap(lambda own, cost: own.merit[_contested(setup, own, cost)])(
         islands, scores.cost
     )
-    return jnp.where(scores.resilience >= holder, violation_in(holder), -1)
+    return jnp.where(scores.benefit >= holder, violation_in(holder), -1)
 
 
 def _contested(
@@ -142,12 +142,12 @@ def _settlers(
     noise = 0.3 * generator.standard_normal((slots, len(problem.decisions)))
     level = np.clip(generator.random((slots, 1)) + noise, 0, 1)
     design = np.round(level * (problem.option_counts - 1)).astype(problem.design_dtype)
-    cost = problem.fixed_cost + problem.cost_table[np.arange(design.shape[1]), design].sum(1)
+    cost = problem.capital_of(design) + outset.setup.operating_cost
     own = entries_of(outset.archive, slice(run, run + 1))
     dealt = pick(outset.seeds, np.arange(len(outset.seeds.cost)) // islands % settings.runs == run)
     settlers = join(
         Seeds(design, cost, np.full(slots, -np.inf)),
-        Seeds(own.design, own.cost, own.resilience),
+        Seeds(own.design, own.cost, own.benefit),
         dealt,
     )
     island = np.concatenate(
@@ -160,10 +160,10 @@ def _band_edges(
     setup: Setup, generator: np.random.Generator, front: Entries, bands: int
 ) -> Float[np.ndarray, " edges"]:
     """Costs that split the front evenly, with a few more bands below its cheap end."""
-    jitter, problem = generator.uniform(0.2, 0.8, bands - 1), setup.problem
+    jitter = generator.uniform(0.2, 0.8, bands - 1)
     if len(front.cost) < 4:
-        high = max(problem.fixed_cost + problem.cost_table.max(1).sum(), 2e-9)
-        low = max(problem.fixed_cost + problem.cost_table.min(1).sum(), 1e-3 * high, 1e-9)
+        high = max(setup.cost_range[1], 2e-9)
+        low = max(setup.cost_range[0], 1e-3 * high, 1e-9)
         return low * (high / low) ** ((np.arange(bands - 1) + jitter) / (bands - 1))
     under = max(1, bands // 8)
     lower = _BELOW_CHEAPEST + (1 - _BELOW_CHEAPEST) * (np.arange(under) + jitter[:under]) / under

@@ -12,9 +12,9 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Int, UInt64
 
-from hydraulics.solver.rows import gather
-from jaxwds.objectives.neighbours import neighbour_exists
-from jaxwds.objectives.queue import places_of
+from hydraulics.kernels.rows import gather
+from jaxwds.scoring.neighbours import neighbour_exists
+from jaxwds.scoring.queue import places_of
 from jaxwds.search.archive import Archive, Entries, merge_waiting
 from jaxwds.search.randomness import Key, bits, keys_for
 from jaxwds.search.requests import Neighbourhoods

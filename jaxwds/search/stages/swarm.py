@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int, UInt32
 
-from hydraulics.solver.devices import computed_once, only_if
-from jaxwds.objectives.scorer import Scores
+from hydraulics.kernels.devices import computed_once, only_if
+from jaxwds.scoring.scorer import Rating
 from jaxwds.search.archive import WAITING_ROOM, Archive
 from jaxwds.search.leaders import Grid, cell_bounds, choose_leaders, grid_for
 from jaxwds.search.mutation import Mutation, mutate, mutation_probability
@@ -23,7 +23,7 @@ _WAITING_SHARE = 256
 _ITERATIONS_BETWEEN_SCREENINGS = 30
 
 
-class Rules(NamedTuple):
+class FlightRules(NamedTuple):
     inertia: float
     cognitive: float
     social: float
@@ -38,7 +38,7 @@ class Swarm(NamedTuple):
     position: Float[Any, "*runs particles decisions"]
     velocity: Float[Any, "*runs particles decisions"]
     best_position: Float[Any, "*runs particles decisions"]
-    best: Scores
+    best: Rating
     leader: Float[Any, "*runs #particles decisions"]
 
 
@@ -56,12 +56,12 @@ def _scatter(setup: Setup, run: int, generator: np.random.Generator) -> Swarm:
     shape = (settings.particles, len(problem.decisions))
     position = (generator.random(shape) * (problem.option_counts - 1)).astype(np.float32)
     worst = np.full(settings.particles, np.inf, settings.precision)
-    best = Scores(worst.astype(float), -worst, worst, np.zeros(settings.particles, bool))
+    best = Rating(worst.astype(float), -worst, worst, np.zeros(settings.particles, bool))
     leader = position[:1] if settings.leader == "shared" else position
     return Swarm(position, np.zeros_like(position), position, best, leader)
 
 
-def new_velocity(key: Key, rules: Rules, swarm: Swarm) -> Float[Array, "particles decisions"]:
+def new_velocity(key: Key, rules: FlightRules, swarm: Swarm) -> Float[Array, "particles decisions"]:
     """Eq. 3."""
     particles, decisions = swarm.position.shape
     r1, r2 = uniform_pair(key, (particles, decisions if rules.draw_per_variable else 1))
@@ -76,7 +76,7 @@ def move(
     key: Key,
     swarm: Swarm,
     iteration: Int[Array, ""],
-    rules: Rules,
+    rules: FlightRules,
     highest: Float[Array, " decisions"],
 ) -> Swarm:
     """A particle stops at a wall and turns round. Iteration 0 scores the starting positions."""
@@ -94,16 +94,16 @@ def move(
     )
 
 
-def dominates(first: Scores, second: Scores) -> Bool[Array, "..."]:
+def dominates(first: Rating, second: Rating) -> Bool[Array, "..."]:
     """Feasible beats infeasible, and less violation beats more."""
-    no_worse = (first.cost <= second.cost) & (first.resilience >= second.resilience)
-    better = (first.cost < second.cost) | (first.resilience > second.resilience)
+    no_worse = (first.cost <= second.cost) & (first.benefit >= second.benefit)
+    better = (first.cost < second.cost) | (first.benefit > second.benefit)
     return jnp.where(
         first.feasible & second.feasible, no_worse & better, first.violation < second.violation
     )
 
 
-def remember_best(key: Key, swarm: Swarm, scores: Scores) -> Swarm:
+def remember_best(key: Key, swarm: Swarm, scores: Rating) -> Swarm:
     """The dominant one of a particle's best and present positions, or else either by chance."""
     heads = uniform(derive(key, 2), scores.cost.shape) < 0.5
     replace = dominates(scores, swarm.best) | (~dominates(swarm.best, scores) & heads)
@@ -131,7 +131,7 @@ def flight_in(state: Any) -> Flight | None:
 def flight_of(setup: Setup, swarm: Swarm, iteration: int) -> Flight:
     """On the host."""
     runs, grid = setup.settings.runs, _rules(setup).grid
-    bounds = np.zeros((runs, len(grid.cost_lines) + len(grid.resilience_lines) + 2), np.int32)
+    bounds = np.zeros((runs, len(grid.cost_lines) + len(grid.benefit_lines) + 2), np.int32)
     keys = keys_for(setup.settings.seed, (0,), runs)
     return Flight(swarm, keys, np.full(runs, iteration), bounds, np.full(runs, -1))
 
@@ -174,7 +174,7 @@ def ask(setup: Setup, flight: Flight, archive: Archive, tally: Tally) -> tuple[F
     return flight._replace(swarm=swarm), Designs.of(designs, patience=patience)
 
 
-def tell(setup: Setup, flight: Flight, archive: Archive, request: Any, scores: Scores) -> Flight:
+def tell(setup: Setup, flight: Flight, archive: Archive, request: Any, scores: Rating) -> Flight:
     rules, keys = _rules(setup), jax.vmap(derive)(flight.key, flight.iteration)
     swarm = jax.vmap(remember_best)(keys, flight.swarm, scores)
 
@@ -193,13 +193,13 @@ def tell(setup: Setup, flight: Flight, archive: Archive, request: Any, scores: S
     return Flight(swarm._replace(leader=leader), flight.key, flight.iteration + 1, *seen)
 
 
-def _is_election(rules: Rules, flight: Flight) -> Bool[Array, " runs"]:
+def _is_election(rules: FlightRules, flight: Flight) -> Bool[Array, " runs"]:
     return flight.iteration % (rules.leader_iterations if rules.shared_leader else 1) == 0
 
 
-def _rules(setup: Setup) -> Rules:
+def _rules(setup: Setup) -> FlightRules:
     settings = setup.settings
-    return Rules(
+    return FlightRules(
         inertia=settings.inertia,
         cognitive=settings.cognitive,
         social=settings.social,
@@ -213,7 +213,7 @@ def _rules(setup: Setup) -> Rules:
             settings.mutation_length,
             settings.mutation_period,
         ),
-        grid=grid_for(setup.problem, settings.grid_cells),
+        grid=grid_for(*setup.cost_range, settings.grid_cells),
     )
 
 

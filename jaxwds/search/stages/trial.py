@@ -7,8 +7,8 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
-from jaxwds.objectives.scorer import Scores
 from jaxwds.problems.trials import trial_designs
+from jaxwds.scoring.scorer import Rating
 from jaxwds.search.archive import Archive
 from jaxwds.search.pool import Seeds, join, merit_of, pick, untried
 from jaxwds.search.requests import Designs
@@ -45,12 +45,12 @@ def ask(setup: Setup, state: Trial, archive: Archive, tally: Tally) -> tuple[Tri
     return state, Designs.of(state.seeds.design, state.used)
 
 
-def tell(setup: Setup, state: Trial, archive: Archive, request: Any, scores: Scores) -> Trial:
-    merit = merit_of(scores.resilience, scores.violation).astype(state.seeds.merit.dtype)
+def tell(setup: Setup, state: Trial, archive: Archive, request: Any, scores: Rating) -> Trial:
+    merit = merit_of(scores.benefit, scores.violation).astype(state.seeds.merit.dtype)
     return Trial(Seeds(state.seeds.design, scores.cost, merit), scores.converged)
 
 
-def tolerates(setup: Setup, state: Any, scores: Scores) -> Float[Array, "runs n"]:
+def tolerates(setup: Setup, state: Any, scores: Rating) -> Float[Array, "runs n"]:
     return jnp.full_like(scores.violation, jnp.inf)
 
 

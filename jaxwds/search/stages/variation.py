@@ -8,9 +8,9 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 
-from hydraulics.solver.devices import computed_once
+from hydraulics.kernels.devices import computed_once
 from jaxwds.search.archive import WAITING_ROOM, Archive, place_in
-from jaxwds.search.moves import Family, children_of, designs_in, draws_of, signed_reach
+from jaxwds.search.moves import Relatives, children_of, designs_in, draws_of, signed_reach
 from jaxwds.search.pool import shared_out
 from jaxwds.search.randomness import Key, below
 from jaxwds.search.requests import Designs
@@ -61,7 +61,7 @@ def ask(setup: Setup, stretch: Stretch, archive: Archive, tally: Tally) -> tuple
     )
 
 
-def choose_families(key: Key, stretch: Stretch, archive: Archive, children: int) -> Family:
+def choose_families(key: Key, stretch: Stretch, archive: Archive, children: int) -> Relatives:
     """Half the parents are spread evenly along the front, and half evenly over its designs."""
     bounds = place_in(archive.front.cost, stretch.anchors)
     segment, member, near, other, donor, foreign = draws_of(key, 6, children)
@@ -82,7 +82,7 @@ def choose_families(key: Key, stretch: Stretch, archive: Archive, children: int)
     is_foreign = computed_once((foreign < 0.5).astype(jnp.int32))[:, None] > 0
     graft = jnp.where(is_foreign, computed_once(stranger), distant)
     own = jnp.where(archive.size > 0, computed_once(at(parent)), archive.least_violating[None])
-    return Family(own, at(mate), at(mate + signed_reach(other, 16.0)), graft)
+    return Relatives(own, at(mate), at(mate + signed_reach(other, 16.0)), graft)
 
 
 STAGE = Stage(

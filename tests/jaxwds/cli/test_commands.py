@@ -7,6 +7,7 @@ from helpers import DATA, changed, copy_of_data
 
 import hydraulics
 import jaxwds
+from jaxwds.limits.gradient import MaxGradient
 from jaxwds.studies.sweep import wntr_networks
 
 pytestmark = [pytest.mark.long, pytest.mark.unoptimised]
@@ -120,7 +121,8 @@ def test_init_writes_a_file_that_works_as_it_is_and_with_its_comments_on(cli, tm
         changed(head, ("# max_", "max_")) + "[[loadings]]" + loadings.replace("\n#", "\n")
     )
     problem = jaxwds.load_problem("Net1.toml")
-    assert problem.loadings[0].name == "week" and problem.loadings[0].max_gradient == 0.01
+    assert problem.loadings[0].name == "week"
+    assert problem.loadings[0].limit(MaxGradient).max_gradient == 0.01
     assert len(problem.cases[0]) == 8 and problem.cases[0].loading.hour == 6
 
 

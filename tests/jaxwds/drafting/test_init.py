@@ -36,7 +36,7 @@ def test_a_tank_that_pipes_can_keep_is_not_excused(init, tmp_path):
     written, output = init(VERDICTS / "tank_day2.inp")
     assert written["loadings"][0]["tank_rule"]["exempt"] == [] and "Pipes can mend that" in output
     problem = jaxwds.load_problem(tmp_path / "job.toml")
-    scores = jaxwds.evaluate(problem, [problem.as_drawn, problem.widest], precision="float64")
+    scores = jaxwds.evaluate(problem, [problem.as_drawn, problem.strongest], precision="float64")
     assert scores.feasible.tolist() == [False, True]
 
 
@@ -66,7 +66,7 @@ def test_only_a_fire_that_no_design_serves_is_left_out(init, tmp_path):
     problem = jaxwds.load_problem(tmp_path / "job.toml")
     assert problem.cases[0].flow.tolist() == [0.06] * 6
     assert not problem.as_drawn.any() and not problem.cost_table[:, 0].any()
-    assert (problem.pipe_table[0] >= problem.network.diameter[:, None]).all()
+    assert (problem.tables.diameter >= problem.network.diameter[:, None]).all()
     assert "get no fire: G." in " ".join(statement_of(problem, {})["warnings"])
 
 

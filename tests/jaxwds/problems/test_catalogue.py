@@ -8,11 +8,11 @@ import pytest
 from helpers import CASES, DATA, changed, copy_of_data, refusal
 
 import jaxwds
+from jaxwds.export.model import designed_document
+from jaxwds.export.tables import front_csv, read_designs
 from jaxwds.problems import workbooks
 from jaxwds.problems.prices.reading import read_catalogue
 from jaxwds.problems.units import ProblemUnits
-from jaxwds.results.export import designed_document
-from jaxwds.results.tables import front_csv, read_designs
 
 UNITS = ProblemUnits("mm", "m", "m", "m/s", "LPS", "mm")
 
@@ -162,7 +162,9 @@ def test_size_and_material_follow_the_pipe(cli, tmp_path):
     prices, model = tmp_path / "a.csv", CASES / "loop.inp"
     prices.write_text('Material,DN,ID,Price\n"=PE, blue",110,100,25\nDI,100,100,48\n')
     problem, designs = jaxwds.make_problem(model, prices, min_pressure=10), np.array([[0, 1, 1, 0]])
-    (tmp_path / "front.csv").write_text(text := front_csv(problem, designs, np.ones(1), np.ones(1)))
+    (tmp_path / "front.csv").write_text(
+        text := front_csv(problem, designs, dict.fromkeys(("cost", "resilience"), np.ones(1)))
+    )
     assert text.endswith(',DN 100 DI,"DN 110 =PE, blue"\n')
     np.testing.assert_array_equal(read_designs(tmp_path / "front.csv", problem), designs)
     assert "P2 A B 400 100 120 ;DN 100 DI\n" in designed_document(problem, designs[0]).text

@@ -8,7 +8,7 @@ import jaxwds
 def test_a_version_1_file_with_every_entry_means_what_it_says(renewal):
     assert [d.name for d in renewal.decisions] == ["P1", "P9", "ring", "P4", "P5", "P8"]
     assert renewal.option_counts.tolist() == [7, 7, 4, 5, 5, 3]
-    diameter, roughness = renewal.pipes(np.array([[1, 6, 3, 0, 2, 1]]))[:, 0]
+    diameter, roughness = np.array(renewal.parameters(np.array([[1, 6, 3, 0, 2, 1]]))[:2])[:, 0]
     assert renewal.network.pipe_ids[9:] == ("P1b", "P9b")
     assert diameter * 1e3 == pytest.approx([250, 250, 250, 0, 150, 150, 100, 100, 90, 150, 0])
     assert roughness[[0, 7, 8, 9]].tolist() == [120, 140, 145, 120]

@@ -7,7 +7,7 @@ import pytest
 from helpers import CASES, TOWN, changed, random_designs, town_problem
 
 import jaxwds
-from jaxwds.results.validation import validate
+from jaxwds.verification.validation import validate
 
 pytestmark = pytest.mark.unoptimised
 

@@ -9,8 +9,8 @@ import pytest
 from helpers import DATA, VERDICTS, changed
 
 import jaxwds
-from jaxwds.results import confirmation
-from jaxwds.results.validation import validate
+from jaxwds.verification import confirmation
+from jaxwds.verification.validation import validate
 
 pytestmark = [pytest.mark.long, pytest.mark.unoptimised]
 

@@ -10,7 +10,7 @@ import openpyxl
 import pytest
 from helpers import TOWN, changed, refusal, town_problem
 
-from jaxwds.results.export import files_for
+from jaxwds.export.files import files_for
 
 pytestmark = pytest.mark.unoptimised
 

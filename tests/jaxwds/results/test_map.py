@@ -10,7 +10,7 @@ import pytest
 from helpers import CASES, refusal
 
 import jaxwds
-from jaxwds.results.export import files_for
+from jaxwds.export.files import files_for
 
 pytestmark = pytest.mark.unoptimised
 

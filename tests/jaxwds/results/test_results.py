@@ -5,10 +5,10 @@ from helpers import TOWN, epanet_heads, points_of, random_designs
 import hydraulics
 import jaxwds
 from hydraulics.inp.writing import for_epanet
-from jaxwds.objectives.states import states_of
-from jaxwds.results.export import designed_document
-from jaxwds.results.tables import front_csv, read_designs, read_points
-from jaxwds.results.validation import validate
+from jaxwds.export.model import designed_document
+from jaxwds.export.tables import front_csv, read_designs, read_points
+from jaxwds.scoring.extremes import states_of
+from jaxwds.verification.validation import validate
 
 
 def test_a_folder_holds_the_same_front_in_every_form(town_run, town):
@@ -24,7 +24,9 @@ def test_a_folder_holds_the_same_front_in_every_form(town_run, town):
 
 def test_every_action_survives_a_csv_file(renewal, tmp_path):
     designs = random_designs(renewal, 60)
-    (tmp_path / "a.csv").write_text(front_csv(renewal, designs, np.ones(60), np.ones(60)))
+    (tmp_path / "a.csv").write_text(
+        front_csv(renewal, designs, dict.fromkeys(("cost", "resilience"), np.ones(60)))
+    )
     np.testing.assert_array_equal(read_designs(tmp_path / "a.csv", renewal), designs)
 
 

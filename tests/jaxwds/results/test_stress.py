@@ -6,11 +6,11 @@ import pytest
 
 import hydraulics
 from hydraulics.epanet.running import session_for
-from jaxwds.objectives.stress import MOST_FIRE_FLOW
-from jaxwds.results.epanet_reference import Reference
-from jaxwds.results.scenarios import Scenarios
+from jaxwds.export.scenarios import Scenarios
 from jaxwds.results.stressing import Conditions, stress_of
+from jaxwds.scoring.stress import MOST_FIRE_FLOW
 from jaxwds.studies.sweep import wntr_networks
+from jaxwds.verification.epanet_reference import Reference
 
 pytestmark = pytest.mark.unoptimised
 
@@ -21,13 +21,15 @@ def net3():
 
 
 def test_at_its_available_flow_each_fire_leaves_epanet_just_the_minimum(net3):
-    found = net3.fires(net3.pipes)
+    found = net3.fires(net3.built)
     cases, network = replace(net3.fires.cases, flow=found.flow + 1e-9), net3.problem.network
     is_limited = (found.flow > 0) & (found.flow < 0.999 * MOST_FIRE_FLOW)
     assert is_limited.sum() > 70 and net3.hour == 23
     reference, scenarios = Reference(net3.problem), Scenarios(network.document, cases.loading)
     for case in range(len(cases)):
-        spare = reference.margins_in_case(scenarios, cases, case, network.diameter).min_pressure[0]
+        spare = reference.margins_in_case(scenarios, cases, case, net3.built)["min_pressure"].spare[
+            0
+        ]
         if is_limited[case]:
             assert spare.min() == pytest.approx(0, abs=0.02)
             assert spare[found.limiting[case]] == pytest.approx(0, abs=0.02)
@@ -36,7 +38,7 @@ def test_at_its_available_flow_each_fire_leaves_epanet_just_the_minimum(net3):
 
 
 def test_the_demand_that_survives_each_outage_is_epanets(net3):
-    normal, delivered = net3.outages(net3.pipes)
+    normal, delivered = net3.outages(net3.built)
     cases = net3.outages.cases
     network, theirs = cases.loading.network, []
     scenarios = Scenarios(network.document, cases.loading)

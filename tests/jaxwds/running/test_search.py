@@ -9,12 +9,12 @@ import pytest
 from helpers import TOWN_RUN, points_of, refusal, true_front
 
 import jaxwds
-from jaxwds.objectives.queue import Kernel
 from jaxwds.running import stepping
 from jaxwds.running.checkpoints import Checkpoint, load_checkpoint
 from jaxwds.running.presets import default_batch, settings_for
 from jaxwds.running.schedule import plan_phases
 from jaxwds.running.search import Search
+from jaxwds.scoring.queue import Kernel
 from jaxwds.search.archive import empty_archive
 from jaxwds.search.stage import Setup
 from jaxwds.search.stages import STAGES

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from hydraulics.solver.batches import compiled
-from jaxwds.objectives.scorer import Scores
+from jaxwds.scoring.scorer import Rating
 from jaxwds.search.archive import empty_archive, merge_waiting, place_in
 from jaxwds.search.leaders import Grid, cell_bounds, choose_leaders
 from jaxwds.search.requests import Designs
@@ -17,9 +17,9 @@ def float64():
         yield
 
 
-def offer_points(archive, cost, resilience, violation):
+def offer_points(archive, cost, benefit, violation):
     """Each design is its own cost, so that a mix-up shows."""
-    scores = Scores(cost, resilience, violation, violation == 0)
+    scores = Rating(cost, benefit, violation, violation == 0)
     return merge_waiting(Designs.of(cost.astype(np.uint16)[..., None]).offered(archive, scores))
 
 
@@ -28,8 +28,8 @@ offered = compiled(offer_points)
 
 def candidates(generator):
     cost = generator.integers(0, 3000, (2, 2000)).astype(float)
-    resilience = (np.round(cost + generator.integers(0, 6, cost.shape)) / 4096).astype(np.float32)
-    return cost, resilience, (generator.random(cost.shape) < 0.3).astype(np.float32)
+    benefit = (np.round(cost + generator.integers(0, 6, cost.shape)) / 4096).astype(np.float32)
+    return cost, benefit, (generator.random(cost.shape) < 0.3).astype(np.float32)
 
 
 @pytest.mark.parametrize("offered", [offered, jax.jit(offer_points)], ids=["one kernel", "wide"])
@@ -42,19 +42,19 @@ def test_the_archive_is_the_front_of_all_feasible_candidates(offered):
     for _ in range(4):
         seen.append(candidates(generator))
         archive = offered(archive, *seen[-1])
-    cost, resilience, violation = np.concatenate(seen, 2)
+    cost, benefit, violation = np.concatenate(seen, 2)
     for run, size in enumerate(archive.size.tolist()):
-        points = np.column_stack([cost[run], -resilience[run]])[violation[run] == 0]
-        front = np.column_stack([archive.front.cost[run], -archive.front.resilience[run]])[:size]
+        points = np.column_stack([cost[run], -benefit[run]])[violation[run] == 0]
+        front = np.column_stack([archive.front.cost[run], -archive.front.benefit[run]])[:size]
         np.testing.assert_array_equal(front, np.unique(moocore.filter_dominated(points), axis=0))
         np.testing.assert_array_equal(archive.front.design[run, :size, 0], front[:, 0])
     assert archive.size.min() > 1000
 
 
 def test_nan_never_enters():
-    cost, resilience, violation = candidates(np.random.default_rng(0))
-    resilience[0] = np.nan
-    archive = offered(empty_archive(2, 2048, 1, np.uint16, "float32"), cost, resilience, violation)
+    cost, benefit, violation = candidates(np.random.default_rng(0))
+    benefit[0] = np.nan
+    archive = offered(empty_archive(2, 2048, 1, np.uint16, "float32"), cost, benefit, violation)
     assert archive.size[0] == 0 < archive.size[1]
 
 

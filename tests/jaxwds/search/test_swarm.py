@@ -3,21 +3,21 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from jaxwds.objectives.scorer import Scores
+from jaxwds.scoring.scorer import Rating
 from jaxwds.search.mutation import Mutation, mutate, mutation_probability
 from jaxwds.search.randomness import derive, uniform, uniform_pair
-from jaxwds.search.stages.swarm import Rules, Swarm, move, new_velocity, remember_best
+from jaxwds.search.stages.swarm import FlightRules, Swarm, move, new_velocity, remember_best
 
 KEY = jnp.array([7, 11], jnp.uint32)
-RULES = Rules(0.4, 2.0, 2.0, True, True, 10, Mutation("none", 0, 0, 1, 1), None)
+RULES = FlightRules(0.4, 2.0, 2.0, True, True, 10, Mutation("none", 0, 0, 1, 1), None)
 
 
 def filled(value, particles=4000):
     return jnp.full((particles, 2), value, jnp.float32)
 
 
-def scored(cost, resilience, violation):
-    return Scores(*(jnp.full(4000, value) for value in (cost, resilience, violation, True)))
+def scored(cost, benefit, violation):
+    return Rating(*(jnp.full(4000, value) for value in (cost, benefit, violation, True)))
 
 
 def test_random_numbers_are_uniform_and_unrelated():

@@ -1,0 +1,1 @@
+"""The laws of pipes, pumps, valves, outflows and tanks."""

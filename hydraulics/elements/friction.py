@@ -1,0 +1,147 @@
+"""Head loss in pipes, with EPANET's formulas and constants."""
+
+import math
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float
+
+from hydraulics.kernels.devices import computed_once
+from hydraulics.kernels.powers import abs_power, log, rough_power
+from hydraulics.kernels.rows import take
+from hydraulics.network import ABSENT_BELOW
+from hydraulics.planning.model import Model
+from hydraulics.units import CUBIC_FOOT, FOOT
+
+HAZEN_WILLIAMS = 1.852
+# m per m³/s through a closed link, as in EPANET, and the same number in either precision.
+SHUT_SLOPE = float(np.float32(1e8 * FOOT / CUBIC_FOOT))
+IMPOSSIBLE_LOSS = 1e4  # m across a shut link or a valve: demand is being forced through it
+# The first solve is linear. A power of 1 would assume the same head loss in every link;
+# a little more allows for narrow pipes losing more, and saves a fifth of a step on average.
+_START_POWER = 1.11
+_TYPICAL_FRICTION_FACTOR = 0.02
+_LEAST_SLOPE = 1e-6  # m per m³/s; keeps a loop with no flow from being singular
+
+
+class Coefficients(NamedTuple):
+    """What the solver needs of each link. Fields that a network has no use for are `None`."""
+
+    resistance: Float[Any, "links batch"]
+    minor: Float[Any, "links batch"] | None
+    reynolds_per_flow: Float[Any, "links batch"] | None
+    relative_roughness: Float[Any, "links batch"] | None
+    shut: Float[Any, "links batch"] | None  # 1 where the pipe is not built
+
+
+def link_coefficients(
+    model: Model, diameter: Float[Any, "pipes batch"], roughness: Float[Any, "pipes #batch"]
+) -> Coefficients:
+    """For each row, from NumPy or JAX arrays. Pumps and valves have no friction."""
+    network, xp = model.network, diameter.__array_namespace__()
+    is_pipe = model.link < len(network.pipe_ids)
+    pipe = np.where(is_pipe, model.link, 0)
+    if not network.pipe_ids:
+        diameter = roughness = xp.ones((1, diameter.shape[1]), diameter.dtype)
+    diameter, roughness = (
+        values[pipe] if xp is np else take(values, pipe) for values in (diameter, roughness)
+    )
+    length, loss_coefficient = (
+        (np.append(values, 0)[pipe] * is_pipe)[:, None].astype(diameter.dtype)
+        for values in (network.length, network.minor_loss)
+    )
+    absent = is_pipe[:, None] & (diameter < ABSENT_BELOW)
+    diameter = xp.where(is_pipe[:, None] & ~absent, diameter, 1)
+    # EPANET's constants are for feet and ft³/s.
+    cubic_foot, feet = network.units.cubic_foot, diameter / FOOT
+    area = math.pi / 4 * feet**2
+    reynolds_per_flow = relative_roughness = minor = None
+    if network.head_loss == "H-W":
+        resistance = (
+            4.727 * length / _power(roughness * cubic_foot, HAZEN_WILLIAMS) / _power(feet, 4.871)
+        )
+    elif network.head_loss == "C-M":
+        resistance = (
+            (roughness / (1.49 * area * cubic_foot)) ** 2 * _power(feet / 4, -1.333) * length
+        )
+    else:
+        resistance = length / (2 * 32.2 * feet * (area * cubic_foot) ** 2)
+        reynolds_per_flow = feet / (area * cubic_foot * network.viscosity / FOOT**2)
+        relative_roughness = roughness / diameter
+    if loss_coefficient.any():
+        minor = 0.02517 * FOOT * loss_coefficient / (feet**2 * cubic_foot) ** 2
+    shut = absent.astype(diameter.dtype) if model.may_shut else None
+    return Coefficients(resistance, minor, reynolds_per_flow, relative_roughness, shut)
+
+
+def _power(base: Any, exponent: float) -> Any:
+    """XLA vectorises a logarithm and an exponential, but not a power."""
+    if isinstance(base, np.ndarray):
+        return base**exponent
+    return computed_once(jnp.exp(exponent * jnp.log(computed_once(base))))
+
+
+def start_slope(law: str, links: Coefficients) -> Float[Array, "links batch"]:
+    """A linear resistance for the first solve."""
+    typical = links.resistance * _TYPICAL_FRICTION_FACTOR if law == "D-W" else links.resistance
+    if links.minor is not None:
+        typical = typical + links.minor
+    power = _START_POWER / (HAZEN_WILLIAMS if law == "H-W" else 2)
+    return unless_shut(links, rough_power((typical + _LEAST_SLOPE, power)))
+
+
+def unless_shut(links: Coefficients, slope: Float[Array, "links batch"]) -> Array:
+    return slope if links.shut is None else jnp.where(links.shut > 0, SHUT_SLOPE, slope)
+
+
+def friction_loss(
+    law: str, links: Coefficients, flow: Float[Array, "links batch"]
+) -> tuple[Float[Array, "links batch"], Float[Array, "links batch"]]:
+    """Head loss in m and its slope in the flow."""
+    size = jnp.abs(flow)
+    exponent: Array | float = 2.0
+    if law == "H-W":
+        exponent = HAZEN_WILLIAMS
+        secant = links.resistance * abs_power(flow, exponent - 1)
+    elif law == "C-M":
+        secant = links.resistance * size
+    else:
+        assert links.reynolds_per_flow is not None and links.relative_roughness is not None
+        factor, exponent = _darcy_factor(size * links.reynolds_per_flow, links.relative_roughness)
+        secant = links.resistance / links.reynolds_per_flow * factor
+    if isinstance(exponent, float) and links.minor is None:
+        # The loss follows from the slope, which saves one array.
+        slope = computed_once(unless_shut(links, exponent * secant + _LEAST_SLOPE))
+        return unless_shut(links, (slope - _LEAST_SLOPE) * (1 / exponent)) * flow, slope
+    secant = computed_once(secant)
+    slope = exponent * secant + _LEAST_SLOPE
+    if links.minor is not None:
+        secant, slope = secant + links.minor * size, slope + 2 * links.minor * size
+    return unless_shut(links, secant) * flow, unless_shut(links, slope)
+
+
+def _darcy_factor(
+    reynolds: Float[Array, "links batch"], relative_roughness: Float[Array, "links batch"]
+) -> tuple[Float[Array, "links batch"], Float[Array, "links batch"]]:
+    """Friction factor times Reynolds number, and the local exponent of loss in flow.
+
+    Laminar below 2,000, Swamee-Jain above 4,000, and between them the cubic that joins the two.
+    """
+    smooth = 5.74 / abs_power(jnp.maximum(reynolds, 4000), 0.9)
+    argument = relative_roughness / 3.7 + smooth
+    logarithm = log(argument)
+    turbulent = (math.log(10) / 2 / logarithm) ** 2
+    elasticity = 1.8 * smooth / (argument * logarithm)  # d log f / d log Re
+
+    t = jnp.clip(reynolds / 2000 - 1, 0, 1)
+    start, rise, end_slope = 0.032, turbulent - 0.032, turbulent * elasticity / 2
+    square, cube = 3 * rise + 2 * start - end_slope, end_slope - start - 2 * rise
+    factor = start + t * (-start + t * (square + t * cube))
+    transition = (1 + t) * (-start + t * (2 * square + 3 * t * cube)) / factor
+    laminar = reynolds <= 2000
+    return (
+        jnp.where(laminar, 64, factor * reynolds),
+        jnp.where(laminar, 1, 2 + jnp.where(reynolds < 4000, transition, elasticity)),
+    )

@@ -1,0 +1,100 @@
+"""Models that EPANET refuses, and the two kinds for which its answer may not be a steady state.
+
+EPANET 2.2 can lose its way where a PSV feeds a PRV. And when a PRV closes during the iterations of
+either version, a constant-power pump that feeds only that valve can be left without flow or lift.
+"""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from hydraulics.epanet.running import IDLE_FLOW, reads_alike, session_for, stagnant
+from hydraulics.errors import InputError
+from hydraulics.network import Network
+
+_SAME_HEAD = 0.01  # m
+
+
+def with_epanets_pitfalls(network: Network) -> Network:
+    """Asks EPANET only if the network is of such a kind."""
+    with suppress(InputError):  # then there is no answer of EPANET's to disagree with
+        if {"PRV", "PSV"} <= {valve.kind for valve in network.valves} and _versions_part(network):
+            note = (
+                f"{network.document.name}: EPANET 2.2 and 2.3 give different heads for this "
+                "model's pressure valves. jaxwds follows EPANET 2.3, and validates with it."
+            )
+            network = replace(network, epanet="2.3", notes=(*network.notes, note))
+        network = replace(network, notes=(*network.notes, *_stalled_pumps(network)))
+    return network
+
+
+def with_epanets_refusal(network: Network) -> Network:
+    """Note it if EPANET will not open the model for where its regulating valves stand."""
+    if not {"PRV", "PSV", "FCV"} & {valve.kind for valve in network.valves}:
+        return network
+    try:
+        with session_for(network):
+            return network
+    except InputError as error:
+        if not re.search(r"Error 2(19|20)", str(error)):
+            return network
+        note = (
+            f"{error} jaxwds solves the model, but EPANET cannot check or run its designs. Put a "
+            "short pipe between that valve and its neighbour."
+        )
+    return replace(network, notes=(*network.notes, note.replace(" Correct that line.", "")))
+
+
+def _versions_part(network: Network) -> bool:
+    if not reads_alike(network):
+        return False
+    with session_for(network) as old, session_for(network, version="2.3") as new:
+        first, second = old.instant(network.hour), new.instant(network.hour)
+    gap = np.abs(first.head - second.head)[:, : len(network.demand)]
+    return bool((gap > _SAME_HEAD)[~stagnant(network, second.flow)].any())
+
+
+def _stalled_pumps(network: Network) -> list[str]:
+    if not (stations := _pumps_behind_reducing_valves(network)):
+        return []
+    with session_for(network) as session:
+        state, notes = session.instant(network.hour), []
+    for pump, link in stations:
+        valve, outflow = network.valves[link - len(network.link_ids)], network.end[link]
+        assert valve.setting is not None
+        held = network.elevation[outflow] + valve.setting
+        if state.head[0, outflow] < held - _SAME_HEAD and abs(state.flow[0, pump]) < IDLE_FLOW:
+            notes.append(
+                f"{network.document.name}: EPANET stalls the constant-power pump "
+                f"'{network.link_ids[pump]}' behind the PRV '{valve.id}', and jaxwds does not, so "
+                "designs may not check out in EPANET. Give the pump a head curve, or close it."
+            )
+    return notes
+
+
+def _pumps_behind_reducing_valves(network: Network) -> list[tuple[int, int]]:
+    """The links of running constant-power pumps, each with a PRV on which its flow depends."""
+    pipes, junctions = len(network.pipe_ids), len(network.junction_ids)
+    pumps = [
+        link
+        for link, pump in enumerate(network.pumps, pipes)
+        if not pump.curve and not network.closed[link]
+    ]
+    valves = [
+        link
+        for link, valve in enumerate(network.valves, pipes + len(network.pumps))
+        if valve.kind == "PRV" and valve.setting is not None and not network.closed[link]
+    ]
+    if not (pumps and valves):
+        return []
+    zone = network.zones(~network.closed & (np.arange(len(network.closed)) < pipes))
+    with_outflow = {*zone[junctions:], *zone[:junctions][network.demand != 0]}
+    return [
+        (pump, valve)
+        for pump in pumps
+        for valve in valves
+        if zone[network.end[pump]] == zone[network.start[valve]]
+        and zone[network.end[pump]] not in with_outflow
+    ]

@@ -1,0 +1,1 @@
+"""Rows, linear algebra and powers, in the form that each device wants."""

@@ -1,0 +1,1 @@
+"""The extended period: the march, controls, rules and energy."""

@@ -1,0 +1,206 @@
+"""Rule-based controls, which EPANET looks at several times within each hydraulic step."""
+
+from itertools import groupby
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Bool, Float, Int
+
+from hydraulics.elements import tanks
+from hydraulics.elements.fittings import last_order
+from hydraulics.elements.tanks import PerTank
+from hydraulics.kernels.devices import computed_once
+from hydraulics.kernels.rows import Rows, anywhere, gather, summed
+from hydraulics.operation import UNSET, Premise, Status
+from hydraulics.planning.fittings import Commands, link_settings
+from hydraulics.planning.model import Model
+from hydraulics.planning.sums import Sums
+from hydraulics.planning.timeline import RuleTables, Timeline
+from hydraulics.simulation.controls import time_of_day
+from hydraulics.units import CUBIC_FOOT, FOOT
+
+_SAME_SETTING = 1e-3  # in feet and ft³/s
+_LEAST_TANK_FLOW = 1e-6 * CUBIC_FOOT
+
+
+class Readings(NamedTuple):
+    """The last hydraulic solution, which stands until a rule acts."""
+
+    drop: Float[Array, "junctions batch"]
+    source_head: Float[Array, "sources batch"]
+    demand: Float[Array, "junctions batch"]
+    system_demand: Float[Array, " batch"]
+    flow: Rows
+    status: Int[Array, "fittings batch"]
+    commands: Commands
+    inflow: PerTank
+
+
+class _Walk(NamedTuple):
+    elapsed: Int[Array, " batch"]
+    volume: PerTank
+    commands: Commands
+    going: Bool[Array, " batch"]
+
+
+def walk(
+    model: Model,
+    timeline: Timeline,
+    rules: RuleTables,
+    readings: Readings,
+    time: Int[Array, " batch"],
+    volume: PerTank,
+    step: Int[Array, " batch"],
+) -> tuple[Int[Array, " batch"], PerTank, Commands]:
+    """Move the tanks on by `step`, or until a rule acts. Returns the time taken and the results."""
+    rule_step = jnp.int32(timeline.times.rule_step)
+    groups = [(name, list(group)) for name, group in groupby(rules.premises, lambda p: p.quantity)]
+    standing = computed_once(
+        {name: _standing(model, timeline, readings, name, own) for name, own in groups}
+    )
+
+    def look_again(old: _Walk) -> _Walk:
+        before = time + old.elapsed
+        seconds = jnp.minimum(rule_step - lax.rem(before, rule_step), step - old.elapsed)
+        moved = tanks.filled(timeline.tanks, old.volume, readings.inflow, seconds)
+        moved = computed_once(jnp.where(old.going[None], moved, old.volume))
+        truths = []
+        for name, own in groups:
+            if (at_first := standing[name]) is None:
+                truths.append(_holds_in_time(timeline, own, before + 1, before + seconds))
+            else:
+                since = _moving(model, timeline, own, volume, moved, readings)
+                truths.append(_compared(own, at_first + since))
+        truth = jnp.concatenate(computed_once([part.astype(jnp.float32) for part in truths]))
+        fails = summed(rules.rules, (summed(rules.clauses, truth) == 0).astype(jnp.float32))
+        given = (gather(computed_once(fails), rules.rule) == 0) == rules.when_true[:, None]
+        commands, acted = _act(model, rules, given & old.going[None], old.commands, readings.status)
+        elapsed = old.elapsed + jnp.where(old.going, seconds, 0)
+        return _Walk(elapsed, moved, commands, old.going & ~acted & (elapsed < step))
+
+    start = _Walk(jnp.zeros_like(step), volume, readings.commands, step > 0)
+    return lax.while_loop(lambda state: state.going.any(), look_again, start)[:3]
+
+
+def _standing(
+    model: Model, timeline: Timeline, readings: Readings, quantity: str, premises: list[Premise]
+) -> Float[Array, "premises batch"] | None:
+    """Each premise's quantity at the start of the step, or NaN where it has no value."""
+    index, junctions = np.array([premise.place for premise in premises]), len(model.static_head)
+    shape = (len(index), readings.flow.shape[1])
+
+    def picked(array: Array, rows: np.ndarray, otherwise: np.ndarray | float = 0.0) -> Array:
+        there = (rows >= 0) & (rows < len(array))
+        taken = gather(array, rows * there) if there.any() else jnp.zeros(shape)
+        return jnp.where(there[:, None], taken.astype(jnp.float64), np.reshape(otherwise, (-1, 1)))
+
+    if quantity in ("TIME", "CLOCKTIME"):
+        return None
+    if quantity in ("FILLTIME", "DRAINTIME"):
+        return jnp.zeros(shape)
+    if quantity == "SYSTEM DEMAND":
+        return jnp.broadcast_to(readings.system_demand, shape)
+    if quantity == "HEAD":
+        static = jnp.asarray(np.append(model.static_head, 0)[np.minimum(index, junctions), None])
+        return (
+            static - picked(readings.drop, index) + picked(readings.source_head, index - junctions)
+        )
+    if quantity == "DEMAND":
+        outflow = summed(timeline.source_outflow, readings.flow)
+        drawn = readings.demand + summed(model.outflow_sums, readings.flow)
+        return picked(drawn, index) - picked(outflow, index - junctions)
+    rows = model.row[index]
+    if quantity == "FLOW":
+        return jnp.abs(picked(readings.flow, rows))
+    if quantity == "SETTING":
+        setting = picked(readings.commands.setting, rows, link_settings(model.network)[index])
+        return jnp.where(setting == UNSET, jnp.nan, setting)
+    fixed = np.where(model.network.closed[index], Status.CLOSED, Status.OPEN)
+    return jnp.maximum(picked(readings.status, rows, fixed), int(Status.CLOSED))
+
+
+def _moving(
+    model: Model,
+    timeline: Timeline,
+    premises: list[Premise],
+    first: PerTank,
+    volume: PerTank,
+    readings: Readings,
+) -> Float[Array, "premises batch"] | float:
+    """What the tanks have added to each premise's quantity since the start of the step."""
+    quantity, own = premises[0].quantity, timeline.tanks
+    if quantity not in ("HEAD", "FILLTIME", "DRAINTIME"):
+        return 0.0
+    nodes = Sums.picking(
+        np.array([premise.place for premise in premises]), len(model.network.node_ids)
+    )
+    of_tank = Sums(nodes.matrix[:, len(model.static_head) + own.source])
+    if quantity == "HEAD":
+        return summed(of_tank, tanks.levels_of(own, volume) - tanks.levels_of(own, first))
+    limit, sense = (own.most_volume, 1) if quantity == "FILLTIME" else (own.least_volume, -1)
+    inflow = summed(of_tank, readings.inflow)
+    return jnp.where(
+        sense * inflow > _LEAST_TANK_FLOW, summed(of_tank, -(volume - limit)) / inflow, jnp.nan
+    )
+
+
+def _compared(premises: list[Premise], actual: Rows) -> Bool[Array, "premises batch"]:
+    """As in EPANET, the tolerance widens < and >, and narrows <= and >=."""
+    bounds = {
+        "=": (-1, 1), "<>": (-1, 1), "<": (-np.inf, 1), "<=": (-np.inf, -1), ">": (-1, np.inf),
+        ">=": (1, np.inf),
+    }  # fmt: skip
+    low, high = np.array(
+        [p.value + p.tolerance * np.array(bounds[p.relation]) for p in premises]
+    ).T[:, :, None]
+    negated = np.array([premise.relation == "<>" for premise in premises])[:, None]
+    return jnp.where(negated, (actual < low) | (actual > high), (actual >= low) & (actual <= high))
+
+
+def _holds_in_time(
+    timeline: Timeline,
+    premises: list[Premise],
+    first: Int[Array, " batch"],
+    last: Int[Array, " batch"],
+) -> Bool[Array, "premises batch"]:
+    """A time is equal to any between the first and the last second since rules were looked at."""
+    if premises[0].quantity == "CLOCKTIME":
+        first, last = (time_of_day(time, timeline.times.start_of_day) for time in (first, last))
+    first, last = first[None], last[None]
+    moment = np.array([premise.value for premise in premises], np.int32)[:, None]
+    relation = np.array([premise.relation for premise in premises])[:, None]
+    after, before = moment >= first, moment <= last
+    within = jnp.where(last < first, after | before, after & before)
+    return (
+        ((relation == "=") & within)
+        | ((relation == "<>") & ~within)
+        | (np.isin(relation, ("<", "<=")) & (last < moment))
+        | (np.isin(relation, (">", ">=")) & (last > moment))
+        | (np.isin(relation, ("<=", ">=")) & (last == moment))
+    )
+
+
+def _act(
+    model: Model,
+    rules: RuleTables,
+    given: Bool[Array, "orders batch"],
+    commands: Commands,
+    status: Int[Array, "fittings batch"],
+) -> tuple[Commands, Bool[Array, " batch"]]:
+    """An order acts only if it changes its link. A setting comes with the status ACTIVE."""
+    told, setting = last_order(rules.orders, given)
+    kind, is_shut = model.fittings.kind, status <= Status.CLOSED
+    unit = np.select([kind == "FCV", np.isin(kind, ("PRV", "PSV", "PBV"))], [CUBIC_FOOT, FOOT], 1)
+    differs = jnp.abs(setting - commands.setting) > _SAME_SETTING * unit[:, None]
+    acts = (
+        ((told == Status.OPEN) & is_shut)
+        | ((told == Status.CLOSED) & ~is_shut)
+        | ((told == Status.ACTIVE) & differs)
+    )
+    closed = (told == Status.CLOSED) | ((kind == "PUMP")[:, None] & (setting == 0))
+    return Commands(
+        jnp.where(acts, closed, commands.closed),
+        jnp.where(acts, setting.astype(commands.setting.dtype), commands.setting),
+    ), anywhere(acts)

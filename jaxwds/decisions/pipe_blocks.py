@@ -1,0 +1,246 @@
+"""The [[decisions]] of a problem file, which are those on pipes."""
+
+from itertools import count
+
+from hydraulics import Network
+from hydraulics.inp.document import Document
+from hydraulics.inp.editing import PipeEdit, edit_pipes
+from hydraulics.inp.writing import id_bytes
+from hydraulics.network import ABSENT_BELOW
+from jaxwds.decisions.pipes import Option, PipeDecision, build_pipes
+from jaxwds.decisions.streets import streets_of
+from jaxwds.problems.catalogues import checked_roughness, read_catalogues
+from jaxwds.problems.decision import DecisionKind, Offer
+from jaxwds.problems.prices.reading import Catalogue
+from jaxwds.problems.selecting import select
+from jaxwds.problems.tables import Source, Table
+from jaxwds.problems.units import SI_VALUE, ProblemUnits
+
+ACTIONS = ("size", "parallel", "clean", "line", "leave", "none")
+_PLACEHOLDER = 1e-6  # m
+_SAME_SIZE = 1e-6
+_LONGEST_ID = 31  # bytes
+
+
+def read_pipes(source: Source, document: Document) -> Offer:
+    root, network, units, folder = source
+    catalogues, notes, currency = read_catalogues(root, network, units, folder)
+    decisions, candidates, shrinking = _read_blocks(root, catalogues, network, units)
+    if network.head_loss == "D-W" and any("roughness" in sizes for sizes in catalogues.values()):
+        root.table("units").choice("roughness", SI_VALUE["roughness"])
+    inline = {"catalogues": catalogues} | ({"currency": currency} if currency else {})
+    document = edit_pipes(network, candidates, document) if candidates else document
+    return Offer(decisions, document, notes + shrinking, inline)
+
+
+def _read_blocks(
+    root: Table, catalogues: dict[str, Catalogue], network: Network, units: ProblemUnits
+) -> tuple[list[PipeDecision], list[PipeEdit], list[str]]:
+    """The decisions, the parallel pipes that they may lay, and a note if pipes may shrink."""
+    blocks = root.tables("decisions")
+    decisions, decided, taken = [], set[str](), set(network.link_ids)
+    candidates: list[PipeEdit] = []
+    index = {pipe: place for place, pipe in enumerate(network.pipe_ids)}
+    bore, notes = dict(zip(network.pipe_ids, network.diameter, strict=True)), []
+    for block in blocks:
+        block.allow(
+            "pipes", "pattern", "tag", "exclude", "actions", "catalogue", "other_catalogues",
+            "group", "name", "parallel_ids", "clean", "line", "never_smaller", "min_diameter",
+        )  # fmt: skip
+        pipes, actions = select(block, "pipes", network), _actions(block)
+        for pipe in pipes:
+            if pipe in decided:
+                raise block.error(
+                    "pipes",
+                    f"takes pipe '{pipe}' a second time. Remove it, or list it under exclude.",
+                )
+            decided.add(pipe)
+        parallels = _parallel_ids(block, pipes, taken, network) if "parallel" in actions else []
+        catalogue_of = _catalogue_of(block, pipes, catalogues, actions)
+        options = {
+            name: _wide_enough(
+                block, _options(block, actions, catalogues.get(name, {}), network, units), units
+            )
+            for name in set(catalogue_of.values())
+        }
+        if "line" in actions:
+            _check_lining(block, pipes, network, units)
+        beside, shrunk = dict(zip(pipes, parallels, strict=False)), False
+        for name, group in _groups(block, catalogue_of, network).items():
+            offered = options[catalogue_of[group[0]]]
+            bores = [bore[pipe] for pipe in group]
+            if block.flag("never_smaller"):
+                offered = _never_smaller(offered, bores)
+            shrunk |= any(_shrinks(option, max(bores)) for option in offered)
+            laid = [PipeEdit(p, _PLACEHOLDER, new_id=beside[p]) for p in group if p in beside]
+            first = len(index) + len(candidates)  # they go below the model's pipes
+            places = tuple(index[pipe] for pipe in group), tuple(range(first, first + len(laid)))
+            decisions.append(PipeDecision(name, offered, *places))
+            candidates += laid
+        if shrunk and "leave" in actions and "never_smaller" not in block:
+            notes.append(
+                f"{block.file}: a design may pay to replace a pipe with a smaller one. To forbid "
+                "that, add never_smaller = true to the [[decisions]] that can leave their pipes."
+            )
+    return decisions, candidates, notes[:1]
+
+
+def _groups(block: Table, catalogue_of: dict[str, str], network: Network) -> dict[str, list[str]]:
+    """The pipes of each decision, by its name."""
+    pipes, group = (
+        list(catalogue_of),
+        block.get("group", (bool, str), 'true, false or "street"', False),
+    )
+    if isinstance(group, str):
+        block.choice("group", ("street",))
+        streets = streets_of(network, catalogue_of)
+        return {own[0] if len(own) == 1 else f"{own[0]} to {own[-1]}": own for own in streets}
+    if group and len(set(catalogue_of.values())) > 1:
+        raise block.error(
+            "group", "needs one catalogue for all its pipes. Remove other_catalogues."
+        )
+    return {block.text("name", pipes[0]): pipes} if group else {pipe: [pipe] for pipe in pipes}
+
+
+def _wide_enough(
+    block: Table, options: tuple[Option, ...], units: ProblemUnits
+) -> tuple[Option, ...]:
+    """The options without those that lay a pipe narrower than `min_diameter`."""
+    least = block.number("min_diameter", 0.0, least=0)
+    laid = [option.diameter / units.si("diameter") for option in options if option.diameter]
+    if laid and max(laid) < least * (1 - _SAME_SIZE):
+        raise block.error(
+            "min_diameter",
+            f"is {least:g} {units.diameter}, and the catalogue's widest bore is {max(laid):g}. "
+            "Lower it, or add larger sizes.",
+        )
+    narrowest = least * units.si("diameter") * (1 - _SAME_SIZE)
+    return tuple(option for option in options if not 0 < option.diameter < narrowest)
+
+
+def _never_smaller(options: tuple[Option, ...], bores: list[float]) -> tuple[Option, ...]:
+    """Nor is a pipe that may be left replaced by one that differs in nothing."""
+
+    def is_futile(option: Option) -> bool:
+        is_alike = option.roughness is None and option.diameter < min(bores) * (1 + _SAME_SIZE)
+        return option.action == "size" and is_alike and Option("leave") in options
+
+    kept = (own for own in options if not (_shrinks(own, max(bores)) or is_futile(own)))
+    return tuple(kept) or (Option("leave"),)
+
+
+def _shrinks(option: Option, diameter: float) -> bool:
+    return option.action == "size" and option.diameter < diameter * (1 - _SAME_SIZE)
+
+
+def _actions(block: Table) -> list[str]:
+    actions = block.names("actions") or ["size"]
+    for action in actions:
+        if action not in ACTIONS or actions.count(action) > 1:
+            raise block.error(
+                "actions", f"holds '{action}'. List each at most once, from {', '.join(ACTIONS)}."
+            )
+    for key, action in (("clean", "clean"), ("line", "line"), ("parallel_ids", "parallel")):
+        if key in block and action not in actions:
+            raise block.error(key, f"has no effect. Add '{action}' to actions, or remove it.")
+    return actions
+
+
+def _catalogue_of(
+    block: Table, pipes: list[str], catalogues: dict[str, Catalogue], actions: list[str]
+) -> dict[str, str]:
+    if "size" not in actions and "parallel" not in actions:
+        return dict.fromkeys(pipes, "")
+    if not catalogues:
+        raise block.error("catalogue", "needs sizes and prices. Add a [catalogues.NAME] table.")
+    only = next(iter(catalogues)) if len(catalogues) == 1 else None
+    catalogue_of = dict.fromkeys(pipes, block.choice("catalogue", catalogues, only))
+    others = block.table("other_catalogues").allow(*catalogues)
+    for name in others.values:
+        for pipe in others.names(name):
+            if pipe not in catalogue_of:
+                raise others.error(
+                    name, f"names '{pipe}', which this block does not select. Add or remove it."
+                )
+            catalogue_of[pipe] = name
+    return catalogue_of
+
+
+def _options(
+    block: Table, actions: list[str], catalogue: Catalogue, network: Network, units: ProblemUnits
+) -> tuple[Option, ...]:
+    roughness_unit = units.si("roughness") if network.head_loss == "D-W" else 1.0
+    options: list[Option] = []
+    for action in actions:
+        if action in ("size", "parallel"):
+            for values in zip(*catalogue.values(), strict=True):
+                entry = dict(zip(catalogue, values, strict=True))
+                option = Option(
+                    action,
+                    price=entry["price"] / units.si("length"),
+                    diameter=entry["diameter"] * units.si("diameter"),
+                    roughness=entry["roughness"] * roughness_unit if "roughness" in entry else None,
+                    nominal=entry.get("nominal", ""),
+                    material=entry.get("material", ""),
+                )
+                options.append(option)
+        elif action in ("clean", "line"):
+            work = block.table(action).allow(
+                "price", "roughness", *["thickness"] * (action == "line")
+            )
+            options.append(
+                Option(
+                    action,
+                    price=work.number("price", least=0) / units.si("length"),
+                    roughness=roughness_unit
+                    * checked_roughness(work, work.number("roughness", above=0), network, units),
+                    thickness=work.number("thickness", 0.0, least=0) * units.si("diameter"),
+                )
+            )
+        else:
+            options.append(Option(action))
+    return tuple(options)
+
+
+def _check_lining(block: Table, pipes: list[str], network: Network, units: ProblemUnits) -> None:
+    bore = dict(zip(network.pipe_ids, network.diameter, strict=True))
+    narrowest = min(pipes, key=bore.__getitem__)
+    if (
+        bore[narrowest] - 2 * block.table("line").number("thickness", 0.0) * units.si("diameter")
+        < ABSENT_BELOW
+    ):
+        raise block.error("line", f"is so thick that it fills pipe '{narrowest}'. Make it thinner.")
+
+
+def _parallel_ids(block: Table, pipes: list[str], taken: set[str], network: Network) -> list[str]:
+    def fits(name: str) -> bool:
+        try:
+            return 0 < len(id_bytes(network.document, name)) <= _LONGEST_ID
+        except UnicodeError:
+            return False
+
+    given, names = block.names("parallel_ids"), []
+    if given and len(given) != len(pipes):
+        raise block.error(
+            "parallel_ids", f"has {len(given)} IDs for {len(pipes)} pipes. Give one for each."
+        )
+    for name in given:
+        if name in taken or not (fits(name) or block.is_stored) or set(name) & set(' \t\r\n;"['):
+            raise block.error(
+                "parallel_ids",
+                f"holds '{name}'. Give unused IDs of up to 31 bytes in the model's code page, "
+                "without spaces.",
+            )
+        taken.add(name)
+    for pipe in [] if given else pipes:
+        endings = ("_dup" + str(attempt) * (attempt > 1) for attempt in count(1))
+        shortened = (
+            next(name for cut in range(len(pipe), -1, -1) if fits(name := pipe[:cut] + ending))
+            for ending in endings
+        )
+        names.append(next(name for name in shortened if name not in taken))
+        taken.add(names[-1])
+    return given or names
+
+
+KIND = DecisionKind(("catalogues", "decisions"), PipeDecision, read_pipes, build_pipes)

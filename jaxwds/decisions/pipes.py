@@ -1,0 +1,193 @@
+"""Pipes that are laid, replaced, doubled, cleaned, lined or left."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from hydraulics import Network
+from hydraulics.inp.document import Document
+from hydraulics.inp.editing import PipeEdit, edit_pipes
+from hydraulics.network import ABSENT_BELOW
+from jaxwds.problems.decision import Decision, Effect, Work
+from jaxwds.problems.problem import Problem
+
+_CAPACITY_EXPONENT = 2.63  # of the diameter, by Hazen-Williams
+_ACTION_RANK = {"none": 0, "leave": 1, "clean": 2, "line": 3, "parallel": 4, "size": 4}
+_WORK = {"size": "lay", "parallel": "double", "none": "omit"}
+
+
+@dataclass(frozen=True)
+class Option:
+    """One choice for a pipe. `diameter` is that of the new pipe, and 0 if none is laid."""
+
+    action: str  # size, parallel, clean, line, leave or none
+    price: float = 0.0  # for a metre
+    diameter: float = 0.0
+    roughness: float | None = None
+    thickness: float = 0.0  # of a lining
+    nominal: str = ""  # the size by which it is sold, if that is not its bore
+    material: str = ""
+
+    @property
+    def product(self) -> str:
+        return f"{self.nominal} {self.material}".strip()
+
+
+@dataclass(frozen=True)
+class PipeDecision(Decision):
+    """Pipes that take one option together, with the candidates that may be laid beside them."""
+
+    options: tuple[Option, ...]
+    pipes: tuple[int, ...]
+    parallels: tuple[int, ...]
+
+    def costs(self, network: Network) -> Float[np.ndarray, " options"]:
+        prices = np.array([option.price for option in self.options])
+        return network.length[list(self.pipes)].sum() * prices
+
+    def effects(self, network: Network) -> Iterator[Effect]:
+        diameter, roughness = self._pipes_by_option(network)
+        yield Effect("diameter", self.links(network), diameter)
+        yield Effect("roughness", self.links(network), roughness)
+
+    def links(self, network: Network) -> list[int]:
+        return list(self.pipes + self.parallels)
+
+    def as_drawn(self, network: Network) -> int:
+        """Of options that come equally near to the model's own diameters, the cheapest."""
+        drawn = np.maximum(network.diameter[self.links(network), None], ABSENT_BELOW)
+        ratio = np.maximum(self._pipes_by_option(network)[0], ABSENT_BELOW) / drawn
+        distance = np.abs(np.log(ratio)).sum(0).round(9)
+        return int(np.lexsort((self.costs(network), distance))[0])
+
+    def is_as_drawn(self, network: Network, option: int) -> bool:
+        chosen = self.options[option]
+        is_same_size = np.allclose(network.diameter[list(self.pipes)], chosen.diameter)
+        return chosen.action == "leave" or (chosen.action == "size" and is_same_size)
+
+    def strongest(self, network: Network) -> int:
+        return int((self._pipes_by_option(network)[0] ** _CAPACITY_EXPONENT).sum(0).argmax())
+
+    def bores(self, network: Network) -> Float[np.ndarray, " options"]:
+        """At the narrowest place, with the parallel pipe there."""
+        capacity = self._pipes_by_option(network)[0] ** _CAPACITY_EXPONENT
+        together = capacity.reshape(-1, len(self.pipes), len(self.options)).sum(0)
+        return together.min(0) ** (1 / _CAPACITY_EXPONENT)
+
+    def sizes(self) -> set[float]:
+        return {option.diameter for option in self.options} - {0}
+
+    def products(self) -> list[str]:
+        return [option.product for option in self.options]
+
+    def search_order(self) -> Int[np.ndarray, " options"]:
+        """Doing nothing lies next to doing little."""
+        return np.argsort([_ACTION_RANK[option.action] for option in self.options], kind="stable")
+
+    def labels(self, problem: Problem) -> list[str]:
+        """The diameter that each option lays, or 0; words where that would not tell them apart."""
+        actions = {option.action for option in self.options}
+        spelt = {"clean", "line"}
+        spelt |= {"parallel", "leave"} if "size" in actions else set()
+        spelt |= {"leave"} if "none" in actions else set()
+        labels = []
+        for option in self.options:
+            size = f"{option.diameter / problem.units.si('diameter'):.10g}"
+            spelling = option.action + f" {size}" * (option.diameter > 0)
+            labels.append(spelling if option.action in spelt else size)
+        named = [
+            f"{label} {option.product}".strip() if labels.count(label) > 1 else label
+            for label, option in zip(labels, self.options, strict=True)
+        ]
+        return [
+            f"{label} roughness {option.roughness:g}"
+            if named.count(label) > 1 and option.roughness
+            else label
+            for label, option in zip(named, self.options, strict=True)
+        ]
+
+    def works(self, problem: Problem, option: int) -> list[Work]:
+        network, unit, chosen = problem.network, problem.units.si("length"), self.options[option]
+        lined = network.diameter - 2 * chosen.thickness if chosen.action == "line" else None
+        return [
+            Work(
+                element="pipe",
+                id=network.pipe_ids[pipe],
+                decision=self.name,
+                action=self.work_of(chosen),
+                cost=float(network.length[pipe]) * chosen.price,
+                length=round(float(network.length[pipe]) / unit, 6),
+                old=self.old_size(problem, pipe),
+                new=size_in(problem, chosen.diameter if lined is None else lined[pipe]),
+                nominal=chosen.nominal,
+                material=chosen.material,
+                price=float(f"{chosen.price * unit:.10g}"),
+            )
+            for pipe in self.pipes
+        ]
+
+    def work_of(self, option: Option) -> str:
+        """A pipe is replaced if it could have stayed, and otherwise laid."""
+        if option.action == "size" and self._may_stay:
+            return "replace"
+        return _WORK.get(option.action, option.action)
+
+    def old_size(self, problem: Problem, pipe: int) -> float | None:
+        """Unless they can stay, the diameters in a benchmark's file mean nothing."""
+        is_real = self._may_stay or problem.start_as_drawn
+        return size_in(problem, problem.network.diameter[pipe]) if is_real else None
+
+    @property
+    def _may_stay(self) -> bool:
+        return any(option.action not in ("size", "none") for option in self.options)
+
+    def _pipes_by_option(self, network: Network) -> Float[np.ndarray, "2 links options"]:
+        """The diameter and the roughness of its pipes, and then of those beside them."""
+        links = self.links(network)
+        drawn = np.array([network.diameter[links], network.roughness[links]])
+        diameter, roughness = table = drawn[:, :, None].repeat(len(self.options), 2)
+        existing, beside = slice(len(self.pipes)), slice(len(self.pipes), None)
+        diameter[beside] = 0
+        for index, option in enumerate(self.options):
+            rows = beside if option.action == "parallel" else existing
+            if option.action in ("size", "parallel", "none"):
+                diameter[rows, index] = option.diameter
+            diameter[rows, index] -= 2 * option.thickness
+            if option.roughness is not None:
+                roughness[rows, index] = option.roughness
+        return table
+
+
+def pipe_decisions(problem: Problem) -> dict[int, PipeDecision]:
+    """By their place among the problem's decisions."""
+    every = enumerate(problem.decisions)
+    return {index: decision for index, decision in every if isinstance(decision, PipeDecision)}
+
+
+def size_in(problem: Problem, diameter: float) -> float | None:
+    """In the problem's unit; None for no pipe."""
+    size = float(f"{diameter / problem.units.si('diameter'):.8g}")
+    return size if diameter >= ABSENT_BELOW else None
+
+
+def build_pipes(
+    problem: Problem, document: Document, chosen: Sequence[tuple[PipeDecision, int]]
+) -> Document:
+    ids, edits = problem.network.pipe_ids, []
+    for decision, index in chosen:
+        option = decision.options[index]
+        for pipe, parallel in zip(
+            decision.pipes, decision.parallels or decision.pipes, strict=True
+        ):
+            built = parallel if option.action == "parallel" else pipe
+            diameter, roughness = (float(table[built, index]) for table in problem.tables[:2])
+            new_id = ids[built] if built != pipe else None
+            if option.action == "none":
+                edits.append(PipeEdit(ids[pipe], close=True))
+            elif option.action != "leave":
+                edits.append(
+                    PipeEdit(ids[pipe], diameter, roughness, new_id, comment=option.product)
+                )
+    return edit_pipes(problem.original, edits, document)

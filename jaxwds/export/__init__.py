@@ -1,0 +1,1 @@
+"""A design as a model, a schedule, a bill or a map."""

@@ -1,0 +1,78 @@
+"""A network where its model draws it, and a design as GeoJSON."""
+
+import json
+from typing import Any
+
+from hydraulics import InputError, Network
+from hydraulics.errors import warn
+from hydraulics.inp.document import is_number
+from hydraulics.inp.nodes import source_records
+from hydraulics.planning.fittings import link_kinds
+from jaxwds.decisions.pipes import size_in
+from jaxwds.export.projection import Points, in_degrees
+from jaxwds.problems.decision import Work
+from jaxwds.problems.problem import Problem
+
+
+def points_in(network: Network, section: str) -> Points:
+    """Of COORDINATES or VERTICES, by ID."""
+    points: Points = {}
+    for record in network.document[section]:
+        if is_number(record.optional(1)) and is_number(record.optional(2)):
+            points.setdefault(record.id, []).append([float(token) for token in record.tokens[1:3]])
+    return points
+
+
+def node_kinds(network: Network) -> list[str]:
+    tanks = {record.id for record in source_records(network.document) if len(record.tokens) >= 6}
+    sources = ["tank" if name in tanks else "reservoir" for name in network.source_ids]
+    return ["junction"] * len(network.junction_ids) + sources
+
+
+def geojson_of(problem: Problem, works: list[Work], crs: str | None = None) -> str:
+    """The network with a design's works. What lacks a coordinate has no geometry.
+
+    `crs` is the coordinate system of the model, whose points then become longitudes and latitudes.
+    """
+    network, units = problem.original, problem.units
+    places, bends = points_in(network, "COORDINATES"), points_in(network, "VERTICES")
+    if not places.keys() & set(network.node_ids):
+        raise InputError(
+            f"{problem.name}: the model has no [COORDINATES], so it has no map. Export .xlsx, .csv "
+            "or .inp instead."
+        )
+    if crs is None:
+        warn(
+            f"{problem.name}: the map keeps the model's own coordinates, and a GIS takes those for "
+            "longitudes and latitudes. Name their system with --crs, such as --crs EPSG:32631."
+        )
+    else:
+        places, bends = in_degrees(crs, places, bends)
+    features, work_on = [], {work.id: work for work in works}
+    for name, kind in zip(network.node_ids, node_kinds(network), strict=True):
+        features.append(_feature("Point", places.get(name, [None])[-1], id=name, kind=kind))
+    for link, (name, kind) in enumerate(zip(network.link_ids, link_kinds(network), strict=True)):
+        start, end = (network.node_ids[nodes[link]] for nodes in (network.start, network.end))
+        is_placed = start in places and end in places
+        line = [places[start][-1], *bends.get(name, []), places[end][-1]] if is_placed else None
+        own: dict[str, Any] = {"id": name, "kind": kind.lower(), "from": start, "to": end}
+        if work := work_on.get(name):
+            own |= {"work": work.action, "length": work.length, "cost": round(work.cost, 2)}
+            own |= {"old_bore": work.old, "new_bore": work.new}
+            own |= {"nominal": work.nominal, "material": work.material}
+        elif link < len(network.pipe_ids):
+            length = round(network.length[link] / units.si("length"), 6)
+            own |= {
+                "work": "fixed",
+                "length": length,
+                "old_bore": size_in(problem, network.diameter[link]),
+            }
+        features.append(_feature("LineString", line, **own))
+    in_units = {"length": units.length, "bore": units.diameter, "cost": problem.currency}
+    collection = {"type": "FeatureCollection", "name": problem.name, "units": in_units}
+    return json.dumps(collection | {"features": features}, ensure_ascii=False) + "\n"
+
+
+def _feature(shape: str, coordinates: Any, /, **properties: Any) -> dict[str, Any]:
+    geometry = coordinates and {"type": shape, "coordinates": coordinates}
+    return {"type": "Feature", "geometry": geometry, "properties": properties}

@@ -1,0 +1,83 @@
+"""Find the loading and the case that a user names, and build them into a design's model."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Int
+
+from hydraulics.errors import InputError, did_you_mean, list_some
+from jaxwds.export.model import designed_document
+from jaxwds.export.scenarios import Scenarios
+from jaxwds.problems.problem import Cases, Loading, Problem
+from jaxwds.scoring.screening import case_margins
+
+
+class NamedScenario(NamedTuple):
+    content: bytes
+    stem: str  # for a file's name
+    remark: str  # on what it holds, and where to look
+
+
+def named_scenario(
+    problem: Problem, design: Int[np.ndarray, " decisions"], name: str, case_id: str | None
+) -> NamedScenario:
+    """Where several cases fit the ID, or none is given, the design's tightest is taken."""
+    loading = _loading_named(problem, name)
+    scenarios = Scenarios(designed_document(problem, design), loading)
+    cases = next((cases for cases in problem.cases if cases.loading is loading), None)
+    if cases is None and case_id is not None:
+        raise InputError(f"The loading '{name}' has no cases to choose from. Remove --case.")
+    if cases is None:
+        content, title, hour = scenarios.of_the_loading(), f"'{name}'", loading.hour
+    else:
+        case = _tightest(problem, cases, design, _cases_named(cases, case_id))
+        content, hour = scenarios.of_case(cases, case), cases.hour_of(case)
+        title, name = f"'{name}', {cases.name_of(case)}", f"{name}-{cases.id_of(case)}"
+    last = hour + (loading.hours or loading.duration)
+    when = f"from hour {hour:g} to {last:g}" if last > hour else f"at hour {hour:g}"
+    is_held = loading.holds_levels and hour and loading.network.tanks
+    held = " Its tanks are made very wide, so that they keep their levels." * bool(is_held)
+    remark = f"It holds {title}. Run it in EPANET, and look {when}.{held}"
+    return NamedScenario(content, re.sub(r"[^\w@.-]+", "_", name)[:80], remark)
+
+
+def _loading_named(problem: Problem, name: str) -> Loading:
+    every = [*problem.loadings, *(cases.loading for cases in problem.cases)]
+    names = [loading.name for loading in every]
+    if name not in names:
+        raise InputError(
+            f"{problem.name} has no loading '{name}'.{did_you_mean(name, names)} Use one of "
+            f"{', '.join(map(repr, names))}."
+        )
+    if names.count(name) > 1:
+        raise InputError(
+            f"{problem.name} has two loadings called '{name}'. Give each its own name."
+        )
+    return every[names.index(name)]
+
+
+def _cases_named(cases: Cases, wanted: str | None) -> Int[np.ndarray, " n"]:
+    ids = [cases.id_of(case) for case in range(len(cases))]
+    has_hours = len(cases.loading.starts) > 1 and cases.kind != "hour"
+    places = [own.rpartition("@")[0] for own in ids] if has_hours else ids
+    found = [
+        case for case, names in enumerate(zip(ids, places, strict=True)) if wanted in (None, *names)
+    ]
+    if not found:
+        raise InputError(
+            f"'{cases.loading.name}' has no case '{wanted}'.{did_you_mean(str(wanted), places)} "
+            f"Its cases are {list_some(ids, 10)}."
+        )
+    return np.array(found)
+
+
+def _tightest(
+    problem: Problem,
+    cases: Cases,
+    design: Int[np.ndarray, " decisions"],
+    among: Int[np.ndarray, " n"],
+) -> int:
+    if len(among) == 1:
+        return int(among[0])
+    return int(among[case_margins(problem, cases, design[None])[0, among].argmin()])

@@ -1,0 +1,61 @@
+"""What a design builds: work by work, and as a bill."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from jaxtyping import Int
+
+from jaxwds.export.sheets import Rows
+from jaxwds.problems.decision import Work
+from jaxwds.problems.problem import Problem
+
+
+def works_of(problem: Problem, design: Int[np.ndarray, " decisions"]) -> list[Work]:
+    chosen = zip(problem.decisions, design.tolist(), strict=True)
+    return [work for decision, option in chosen for work in decision.works(problem, option)]
+
+
+def schedule_of(problem: Problem, works: list[Work]) -> Rows:
+    network, units = problem.network, problem.units
+    ends = zip(network.link_ids, network.start, network.end, strict=True)
+    ends_of = {link: [network.node_ids[start], network.node_ids[end]] for link, start, end in ends}
+    rows: Rows = [[
+        "Pipe", "Decision", "From", "To", "Work", f"Length ({units.length})",
+        f"Old bore ({units.diameter})", *_item_headings(problem), _cost_heading(problem),
+    ]]  # fmt: skip
+    for work in works:
+        place = [work.id, work.decision, *ends_of[work.id]]
+        before = [work.action, work.length or "", work.old or ""]
+        rows.append([*place, *before, *_item(work), round(work.cost, 2)])
+    return rows
+
+
+def bill_of(problem: Problem, works: list[Work], figures: Mapping[str, float]) -> Rows:
+    """`figures` are the design's further metrics."""
+    items: dict[tuple, list[Work]] = {}
+    for work in sorted(works, key=lambda work: (work.action, work.new or 0)):
+        items.setdefault((work.action, *_item(work)), []).append(work)
+    length = f"Length ({problem.units.length})"
+    rows: Rows = [["Work", *_item_headings(problem), "Pipes", length, _cost_heading(problem)]]
+    for item, alike in items.items():
+        laid = round(sum(work.length or 0 for work in alike), 6)
+        rows.append([*item, len(alike), laid, round(sum(work.cost for work in alike), 2)])
+    capital = problem.fixed_cost + sum(work.cost for work in works)
+    operating = [line for metric in problem.metrics for line in metric.bill(problem, figures)]
+    lines = [("Fixed cost", problem.fixed_cost)] * bool(problem.fixed_cost)
+    lines += [("Capital", capital), *operating] * bool(operating)
+    lines.append(("Total", capital + sum(cost for _, cost in operating)))
+    return rows + [[name, *[""] * (len(rows[0]) - 2), round(cost, 2)] for name, cost in lines]
+
+
+def _item_headings(problem: Problem) -> list[str]:
+    units = problem.units
+    return [f"New bore ({units.diameter})", "Nominal size", "Material", f"Price per {units.length}"]
+
+
+def _item(work: Work) -> tuple:
+    return work.new or "", work.nominal, work.material, "" if work.price is None else work.price
+
+
+def _cost_heading(problem: Problem) -> str:
+    return f"Cost ({problem.currency})" if problem.currency else "Cost"

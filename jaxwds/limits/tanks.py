@@ -1,0 +1,187 @@
+"""The tank rule: no tank empties or runs down. Its levels depend on the model as drawn."""
+
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Bool, Float
+
+from hydraulics.elements.tanks import PerTank
+from hydraulics.errors import list_some
+from hydraulics.kernels.rows import anywhere, column, positive, total
+from hydraulics.parameters import Parameters
+from hydraulics.planning.model import Model
+from hydraulics.simulation.day import last_levels_from
+from jaxwds.problems.as_drawn import drawn_extremes
+from jaxwds.problems.choice import Choice
+from jaxwds.problems.limit import AsDrawn, Limit, LimitSource, Margin, Margins, Observed, Watch
+from jaxwds.problems.observing import PerDesign, Step, observer, static
+from jaxwds.problems.problem import Loading, Problem
+from jaxwds.problems.selecting import place_of
+
+EMPTY_WITHIN = 1e-3  # m of the minimum level
+
+
+class TankLevels(NamedTuple):
+    """That the rule asks for, in m; minus infinity where there is none."""
+
+    floor: Float[np.ndarray, " tanks"]  # at every step
+    last: Float[np.ndarray, " tanks"]
+    excused: Bool[np.ndarray, " tanks"]  # because it empties in the model as drawn
+
+
+class _Notes(NamedTuple):
+    below_floor: PerTank
+    highest_late: PerTank  # level, since the last levels count
+    below_last: PerDesign  # if the run ended here
+
+
+@observer
+class _Levels(Watch):
+    floor: Float[Any, " tanks"]
+    last: Float[Any, " tanks"]
+    empty: Float[Any, " tanks"]
+    late_from: int = static()  # s
+
+    def start(self, model: Model, choice: Choice) -> _Notes:
+        nothing = choice.zeros(len(self.floor))
+        return _Notes(nothing, nothing.astype(jnp.float64), choice.zeros())
+
+    def note(self, notes: _Notes, step: Step) -> _Notes:
+        if (level := step.level) is None:
+            return notes
+
+        def lack_below(bound: np.ndarray, reached: PerTank) -> PerTank:
+            return positive(column(bound, reached) - reached).astype(notes.below_floor.dtype)
+
+        is_late = jnp.asarray(step.time >= self.late_from)[None]
+        highest = jnp.maximum(jnp.where(is_late, level, 0), notes.highest_late)
+        return _Notes(
+            jnp.maximum(notes.below_floor, lack_below(self.floor, level)),
+            highest,
+            total(lack_below(self.last, jnp.where(is_late, highest, level))),
+        )
+
+    def shortfall(self, notes: _Notes, model: Model, built: Parameters) -> PerDesign:
+        return total(notes.below_floor) + notes.below_last
+
+    def is_hopeless(self, notes: _Notes, step: Step) -> Bool[Array, " batch"]:
+        assert step.level is not None
+        return anywhere((step.level <= column(self.empty, step.level)) & (notes.below_floor > 0))
+
+    def for_first_day(self) -> Watch:
+        return replace(self, last=np.full_like(self.last, -np.inf))
+
+
+@dataclass(frozen=True)
+class TankRule(Limit):
+    """Shares are of a tank's range of levels."""
+
+    tolerance: float = 0.05  # by which a tank may end lower
+    reserve: float = 0.0  # above its minimum level, which it never uses
+    exempt: tuple[int, ...] = ()  # among the network's tanks
+    excuse_as_drawn: bool = True  # a tank that empties in the model as drawn is exempt too
+
+    loading_keys = ("tank_rule",)
+
+    @classmethod
+    def read(cls, source: LimitSource) -> "TankRule | None":
+        block, network, usual = source.block, source.network, cls()
+        given = "hours" in block and block.get(
+            "tank_rule", (bool, dict), "true, false or a table", True
+        )
+        if isinstance(given, bool):
+            return usual if given else None
+        table = block.table("tank_rule").allow(*(entry.name for entry in fields(cls)))
+        shares = {
+            key: table.number(key, getattr(usual, key), least=0) for key in ("tolerance", "reserve")
+        }
+        for key, share in shares.items():
+            if share > 1:
+                raise table.error(
+                    key, f"is {share:g}. Give a share of the tank's range, such as 0.05."
+                )
+        exempt = tuple(
+            place_of(table, "exempt", name, network.tank_ids, "tank", network)
+            for name in table.names("exempt")
+        )
+        excuses = table.flag("excuse_as_drawn", usual.excuse_as_drawn)
+        return cls(shares["tolerance"], shares["reserve"], exempt, excuses)
+
+    def levels(self, loading: Loading, as_drawn: AsDrawn) -> TankLevels:
+        tanks = loading.network.tanks
+        ranges = [(tank.level, tank.lowest, tank.highest) for tank in tanks]
+        first, lowest, highest = np.reshape(ranges, (-1, 3)).T
+        drawn = as_drawn(loading) if tanks else None
+        least, last = (drawn.least_level[0], drawn.last_level[0]) if drawn else (first, first)
+        exempt = np.isin(np.arange(len(tanks)), self.exempt)
+        empties = least <= lowest + EMPTY_WITHIN
+        excused = ~exempt & empties & self.excuse_as_drawn
+        floor = lowest + np.maximum(self.reserve * (highest - lowest), EMPTY_WITHIN)
+        last = np.where(empties, first, np.fmin(first, last)) - self.tolerance * (highest - lowest)
+        floor, last = np.where(exempt | excused, -np.inf, [floor, last])
+        return TankLevels(floor, last, excused)
+
+    def watch(self, problem: Problem, loading: Loading, model: Model) -> Watch:
+        floor, last, _ = tank_levels(problem, loading)
+        empty = np.array([tank.lowest for tank in loading.network.tanks]) + EMPTY_WITHIN
+        return _Levels(floor, last, empty, last_levels_from(round(loading.hours * 3600)))
+
+    def margins(self, observed: Observed) -> Margins:
+        network, found = observed.loading.network, observed.extremes
+        floor, last, _ = self.levels(observed.loading, observed.as_drawn)
+
+        def margin(level: np.ndarray, quantity: str, bound: np.ndarray) -> Margin:
+            unit = "m" if network.units.metric else "ft", network.units.length
+            return Margin(level - bound, "tank", network.tank_ids, quantity, True, bound, unit)
+
+        return {
+            "min_level": margin(found.least_level, "lowest level", floor),
+            "end_level": margin(found.last_level, "last level", last),
+        }
+
+    def statement(self, problem: Problem, loading: Loading) -> str:
+        floor = f"uses its lowest {self.reserve:.0%}" if self.reserve else "empties"
+        rule = (
+            f"No tank {floor}, or ends over {self.tolerance:.0%} of its range below both its start "
+            "and its end as drawn."
+        )
+        exempt = "".join(
+            f" Tank {loading.network.tank_ids[tank]} is exempt." for tank in self.exempt
+        )
+        return rule + exempt if loading.network.tanks else ""
+
+    def identity(self) -> list[str]:
+        return []
+
+
+def tank_levels(problem: Problem, loading: Loading) -> TankLevels:
+    """What a loading asks of its tanks, by our own run of the model as drawn."""
+    if (rule := loading.limit(TankRule)) is None:
+        nowhere = np.full(len(loading.network.tanks), -np.inf)
+        return TankLevels(nowhere, nowhere, nowhere > 0)
+    return rule.levels(loading, partial(drawn_extremes, problem))
+
+
+def excused_tanks(problem: Problem) -> list[str]:
+    """A note for each period in which the model as drawn empties a tank or has no solution."""
+    notes = []
+    for loading in problem.loadings:
+        drawn = (
+            drawn_extremes(problem, loading) if loading.hours and loading.network.tanks else None
+        )
+        if drawn is not None and not drawn.converged[0]:
+            notes.append(
+                f"The model as drawn ({loading.name}) cannot always meet its demand, or its tanks "
+                "chatter. If the search is very slow, design for one instant instead."
+            )
+        excused = np.flatnonzero(tank_levels(problem, loading).excused)
+        if names := [loading.network.tank_ids[tank] for tank in excused]:
+            notes.append(
+                f"In the model as drawn ({loading.name}), these tanks reach their minimum level, "
+                f"so the tank rule excuses them: {list_some(names, 20)}."
+            )
+    return notes

@@ -1,1 +1,0 @@
-"""Cost, resilience and violation of designs, on the batched solver."""

@@ -1,0 +1,95 @@
+"""What a metric provides. `jaxwds.metrics` lists them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from hydraulics.epanet.running import Steps
+from hydraulics.inp.document import Document
+from hydraulics.planning.model import Model
+from jaxwds.problems.choice import Choice
+from jaxwds.problems.observing import Observer, PerDesign
+from jaxwds.problems.tables import Source
+
+if TYPE_CHECKING:
+    from jaxwds.problems.problem import Loading, Problem
+
+
+class Meter(Observer):
+    """A metric in a kernel, under one loading."""
+
+    def reading(self, notes: Any, violation: PerDesign) -> PerDesign:
+        raise NotImplementedError
+
+    def patterns(self) -> Float[np.ndarray, "patterns periods"] | None:
+        """What it follows in time, beyond the hydraulics."""
+        return None
+
+
+class EpanetRuns(Protocol):
+    """One design's exported files in EPANET."""
+
+    @property
+    def problem(self) -> "Problem": ...
+
+    @property
+    def design(self) -> Int[np.ndarray, " decisions"]: ...
+
+    def of_loading(self, loading: "Loading") -> Steps: ...
+
+
+class Metric(ABC):
+    """One figure of a design. The cost is the sum of those that are costs."""
+
+    name: ClassVar[str]  # in tables, and as the objective
+    title: ClassVar[str]
+    keys: ClassVar[tuple[str, ...]] = ()  # at the top of a problem file
+    objectives: ClassVar[tuple[str, ...]] = ()  # the values of `objective` that choose it
+    is_cost: ClassVar[bool] = False
+    needs_whole_period: ClassVar[bool] = False  # the first day cannot stand for it
+    tolerance: ClassVar[float] = 0.01  # the share by which EPANET's value may differ
+
+    @classmethod
+    @abstractmethod
+    def read(cls, source: Source) -> "Metric | None":
+        """None where the problem does not ask for it."""
+
+    def meter(self, problem: "Problem", loading: "Loading", model: Model) -> Meter | None:
+        """If it depends on the hydraulics of that loading."""
+        return None
+
+    @abstractmethod
+    def value(self, choice: Choice, readings: Float[Any, "loadings batch"] | None) -> PerDesign:
+        """From what the designs build, and what its meters read."""
+
+    @staticmethod
+    def benefit(value: Any) -> Any:
+        """As an objective: a number from 0 to 1 that rises as designs get better."""
+        return value
+
+    def in_epanet(self, runs: EpanetRuns) -> float | None:
+        """Its value by EPANET alone, for `validate`. None if there is nothing to compare."""
+        return None
+
+    def build(self, document: Document) -> Document:
+        """The model with whatever an engineer needs in it to see the same figure."""
+        return document
+
+    def bill(self, problem: "Problem", figures: Mapping[str, float]) -> list[tuple[str, float]]:
+        """Its lines below the works."""
+        return []
+
+    def text(self, value: float) -> str:
+        """A value with its name, for the terminal."""
+        return f"{self.title.lower()} {value:,.0f}"
+
+    def statement(self, problem: "Problem") -> str:
+        """How it is worked out, in words, for the report."""
+        return ""
+
+    def identity(self) -> list[str]:
+        """What it adds to the problem's fingerprint."""
+        return [repr(self)]

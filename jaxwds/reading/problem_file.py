@@ -1,0 +1,275 @@
+"""From a problem file, a benchmark's name or a few arguments to a `Problem`."""
+
+import warnings
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from functools import cache, reduce
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from hydraulics import InputError, Network, from_wntr, read_network
+from hydraulics.errors import InputWarning, did_you_mean, warn
+from hydraulics.inp.editing import set_statuses
+from hydraulics.inp.reading import build_network
+from jaxwds.decisions import KINDS
+from jaxwds.metrics import METRICS
+from jaxwds.problems.changes import read_statuses
+from jaxwds.problems.data import BENCHMARKS, definition_path, network_path
+from jaxwds.problems.decision import Decision, Offer
+from jaxwds.problems.notes import notes_on_loadings
+from jaxwds.problems.problem import Problem
+from jaxwds.problems.tables import Source, Table, has_cases, read_table
+from jaxwds.problems.units import SI_VALUE, ProblemUnits, units_of
+from jaxwds.reading.cases import read_cases
+from jaxwds.reading.loadings import read_loadings
+
+FORMAT_VERSION = 1
+OBJECTIVES = tuple(name for kind in METRICS for name in kind.objectives)
+BENCHMARK_PREFIX = "benchmark:"
+_DECISION_KEYS = tuple(key for kind in KINDS for key in kind.keys)
+_KEYS = (
+    "format_version", "name", "network", "encoding", "objective", "currency", "fixed_cost",
+    "status", "units", "limits", "loadings", "start_as_drawn",
+)  # fmt: skip
+
+
+def load_problem(source: str | PathLike[str], *, network: Any = None) -> Problem:
+    """A benchmark by name, or a problem file.
+
+    `network` (a path, a `Network` or a WNTR model) takes the place of the one that the file names.
+    """
+    name, path = str(source).upper(), Path(source)
+    if isinstance(source, str) and name in BENCHMARKS:
+        problem = build_problem(read_table(definition_path(name)), Path(), network)
+        return replace(problem, benchmark=name) if network is None else problem
+    if not path.suffix and not path.exists():
+        raise InputError(
+            f"Unknown network '{source}'.{did_you_mean(name, BENCHMARKS)} "
+            f"The benchmarks are {', '.join(BENCHMARKS)}; anything else needs the path of a file."
+        )
+    if path.suffix.lower() == ".inp":
+        raise InputError(
+            f"{path} is a network, not a problem file. Make one with: jaxwds init {path}"
+        )
+    return build_problem(read_table(path), path.parent, network)
+
+
+def make_problem(
+    network: Any,
+    catalogue: str | PathLike[str] | Mapping[str, Sequence[Any]],
+    *,
+    min_pressure: float,
+    max_pressure: float | None = None,
+    max_velocity: float | None = None,
+    hour: float = 0.0,
+    hours: float | None = None,
+    only_where_demand: bool = False,
+) -> Problem:
+    """Size every pipe of a network (a path, a `Network` or a WNTR model) from one catalogue.
+
+    The catalogue is a price list or has the columns `diameter`, `price` and perhaps `roughness`.
+    Values are in the network's own units: mm, m and m/s, or in, ft, psi and ft/s.
+    The design is for the instant at `hour` or, with `hours`, for that long from the model's start.
+    """
+    loaded = as_network(network)
+    if hours is not None and hour:
+        raise InputError("Give the hour of one instant or the hours of a period, not both.")
+    when = {"hour": float(hour or loaded.hour)} if hours is None else {"hours": float(hours)}
+    limits = sizing_limits(min_pressure, max_pressure, max_velocity, only_where_demand)
+    return build_sizing(
+        loaded, catalogue, limits, {"name": "base" if hours is None else "day"} | when
+    )
+
+
+def sizing_limits(
+    min_pressure: float,
+    max_pressure: float | None,
+    max_velocity: float | None,
+    only_where_demand: bool,
+) -> dict[str, Any]:
+    """The [limits] for those arguments."""
+    given = {
+        "min_pressure": min_pressure,
+        "max_pressure": max_pressure,
+        "max_velocity": max_velocity,
+    }
+    limits = {key: float(value) for key, value in given.items() if value is not None}
+    return limits | (
+        {"only_where_demand": True, "min_pressure_elsewhere": 0} if only_where_demand else {}
+    )
+
+
+def build_sizing(
+    network: Network,
+    catalogue: str | PathLike[str] | Mapping[str, Sequence[Any]],
+    limits: dict[str, Any],
+    loading: dict[str, Any],
+) -> Problem:
+    """The problem of sizing every pipe under one loading, in the network's own units."""
+    if isinstance(catalogue, str | PathLike):
+        prices: dict[str, Any] = {"file": str(catalogue)}
+    else:
+        prices = {
+            key: list(map(str if key in ("nominal", "material") else float, catalogue[key]))
+            for key in catalogue
+        }
+    definition = {
+        "format_version": FORMAT_VERSION,
+        "units": asdict(units_of(network)),
+        "catalogues": {"main": prices},
+        "decisions": [{"pattern": "*"}],
+        "limits": limits,
+        "loadings": [loading],
+    }
+    table = Table(definition, f"The problem for {network.document.name}")
+    return build_problem(table, Path(), network)
+
+
+def as_network(source: Any, encoding: str | None = None) -> Network:
+    if isinstance(source, Network):
+        return source
+    if isinstance(source, str | PathLike):
+        return read_network(source, encoding=encoding)
+    if not hasattr(source, "junction_name_list"):
+        raise InputError(
+            f"The network is a {type(source).__name__}. Give a path, a Network or a WNTR model."
+        )
+    return from_wntr(source)
+
+
+def build_problem(root: Table, folder: Path, network: Any = None) -> Problem:
+    source = _source_of(root, folder, network)
+    original, units = source.network, source.units
+    objective = root.choice("objective", OBJECTIVES, OBJECTIVES[0])
+    offer = _offer_in(source)
+    _require_units(root, original)
+    metrics = tuple(filter(None, (kind.read(source) for kind in METRICS)))
+    document = reduce(lambda model, metric: metric.build(model), metrics, offer.document)
+
+    @cache
+    def network_at(hour: float) -> Network:
+        is_original = hour == original.hour and document is original.document
+        return original if is_original else build_network(document, hour)
+
+    blocks = read_loadings(root, network_at, units)
+    loadings = tuple(loading for block, loading in blocks if not has_cases(block))
+    name = root.text("name", Path(original.document.name).stem)
+    definition = root.values | {"name": name} | (offer.inline or {})
+    problem = Problem(
+        name=name,
+        original=original,
+        decisions=tuple(offer.decisions),
+        loadings=loadings,
+        metrics=metrics,
+        objective=objective,
+        fixed_cost=root.number("fixed_cost", 0.0, least=0),
+        currency=definition.get("currency", ""),
+        units=units,
+        start_as_drawn=root.flag("start_as_drawn", True),
+        definition=definition,
+    )
+    notes = [*offer.notes, *notes_on_loadings(blocks, loadings, root.table("limits"), units)]
+    families = []
+    for block, loading in blocks:
+        if loading not in loadings:
+            cases, excused = read_cases(block, loading, problem)
+            families.append(cases)
+            notes += excused
+    for note in notes:
+        warn(note)
+    return replace(problem, cases=tuple(families), notes=(*original.notes, *notes))
+
+
+def _source_of(root: Table, folder: Path, network: Any) -> Source:
+    version = root.get("format_version", int, f"format_version = {FORMAT_VERSION}")
+    if not 1 <= version <= FORMAT_VERSION:
+        raise root.error(
+            "format_version",
+            f"is {version}, and this jaxwds reads up to {FORMAT_VERSION}. Upgrade jaxwds.",
+        )
+    root.allow(*_KEYS, *_DECISION_KEYS, *(key for kind in METRICS for key in kind.keys))
+    given = _network_path(root, folder) if network is None else network
+    original = as_network(given, root.text("encoding", "") or None)
+    original = _with_statuses(root.table("status"), original)
+    return Source(root, original, _read_units(root.table("units"), original), folder)
+
+
+def _offer_in(source: Source) -> Offer:
+    """The decisions of all kinds together."""
+    root, document = source.root, source.network.document
+    decisions: list[Decision] = []
+    notes: list[str] = []
+    inline: dict[str, Any] = {}
+    for kind in KINDS:
+        offer = kind.read(source, document)
+        document = offer.document
+        decisions += offer.decisions
+        notes += offer.notes
+        inline |= offer.inline or {}
+    if not decisions:
+        raise root.error(
+            "decisions", 'is missing. Add a [[decisions]] block; pattern = "*" takes every pipe.'
+        )
+    name, count = Counter(decision.name for decision in decisions).most_common(1)[0]
+    if count > 1:
+        raise root.error("decisions", f"has two called '{name}'. Give the group another name.")
+    return Offer(decisions, document, notes, inline)
+
+
+def without_choices(problem: Problem) -> dict[str, Any]:
+    """The keys that leave a problem nothing to choose."""
+    return dict.fromkeys(_DECISION_KEYS) | leaving_all(problem.original)
+
+
+def leaving_all(network: Network) -> dict[str, Any]:
+    """The one decision of a problem that scores a model as it is."""
+    return {"decisions": [{"pipes": list(network.pipe_ids[:1]), "actions": ["leave"]}]}
+
+
+def variant_of(problem: Problem, **keys: Any) -> Problem:
+    """The problem with some top-level keys replaced, or removed by `None`, and no warnings."""
+    values = {key: value for key, value in (problem.definition | keys).items() if value is not None}
+    table = Table(values, problem.name, is_stored=True)
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        return build_problem(table, Path(), problem.original)
+
+
+def _network_path(root: Table, folder: Path) -> Path:
+    given = root.get("network", str, "the path of an .inp file")
+    if not given.startswith(BENCHMARK_PREFIX):
+        return folder / given
+    name = given.removeprefix(BENCHMARK_PREFIX)
+    if name not in BENCHMARKS:
+        raise root.error("network", f"names no benchmark. Use one of {', '.join(BENCHMARKS)}.")
+    return network_path(name)
+
+
+def _with_statuses(table: Table, network: Network) -> Network:
+    if not (statuses := read_statuses(table, network)):
+        return network
+    return build_network(set_statuses(network.document, statuses), network.hour)
+
+
+def _read_units(table: Table, network: Network) -> ProblemUnits:
+    table.allow(*SI_VALUE)
+    return replace(
+        units_of(network), **{key: table.choice(key, SI_VALUE[key]) for key in table.values}
+    )
+
+
+def _require_units(root: Table, network: Network) -> None:
+    """Every quantity that the file uses must have its unit stated."""
+    used = {
+        key
+        for table in (root.table("limits"), *root.tables("loadings"), *root.tables("decisions"))
+        for key in table.values
+    }
+    needed = ["diameter", "length", "pressure"]
+    needed += ["velocity"] * bool(used & {"max_velocity", "min_velocity"}) + ["flow"] * bool(
+        used & {"demand", "fire_flow", "each_fire"}
+    )
+    needed += ["roughness"] * (network.head_loss == "D-W" and bool(used & {"clean", "line"}))
+    for quantity in needed:
+        root.table("units").choice(quantity, SI_VALUE[quantity])

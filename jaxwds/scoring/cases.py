@@ -1,0 +1,194 @@
+"""Solve designs in single cases: one fire or one outage for each lane of a chunk."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Bool, Float, Int
+
+from hydraulics.elements.friction import Coefficients
+from hydraulics.kernels.devices import computed_once
+from hydraulics.kernels.rows import gather, place_of_smallest, total
+from hydraulics.planning.model import Model, build_model
+from hydraulics.planning.timeline import Timeline, plan_timeline
+from hydraulics.simulation.march import (
+    Departure,
+    Instant,
+    Span,
+    imposed_on,
+    march_until,
+    set_out,
+    setting_at,
+)
+from hydraulics.simulation.run_up import Arrivals, departure_from
+from hydraulics.solver import events
+from hydraulics.solver.events import Disturbance, Events
+from hydraulics.solver.instant import Solution, differentiable_steady_state, steady_state
+from jaxwds.limits.pressure import PressureWatch
+from jaxwds.problems.as_drawn import switches_as_drawn
+from jaxwds.problems.choice import Choice
+from jaxwds.problems.limit import Watch
+from jaxwds.problems.observing import Step
+from jaxwds.problems.problem import Cases, Problem
+from jaxwds.scoring.periods import solves_in
+
+UNSOLVED = 1e5  # the violation of a case without a steady state, so that such cases can be counted
+
+
+class Verdict(NamedTuple):
+    violation: Float[Any, "..."]
+    margin: Float[Any, "..."]  # m above the minimum pressure, where that is least
+    tightest: Int[Any, "..."]  # that junction
+    converged: Bool[Any, "..."]
+
+
+class Shortfalls(NamedTuple):
+    """Of a case, each at its worst step."""
+
+    margin: Float[Any, "junctions batch"]  # m above the minimum pressure
+    excess: Float[Any, " batch"]  # over all other limits
+    converged: Bool[Any, " batch"]
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """The cases of one loading, planned."""
+
+    cases: Cases
+    model: Model
+    watches: tuple[Watch, ...]
+    events: Events
+    timeline: Timeline | None  # if the cases are reached by a run-up from time zero
+
+    @property
+    def solves(self) -> float:
+        """How many solves from a cold start take as long as one case."""
+        seconds = round(self.cases.loading.duration * 3600)
+        return solves_in(self.timeline, seconds) if self.timeline and seconds else 1.0
+
+    @property
+    def solves_in_the_run_up(self) -> float:
+        return solves_in(self.timeline, self.cases.loading.starts[-1]) if self.timeline else 0.0
+
+    def start_of(self, case: Int[Array, " batch"]) -> Int[Array, " batch"]:
+        """Which of the loading's starts each case has."""
+        return lax.div(case, jnp.int32(len(self.cases.places)))
+
+
+def plan_family(problem: Problem, cases: Cases) -> Family:
+    loading, operation = cases.loading, cases.loading.operation
+    draws = loading.demand > 0
+    draws[cases.places if cases.kind == "fire" else []] = True
+    model = build_model(
+        loading.network,
+        *problem.lacking,
+        any_may_break=cases.kind == "outage",
+        operation=operation,
+        draws=draws,
+    )
+    if cases.kind == "fire":
+        table = Events(cases.places.astype(np.int32), cases.flow)
+    elif cases.kind == "outage":
+        table = events.outages(model, cases.places, cases.isolated)
+    else:
+        table = Events()
+    seconds = round(loading.run_hours * 3600)
+    return Family(
+        cases,
+        model,
+        tuple(limit.watch(problem, loading, model) for limit in loading.limits),
+        table,
+        None
+        if operation is None
+        else plan_timeline(model, operation, seconds, switches_as_drawn(problem)),
+    )
+
+
+def judge(found: Shortfalls) -> Verdict:
+    violation = total(jnp.where(found.margin < 0, -found.margin, 0)) + found.excess
+    converged = found.converged & jnp.isfinite(violation)
+    least, tightest = place_of_smallest(lax.stop_gradient(found.margin))
+    return Verdict(
+        jnp.where(converged, violation, UNSOLVED),
+        jnp.where(converged, least, -jnp.inf),
+        tightest,
+        converged,
+    )
+
+
+def shortfalls_in(
+    family: Family, choice: Choice, case: Int[Array, " batch"], arrival: Arrivals | None
+) -> Shortfalls:
+    """Solve each design in its case, from the state in which it arrives there.
+
+    Of a relaxed design, only the case's first instant is solved.
+    """
+    model, timeline, loading = family.model, family.timeline, family.cases.loading
+    links = choice.links(model)
+    place = lax.rem(case, jnp.int32(len(family.cases.places)))
+    struck = family.events.at(place)
+    solver = differentiable_steady_state if choice.is_relaxed else steady_state
+    disturbance = events.disturbance_by(model, struck)
+
+    def measured(solution: Solution, demand: Array | None) -> Shortfalls:
+        step = Step(model, choice.built, solution, demand, None, None)
+        return _measured(family, place, disturbance, step)
+
+    if timeline is None or arrival is None:
+        return measured(events.after(model, links, loading.demand, struck, solver).solution, None)
+    time = computed_once(gather(jnp.asarray(loading.starts, jnp.int32), family.start_of(case)))
+    departure, has_arrived = departure_from(timeline, arrival, time)
+    span = Span(time + round(loading.duration * 3600), time, disturbance)
+    links = disturbance.links(links)
+    if loading.duration and not choice.is_relaxed:
+        found = _through_the_duration(family, links, span, departure, measured)
+    else:
+        setting = setting_at(model, timeline, span, time, departure.volume, choice.dtype)
+        conditions = setting.boundary, imposed_on(departure.commands, timeline, span, time)
+        solution = solver(model, links, setting.tree_flow, conditions=conditions)
+        found = measured(solution, setting.demand)
+    return found._replace(converged=found.converged & has_arrived)
+
+
+def _through_the_duration(
+    family: Family,
+    links: Coefficients,
+    span: Span,
+    departure: Departure,
+    measured: Callable[[Solution, Array], Shortfalls],
+) -> Shortfalls:
+    model, timeline = family.model, family.timeline
+    assert timeline is not None
+
+    def note(old: Shortfalls, now: Instant) -> tuple[Shortfalls, Array]:
+        new = measured(now.solution, now.setting.demand)
+        margin = jnp.where(now.due[None], jnp.minimum(old.margin, new.margin), old.margin)
+        excess = jnp.where(now.due, jnp.maximum(old.excess, new.excess), old.excess)
+        return Shortfalls(margin, excess, None), ~new.converged
+
+    march = set_out(model, timeline, links, span, departure)
+    demand = march.setting.demand
+    blank = Shortfalls(jnp.full_like(demand, jnp.inf), jnp.zeros_like(demand[0]), None)
+    march, found = march_until(model, timeline, links, span, march, timeline.duration, note, blank)
+    return found._replace(converged=march.converged)
+
+
+def _measured(
+    family: Family, place: Int[Array, " batch"], disturbance: Disturbance, step: Step
+) -> Shortfalls:
+    model, cases, drop = family.model, family.cases, step.solution.drop
+    pressure, *others = family.watches
+    assert isinstance(pressure, PressureWatch)
+    most_drop = pressure.allowed_drop(step)
+    if cases.min_pressure is not None:
+        allowed = (model.static_head - model.network.elevation)[cases.places] - cases.min_pressure
+        at_hydrant = computed_once(gather(jnp.asarray(allowed, drop.dtype), place))
+        most_drop = jnp.where(disturbance.at_hydrant, at_hydrant[None], most_drop)
+    margin = computed_once(jnp.where(disturbance.isolated, jnp.inf, most_drop - drop))
+    excess = sum((watch.excess(step) for watch in others), jnp.zeros_like(drop[0]))
+    if pressure.least_drop is not None:
+        excess += total(jnp.where(disturbance.isolated, 0, pressure.above_maximum(drop)))
+    return Shortfalls(margin, excess, step.solution.converged)

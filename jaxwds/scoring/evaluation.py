@@ -1,0 +1,198 @@
+"""The public evaluators, which spread their designs over every local JAX device."""
+
+from collections.abc import Callable, Mapping
+from functools import lru_cache, partial
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Bool, Float, Int
+
+from hydraulics.kernels.workers import dealt, lowered, workers
+from hydraulics.solver.batches import check_precision
+from jaxwds.problems.problem import Problem
+from jaxwds.scoring.neighbours import neighbour_exists, score_neighbours
+from jaxwds.scoring.queue import Kernel, kernel_for, score_designs
+from jaxwds.scoring.scorer import Rating, Scorer, scorer_for
+from jaxwds.scoring.screening import verdicts
+
+_OPTIONS_IN_A_CALL = 2**19
+_FEWEST_CHUNKS_IN_A_CALL = 8
+_SMALLEST_GPU_CHUNK = 64
+_VERDICTS_AT_ONCE = 2**22
+
+
+class _Scores(NamedTuple):
+    cost: Float[np.ndarray, "*designs"]
+    resilience: Float[np.ndarray, "*designs"]
+    violation: Float[np.ndarray, "*designs"]
+    converged: Bool[np.ndarray, "*designs"]
+
+
+class Scores(_Scores):
+    """A design that did not converge has infinite violation and a resilience of minus infinity.
+
+    It unpacks into four values. `metrics` holds any further figures, such as `energy_cost`.
+    """
+
+    metrics: Mapping[str, Float[np.ndarray, "*designs"]] = MappingProxyType({})
+
+    @property
+    def feasible(self) -> Bool[np.ndarray, "*designs"]:
+        return self.violation == 0
+
+
+def evaluate(
+    problem: Problem, designs: Int[Any, "n decisions"], *, precision: str = "float32"
+) -> Scores:
+    """Score designs, given as 0-based options. The capital cost is exact in either precision."""
+    check_precision(precision)
+    return _as_scores(rate_in_full(problem, problem.checked(designs), precision))
+
+
+def evaluate_neighbours(
+    problem: Problem, designs: Int[Any, "n decisions"], *, precision: str = "float32"
+) -> Scores:
+    """Score every design that is one option away, starting from its parent's flows.
+
+    Each array is `[n, decisions, 2]`: one option down, then one up. A step off the end of the
+    options has infinite cost and violation, and is not converged.
+    """
+    check_precision(precision)
+    designs, scorer = problem.checked(designs), scorer_for(problem, precision)
+    rating = _in_blocks(_score_around, scorer, designs, 2 * len(problem.decisions))
+    exists = np.isfinite(rating.cost)
+    if scorer.families:
+        _add_cases(scorer, rating, np.flatnonzero(exists), _neighbours_where(designs, exists))
+    if precision == "float32" and (failed := ~rating.converged & exists).any():
+        _retry(problem, rating, failed, _neighbours_where(designs, failed))
+    return _as_scores(rating)
+
+
+def rate(scorer: Scorer, designs: Int[np.ndarray, "n decisions"]) -> Rating:
+    """Without the cases."""
+    return _in_blocks(_score, scorer, designs, 1)
+
+
+def rate_in_full(
+    problem: Problem, designs: Int[np.ndarray, "n decisions"], precision: str = "float64"
+) -> Rating:
+    """With every case. What float32 cannot solve is solved again in float64."""
+    scorer = scorer_for(problem, precision)
+    rating = rate(scorer, designs)
+    _add_cases(scorer, rating, np.arange(len(designs)), designs)
+    if precision == "float32" and not rating.converged.all():
+        _retry(problem, rating, ~rating.converged, designs[~rating.converged])
+    return rating
+
+
+def _as_scores(rating: Rating) -> Scores:
+    metrics = dict(rating.metrics or {})
+    resilience = rating.benefit
+    if "resilience" in metrics:
+        resilience = np.where(rating.converged, metrics.pop("resilience"), -np.inf)
+    scores = Scores(rating.cost, resilience, rating.violation, rating.converged)
+    scores.metrics = metrics
+    return scores
+
+
+def _neighbours_where(
+    designs: Int[np.ndarray, "n decisions"], wanted: Bool[np.ndarray, "n decisions 2"]
+) -> Int[np.ndarray, "m decisions"]:
+    parent, decision, up = np.nonzero(wanted)
+    neighbours = designs[parent]
+    neighbours[np.arange(len(parent)), decision] = (
+        designs[parent, decision].astype(int) + 2 * up - 1
+    )
+    return neighbours
+
+
+def _add_cases(
+    scorer: Scorer,
+    rating: Rating,
+    places: Int[np.ndarray, " n"],
+    designs: Int[np.ndarray, "n decisions"],
+) -> None:
+    """Add the violations in all cases. `places` are those of the designs in the flat rating."""
+    _, benefit, violation, converged = (field.reshape(-1) for field in rating[:4])
+    for family in scorer.families:
+        at_once = max(_VERDICTS_AT_ONCE // len(family.cases), 1)
+        for rows in (slice(first, first + at_once) for first in range(0, len(designs), at_once)):
+            found = verdicts(scorer, family, designs[rows])
+            violation[places[rows]] += found.violation.sum(1, float)
+            converged[places[rows]] &= found.converged.all(1)
+        violation[~converged], benefit[~converged] = np.inf, -np.inf
+
+
+def _retry(
+    problem: Problem, rating: Rating, failed: np.ndarray, designs: Int[np.ndarray, "n decisions"]
+) -> None:
+    retried = rate_in_full(problem, designs)
+    jax.tree.map(lambda known, fresh: known.__setitem__(failed, fresh), rating, retried)
+
+
+def _score(kernel: Kernel, designs: Int[Array, "n decisions"], count: Int[Array, ""]) -> Rating:
+    return score_designs(kernel, designs, jnp.arange(len(designs), dtype=jnp.int32), count)
+
+
+def _score_around(
+    kernel: Kernel, parents: Int[Array, "n decisions"], count: Int[Array, ""]
+) -> Rating:
+    is_given = (jnp.arange(len(parents)) < count)[:, None, None]
+    wanted = neighbour_exists(kernel.scorer.problem, parents) & is_given
+    return score_neighbours(kernel, parents, wanted)
+
+
+def call_shape(scorer: Scorer, device: jax.Device, rows: int, each: int) -> tuple[Kernel, int]:
+    """The kernel and the rows of one call, for so many rows of `each` designs.
+
+    A CPU skips what a call lacks. A GPU cannot, so a few designs get a kernel of their own size.
+    """
+    kernel = kernel_for(scorer, device)
+    if device.platform != "cpu":
+        fitting = _SMALLEST_GPU_CHUNK
+        while fitting < rows * each:
+            fitting *= 8
+        kernel = kernel._replace(chunk=min(fitting, kernel.chunk))
+        return kernel, max(kernel.chunk // each, 1)
+    chunks = _OPTIONS_IN_A_CALL // (len(scorer.problem.decisions) * kernel.chunk)
+    return kernel, kernel.chunk * (max(chunks, _FEWEST_CHUNKS_IN_A_CALL) if each == 1 else 1)
+
+
+def _in_blocks(
+    score: Callable[..., Rating], scorer: Scorer, designs: Int[np.ndarray, "n decisions"], each: int
+) -> Rating:
+    """Every call has one shape, and each worker takes the next block when it is free."""
+    devices = workers()
+    share = max(-(-len(designs) // len(devices)), 1)
+    kernel, capacity = call_shape(scorer, devices[0], share, each)
+    size = min(capacity, max(share, kernel.chunk // each))
+    shape = (len(designs),) if each == 1 else (*designs.shape, 2)
+    metrics = {name: np.empty(shape) for name in scorer.reported} or None
+    rating = Rating(
+        np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape, bool), metrics
+    )
+    fields = jax.tree.leaves(rating)
+
+    def fill_in(call: Callable[..., Rating], first: int) -> None:
+        count = len(block := designs[first : first + size])
+        padded = block if count == capacity else np.pad(block, ((0, capacity - count), (0, 0)))
+        for field, found in zip(
+            fields, jax.tree.leaves(call(padded, np.int32(count))), strict=True
+        ):
+            field[first : first + count] = np.asarray(found)[:count]
+
+    firsts = range(0, len(designs), size)
+    kernels = [kernel._replace(device=device) for device in devices[: max(len(firsts), 1)]]
+    dealt(fill_in, [_compiled(score, one, capacity) for one in kernels], firsts)
+    return rating
+
+
+@lru_cache(maxsize=32)
+def _compiled(score: Callable[..., Rating], kernel: Kernel, capacity: int) -> Callable[..., Rating]:
+    problem = kernel.scorer.problem
+    designs = jax.ShapeDtypeStruct((capacity, len(problem.decisions)), problem.design_dtype)
+    return lowered(partial(score, kernel), kernel.device, designs, np.int32(0)).compile()

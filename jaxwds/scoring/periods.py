@@ -1,0 +1,115 @@
+"""Score a loading that takes a run from time zero, in memory that does not grow with its steps."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Float
+
+from hydraulics.parameters import Parameters
+from hydraulics.planning.model import Model
+from hydraulics.planning.timeline import Timeline
+from hydraulics.simulation.march import Instant, Span, march_until, set_out, where_due
+from jaxwds.problems.as_drawn import simulator_of
+from jaxwds.problems.choice import Choice
+from jaxwds.problems.observing import PerDesign, Step
+from jaxwds.problems.problem import Loading, Problem
+from jaxwds.scoring.judges import Judges, Notes, Outcome
+
+_COLD_SOLVES_IN_A_STEP = 1.2
+_SWITCHES_IN_A_DAY = 4  # for each tank
+_SLOWEST_LANE = 4  # of a chunk, in times the switching of the model as drawn
+_DAY = 86_400
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    loading: Loading
+    model: Model
+    timeline: Timeline
+    span: Span  # the part of the timeline that is scored
+    judges: Judges
+
+    @property
+    def solves(self) -> float:
+        """How many solves from a cold start take as long as a design's run."""
+        if (changes := self.timeline.next_change) is not None:
+            return _COLD_SOLVES_IN_A_STEP * (len(set(changes[changes <= self.span.end])) + 1)
+        return solves_in(self.timeline, int(self.span.end))
+
+    @property
+    def lasts_for_days(self) -> bool:
+        return bool(self.loading.hours and self.span.end >= 2 * _DAY)
+
+    def first_day(self) -> "Period":
+        """The first 24 hours, with only those limits that the whole period implies for them."""
+        watches = tuple(watch.for_first_day() for watch in self.judges.watches)
+        return replace(self, span=Span(_DAY, 0), judges=self.judges._replace(watches=watches))
+
+
+class _Run(NamedTuple):
+    notes: Notes
+    worst: PerDesign  # the violation at the worst step
+    hours_left: PerDesign
+
+
+def solves_in(timeline: Timeline, seconds: int) -> float:
+    """About how many solves from a cold start take as long as a march of so many seconds."""
+    switches = _SWITCHES_IN_A_DAY * len(timeline.tanks.source) * seconds / _DAY
+    switches += _SLOWEST_LANE * timeline.switches * seconds / 3600
+    return _COLD_SOLVES_IN_A_STEP * (seconds // timeline.times.hydraulic_step + 1 + switches)
+
+
+def plan_period(problem: Problem, loading: Loading) -> Period:
+    simulator = simulator_of(problem, loading)
+    model, timeline = simulator.model, simulator.timeline
+    judges = Judges.of(problem, loading, model)
+    for meter in judges.meters.values():
+        if (patterns := meter.patterns()) is not None:
+            timeline = timeline.following(patterns)
+    if loading.starts:
+        span = Span(timeline.duration, loading.starts[0])
+    else:
+        span = Span(timeline.repeats_after, 0)
+    return Period(loading, model, timeline, span, judges)
+
+
+def score_period(
+    period: Period, choice: Choice, tolerated: Float[Array, " batch"] | None = None
+) -> Outcome:
+    """The violation is that of the worst step, plus what the whole run lacks and its hours left.
+
+    A design's run ends early once a limit is hopeless, a step has no solution, or its violation is
+    more than is `tolerated`.
+    """
+    model, timeline, span, judges = period.model, period.timeline, period.span, period.judges
+    links = choice.links(model)
+
+    def note(old: _Run, now: Instant) -> tuple[_Run, Array]:
+        step = step_at(model, choice.built, now)
+        if span.incident_from == span.end:
+            step = step._replace(hours=1.0)
+        new = _Run(
+            judges.note(old.notes, step),
+            jnp.maximum(old.worst, judges.excess(step)),
+            (span.end - now.time).astype(choice.dtype) / 3600,
+        )
+        kept = where_due(now.due & (now.time >= span.incident_from), new, old)
+        ends = judges.is_hopeless(new.notes, step)
+        return kept, ends if tolerated is None else ends | (kept.worst > tolerated)
+
+    march = set_out(model, timeline, links, span)
+    blank = _Run(judges.start(model, choice), choice.zeros(), choice.zeros())
+    march, run = march_until(
+        model, timeline, links, span, march, span.end, note, blank,
+        every_step=bool(span.incident_from),
+    )  # fmt: skip
+    return judges.outcome(model, choice, run.notes, run.worst + run.hours_left, march.converged)
+
+
+def step_at(model: Model, built: Parameters, now: Instant) -> Step:
+    setting = now.setting
+    hours = now.seconds.astype(now.solution.flow.dtype) / 3600
+    given = setting.demand, setting.source_head, setting.boundary.extra_loss
+    return Step(model, built, now.solution, *given, now.time, hours, now.level)

@@ -1,0 +1,133 @@
+"""Score any number of designs in one compiled call, chunk by chunk."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Bool, Int, UInt32
+
+from hydraulics.kernels.devices import chunk_size, computed_once, for_device, is_sequential
+from hydraulics.kernels.rows import running, take
+from jaxwds.scoring.scorer import Flows, Rating, Scorer, score_chunk
+
+# From places in the queue to those designs and, perhaps, flows to start them from.
+Fetch = Callable[[Int[Array, " chunk"]], tuple[Int[Array, "decisions chunk"], Flows | None]]
+
+_STRAGGLER_SHARE = 0.12
+
+
+class Kernel(NamedTuple):
+    """A scorer, and how many designs it takes at once on the device at hand."""
+
+    scorer: Scorer
+    chunk: int
+    device: jax.Device
+
+    def score(self, *arguments: Any) -> tuple[Rating, Flows]:
+        """`score_chunk`, in the device's form."""
+        return for_device(partial(score_chunk, self.scorer), self.device)(*arguments)
+
+
+def kernel_for(scorer: Scorer, device: jax.Device, designs: int | None = None) -> Kernel:
+    """For so many designs at a time. On a CPU the chunk is fixed, since rounding varies with it."""
+    chunk = chunk_size(scorer.design_bytes, device)
+    if designs is not None and device.platform != "cpu":
+        chunk = -(-designs // -(-designs // chunk))
+    return Kernel(scorer, chunk, device)
+
+
+def score_queue(
+    kernel: Kernel, fetch: Fetch, order: Int[Array, " capacity"], count: Int[Array, ""]
+) -> Rating:
+    """Score the first `count` places in `order`. Places that are not scored come back unconverged.
+
+    A few designs in each chunk need a step or two more than the rest. They go to the back of
+    the queue and start again there, which is cheaper than stepping the whole chunk for them.
+    """
+    capacity = len(order)
+    chunk = kernel.chunk
+    lanes = jnp.arange(chunk, dtype=jnp.int32)
+    count = jnp.asarray(count, jnp.int32)
+
+    def score_next(state: tuple[Array, Array, Array, Rating]) -> tuple[Array, Array, Array, Rating]:
+        head, tail, queue, scores = state
+        window = computed_once(lax.dynamic_slice(queue, (head,), (chunk,)))
+        places = computed_once(jnp.where(head + lanes < tail, window, window[0]))
+        may_defer = (head + chunk <= count) & (head + chunk < tail)
+        stragglers = jnp.where(may_defer, int(chunk * _STRAGGLER_SHARE), 0).astype(jnp.int32)
+        fresh, _ = kernel.score(*fetch(places), stragglers)
+        scores = jax.tree.map(
+            lambda known, new: known.at[places].set(new, mode="promise_in_bounds"), scores, fresh
+        )
+        deferred = ~fresh.converged & may_defer
+        rank = running(lax.add, deferred.astype(jnp.int32))
+        queue = queue.at[jnp.where(deferred, tail + rank - 1, len(queue))].set(places, mode="drop")
+        return head + chunk, tail + rank[-1], queue, scores
+
+    queue = jnp.pad(order.astype(jnp.int32), (0, capacity + chunk))
+    start = (jnp.int32(0), count, queue, unscored(kernel.scorer, (capacity,)))
+    if capacity <= chunk and not is_sequential():  # one trip, with no look by the host
+        return jax.tree.map(partial(jnp.where, count > 0), score_next(start)[3], start[3])
+    return lax.while_loop(lambda state: state[0] < state[1], score_next, start)[3]
+
+
+def score_designs(
+    kernel: Kernel,
+    designs: Int[Array, "n decisions"],
+    order: Int[Array, " n"],
+    count: Int[Array, ""],
+) -> Rating:
+    words = packed(designs)
+    return score_queue(
+        kernel, lambda places: (unpacked(words, places, designs), None), order, count
+    )
+
+
+def in_chunks(kernel: Kernel, count: Array, note: Callable[[Array, Any], Any], notes: Any) -> Any:
+    """Call `note` with the numbers below `count`. The last chunk repeats the last."""
+    lanes = jnp.arange(kernel.chunk, dtype=jnp.int32)
+
+    def next_chunk(turn: Array, notes: Any) -> Any:
+        return note(computed_once(jnp.minimum(turn * kernel.chunk + lanes, count - 1)), notes)
+
+    return lax.fori_loop(jnp.int32(0), -(-count // kernel.chunk), next_chunk, notes)
+
+
+def packed(designs: Int[Array, "n decisions"]) -> UInt32[Array, "n words"]:
+    """Turning designs on their side goes element by element, so it pays to move whole words."""
+    per_word = 4 // designs.dtype.itemsize
+    padded = computed_once(jnp.pad(designs, ((0, 0), (0, -designs.shape[1] % per_word))))
+    return computed_once(
+        lax.bitcast_convert_type(padded.reshape(len(designs), -1, per_word), jnp.uint32)
+    )
+
+
+def unpacked(
+    words: UInt32[Array, "n words"], places: Int[Array, " chunk"], like: Int[Array, "n decisions"]
+) -> Int[Array, "decisions chunk"]:
+    bits, decision = 8 * like.dtype.itemsize, np.arange(like.shape[1])
+    word, place = np.divmod(decision, 32 // bits)
+    turned = take(computed_once(take(words, places).T), word)
+    return ((turned >> (place * bits).astype(np.uint32)[:, None]) & np.uint32(2**bits - 1)).astype(
+        jnp.int32
+    )
+
+
+def unscored(scorer: Scorer, shape: tuple[int, ...]) -> Rating:
+    worst = jnp.full(shape, jnp.inf, scorer.precision)
+    dearest = worst.astype(jnp.float64)
+    metrics = dict.fromkeys(scorer.reported, dearest * jnp.nan)
+    return Rating(dearest, -worst, worst, jnp.zeros(shape, bool), metrics or None)
+
+
+def places_of(wanted: Bool[Array, " n"]) -> tuple[Int[Array, " n"], Int[Array, ""]]:
+    """The places that are true, in order and followed by zeros, and their number."""
+    rank = running(lax.add, wanted.astype(jnp.int32))
+    places = jnp.arange(len(wanted), dtype=jnp.int32)
+    return jnp.zeros_like(places).at[jnp.where(wanted, rank - 1, len(wanted))].set(
+        places, mode="drop"
+    ), rank[-1]

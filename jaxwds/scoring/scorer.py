@@ -1,0 +1,215 @@
+"""Score one chunk of designs: look up their pipes, solve every loading, apply the objectives."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Bool, Float, Int
+
+from hydraulics.kernels.devices import bytes_per_design
+from hydraulics.kernels.rows import total
+from hydraulics.planning.model import Model
+from hydraulics.simulation.run_up import Arrivals, arrivals_at
+from jaxwds.problems.choice import Choice
+from jaxwds.problems.problem import Problem
+from jaxwds.scoring.cases import UNSOLVED, Family, Shortfalls, plan_family, shortfalls_in
+from jaxwds.scoring.instants import Hour, plan_hours, score_hour, starting_as_drawn
+from jaxwds.scoring.judges import Outcome
+from jaxwds.scoring.periods import Period, plan_period, score_period
+from jaxwds.scoring.representative_hours import RepresentativeHours
+
+_CASES_FOR_A_CHILD = 20  # that a search solves, on average
+_SIFTED_SHARE = 0.4  # of its designs, that get a run-up and the rest of a period
+
+
+class Rating(NamedTuple):
+    """All that a search sees. Without a steady state the violation is infinite, and the benefit
+    minus infinity.
+    """
+
+    cost: Float[Any, "*designs"]
+    benefit: Float[Any, "*designs"]
+    violation: Float[Any, "*designs"]
+    converged: Bool[Any, "*designs"]
+    metrics: dict[str, Float[Any, "*designs"]] | None = None  # those of `Scorer.reported`
+
+    @property
+    def feasible(self) -> Bool[Any, "*designs"]:
+        return self.violation == 0
+
+
+Flows = tuple[Float[Array, "loadings rows batch"], ...]  # one array for each hour
+
+
+class Guides(NamedTuple):
+    """What gradients take as given, from the run of one design."""
+
+    hours: tuple[RepresentativeHours, ...]  # for each period
+    arrivals: tuple[Float[np.ndarray, "starts values"] | None, ...]  # for each family
+
+
+@dataclass(frozen=True, eq=False)
+class Scorer:
+    problem: Problem
+    precision: str
+    hours: tuple[Hour, ...]
+    periods: tuple[Period, ...]
+    families: tuple[Family, ...]  # which `score_chunk` leaves out
+    whole_periods: tuple[Period, ...] = ()  # of which `periods` holds only the first day
+    guides: Guides | None = None
+    reported: tuple[str, ...] = ()  # metrics
+
+    def choice_of(self, designs: Int[Array, "decisions batch"]) -> Choice:
+        return Choice(self.problem, designs, self.precision)
+
+    @property
+    def sifted_periods(self) -> tuple[Period, ...]:
+        """Where float valves take thousands of steps a day, only the final front runs on."""
+        return tuple(period for period in self.whole_periods if not period.timeline.switches)
+
+    @property
+    def is_sifted(self) -> bool:
+        """Whether `score_chunk` leaves some checks out."""
+        return bool(self.families or self.whole_periods)
+
+    @property
+    def parts(self) -> tuple[Hour | Period, ...]:
+        return self.hours + self.periods
+
+    @property
+    def design_bytes(self) -> int:
+        itemsize = np.dtype(self.precision).itemsize
+        return max(bytes_per_design(part.model, itemsize) for part in (*self.parts, *self.families))
+
+    @property
+    def work(self) -> float:
+        """About how many nanoseconds of one core a design takes. Sizes budgets and steps."""
+        in_cases = sum(
+            min(len(own.cases), _CASES_FOR_A_CHILD) * own.solves * _solve_work(own.model)
+            for own in self.families
+        )
+        marched = self._work_in_run_ups + _work_of(self.sifted_periods)
+        return self.work_alone + in_cases + _SIFTED_SHARE * marched
+
+    @property
+    def work_alone(self) -> float:
+        return _work_of(self.parts)
+
+    @property
+    def work_in_all_cases(self) -> float:
+        each = (len(own.cases) * own.solves * _solve_work(own.model) for own in self.families)
+        return sum(each) + self._work_in_run_ups
+
+    @property
+    def work_in_whole_periods(self) -> float:
+        return _work_of(self.whole_periods)
+
+    @property
+    def _work_in_run_ups(self) -> float:
+        return sum(own.solves_in_the_run_up * _solve_work(own.model) for own in self.families)
+
+
+def _work_of(parts: tuple[Hour | Period, ...]) -> float:
+    return sum(part.solves * _solve_work(part.model) for part in parts)
+
+
+def _solve_work(model: Model) -> float:
+    products = model.plan.forward.shape[1] + model.plan.backward.shape[1]
+    algebra = (products + model.slope_sums.matrix.nnz) * (1 + model.factorises_in_float64)
+    step = model.iterated + 4 * len(model.fittings) + 0.15 * algebra
+    return 3 * len(model.link) + (9 if model.needs_float64 else 6) * step
+
+
+@lru_cache(maxsize=8)
+def scorer_for(problem: Problem, precision: str) -> Scorer:
+    hours, periods, families = _plan_loadings(problem)
+    if precision == "float32":  # what is reported starts from flows that meet the demand exactly
+        hours = tuple(starting_as_drawn(problem, hour) for hour in hours)
+    reported = [metric.name for metric in problem.further_metrics]
+    reported += ["resilience"] * (problem.aim.name != "resilience")
+    return Scorer(problem, precision, hours, periods, families, reported=tuple(reported))
+
+
+@lru_cache(maxsize=8)
+def _plan_loadings(
+    problem: Problem,
+) -> tuple[tuple[Hour, ...], tuple[Period, ...], tuple[Family, ...]]:
+    instants = [loading for loading in problem.loadings if loading.operation is None]
+    hours = tuple(
+        hour
+        for network in dict.fromkeys(loading.network for loading in instants)
+        for hour in plan_hours(problem, [one for one in instants if one.network is network])
+    )
+    lasting = (loading for loading in problem.loadings if loading.operation is not None)
+    periods = tuple(plan_period(problem, loading) for loading in lasting)
+    return hours, periods, tuple(plan_family(problem, cases) for cases in problem.cases)
+
+
+def score_chunk(
+    scorer: Scorer,
+    designs: Int[Array, "decisions batch"],
+    start: Flows | None = None,
+    stragglers: Array | int = 0,
+) -> tuple[Rating, Flows]:
+    """Rate designs but for their cases. `start` holds the flows of similar designs."""
+    choice = scorer.choice_of(designs)
+    at_hours = [
+        score_hour(hour, choice, start[index] if start else None, stragglers)
+        for index, hour in enumerate(scorer.hours)
+    ]
+    outcomes = [outcome for outcome, _ in at_hours]
+    outcomes += [score_period(period, choice) for period in scorer.periods]
+    return rating_of(choice, outcomes, scorer.reported), tuple(flow for _, flow in at_hours)
+
+
+def violation_through(
+    scorer: Scorer,
+    period: Period,
+    designs: Int[Array, "decisions batch"],
+    tolerated: Float[Array, " batch"],
+) -> Float[Array, " batch"]:
+    """The violation in a whole period, or so much of it as is more than is `tolerated`."""
+    limits_alone = replace(period, judges=period.judges._replace(meters={}))
+    found = score_period(limits_alone, scorer.choice_of(designs), tolerated)
+    return jnp.where(found.converged & jnp.isfinite(found.violation), found.violation, UNSOLVED)
+
+
+def run_up_chunk(
+    scorer: Scorer, family: Family, designs: Int[Array, "decisions batch"]
+) -> Float[Array, "starts values batch"]:
+    assert family.timeline is not None
+    links = scorer.choice_of(designs).links(family.model)
+    return arrivals_at(family.model, family.timeline, links, family.cases.loading.starts)
+
+
+def shortfalls_of_chunk(
+    scorer: Scorer,
+    family: Family,
+    designs: Int[Array, "decisions batch"],
+    case: Int[Array, " batch"],
+    arrival: Arrivals | None,
+) -> Shortfalls:
+    return shortfalls_in(family, scorer.choice_of(designs), case, arrival)
+
+
+def rating_of(choice: Choice, outcomes: list[Outcome], reported: tuple[str, ...] = ()) -> Rating:
+    """Over all loadings: the sum of the costs, the benefit, and the sum of the violations."""
+    problem, values = choice.problem, {}
+    for metric in problem.metrics:
+        readings = [one.readings[metric.name] for one in outcomes if metric.name in one.readings]
+        values[metric.name] = metric.value(choice, jnp.vstack(readings) if readings else None)
+    capital, *operating = (values[metric.name] for metric in problem.metrics if metric.is_cost)
+    benefit = problem.aim.benefit(values[problem.aim.name]).astype(choice.dtype)
+    violation = total(jnp.vstack([outcome.violation for outcome in outcomes]))
+    converged = jnp.vstack([outcome.converged for outcome in outcomes]).all(0)
+    converged &= jnp.isfinite(benefit) & jnp.isfinite(violation)
+    return Rating(
+        cost=sum((jnp.nan_to_num(cost, posinf=0) for cost in operating), capital),
+        benefit=jnp.where(converged, benefit, -jnp.inf),
+        violation=jnp.where(converged, violation, jnp.inf),
+        converged=converged,
+        metrics={name: values[name].astype(jnp.float64) for name in reported} or None,
+    )

@@ -1,0 +1,181 @@
+"""Solve given designs in all of a family's cases, or in some of them."""
+
+from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Float, Int
+
+from hydraulics.kernels.devices import computed_once, for_device
+from hydraulics.kernels.rows import gather
+from hydraulics.kernels.workers import dealt, lowered, workers
+from hydraulics.simulation.run_up import arrival_size
+from jaxwds.problems.problem import Cases, Problem
+from jaxwds.scoring.cases import Family, Shortfalls, Verdict, judge
+from jaxwds.scoring.queue import Kernel, in_chunks, kernel_for, packed, unpacked
+from jaxwds.scoring.scorer import Scorer, run_up_chunk, scorer_for, shortfalls_of_chunk
+
+Columns = Callable[[Int[Array, " chunk"]], Int[Array, "decisions chunk"]]  # designs, by place
+ArrivalTable = Float[Any, "designs starts values"]
+Measure = Callable[[Shortfalls], Any]  # gives arrays with the chunk along their first axis
+
+_DESIGNS_IN_A_CALL = 256
+_PAIRS_IN_A_CALL = 2**12
+
+
+def verdicts(
+    scorer: Scorer,
+    family: Family,
+    designs: Int[np.ndarray, "n decisions"],
+    cases: Int[np.ndarray, " m"] | None = None,
+) -> Verdict:
+    """Each design's verdict in each case, `[n, m]`; by default in all cases."""
+    return measured_in(judge, scorer, family, designs, cases)
+
+
+def case_margins(
+    problem: Problem, cases: Cases, designs: Int[np.ndarray, "n decisions"]
+) -> Float[np.ndarray, "n cases"]:
+    """The metres by which each design's tightest pressure is above its minimum, in float64."""
+    scorer = scorer_for(problem, "float64")
+    family = scorer.families[problem.cases.index(cases)]
+    return verdicts(scorer, family, problem.checked(designs)).margin
+
+
+def measured_in(
+    measure: Measure,
+    scorer: Scorer,
+    family: Family,
+    designs: Int[np.ndarray, "n decisions"],
+    cases: Int[np.ndarray, " m"] | None = None,
+) -> Any:
+    """What `measure` makes of each design in each case, as arrays of `[n, m, ...]`."""
+    cases = np.arange(len(family.cases)) if cases is None else cases
+    pairs, devices = len(designs) * len(cases), workers()
+    capacity = max(_PAIRS_IN_A_CALL, kernel_for(scorer, devices[0]).chunk)
+    size = min(capacity, (_DESIGNS_IN_A_CALL - 1) * len(cases), max(-(-pairs // len(devices)), 64))
+    arrivals = arrivals_of(scorer, family, designs)
+
+    def measure_from(call: Callable[..., Any], first: int) -> Any:
+        count = min(size, pairs - first)
+        row, turn = np.divmod(first + np.arange(capacity), len(cases))
+        block = jax.tree.map(partial(_block_from, row[0]), (designs, arrivals))
+        places = (row - row[0]).astype(np.int32), cases[turn].astype(np.int32)
+        return jax.tree.map(partial(_first, count), call(*block, *places, np.int32(count)))
+
+    def joined(*parts: np.ndarray) -> np.ndarray:
+        return np.concatenate(parts).reshape(len(designs), len(cases), *parts[0].shape[1:])
+
+    calls = [_compiled(measure, kernel_for(scorer, device), family, capacity) for device in devices]
+    return jax.tree.map(joined, *dealt(measure_from, calls, range(0, max(pairs, 1), size)))
+
+
+def arrivals_of(
+    scorer: Scorer, family: Family, designs: Int[np.ndarray, "n decisions"]
+) -> ArrivalTable | None:
+    """The state in which each design arrives at each start of the cases, if they have a run-up."""
+    if family.timeline is None:
+        return None
+    kernels = [kernel_for(scorer, device) for device in workers()]
+    size = min(kernels[0].chunk, _DESIGNS_IN_A_CALL)
+
+    def run_up_from(call: Callable[..., ArrivalTable], first: int) -> ArrivalTable:
+        count = min(size, len(designs) - first)
+        return _first(count, call(_block_from(first, designs), np.int32(count)))
+
+    calls = [_compiled_run_up(kernel, family) for kernel in kernels]
+    parts = dealt(run_up_from, calls, range(0, len(designs), size))
+    return np.concatenate([_blank_arrivals(family, 0, np), *parts])
+
+
+def run_up(
+    kernel: Kernel, family: Family, columns: Columns, order: Int[Array, " n"], count: Int[Array, ""]
+) -> ArrivalTable | None:
+    """The arrivals of the first `count` designs in `order`, each at its own place."""
+    if family.timeline is None:
+        return None
+    run = for_device(partial(run_up_chunk, kernel.scorer, family), kernel.device)
+
+    def note(turns: Array, known: Array) -> Array:
+        places = computed_once(gather(order, turns))
+        found = computed_once(jnp.moveaxis(run(columns(places)), 2, 0))
+        return known.at[places].set(found, mode="promise_in_bounds")
+
+    return in_chunks(kernel, count, note, _blank_arrivals(family, len(order), jnp))
+
+
+def solved_in(
+    kernel: Kernel,
+    family: Family,
+    columns: Columns,
+    arrivals: ArrivalTable | None,
+    place: Int[Array, " chunk"],
+    case: Int[Array, " chunk"],
+) -> Shortfalls:
+    """One chunk: the design at each place, in the case beside it."""
+    arrival = None
+    if arrivals is not None:
+        row = computed_once(place * arrivals.shape[1] + family.start_of(case))
+        arrival = computed_once(computed_once(gather(lax.collapse(arrivals, 0, 2), row)).T)
+    solve = for_device(partial(shortfalls_of_chunk, kernel.scorer, family), kernel.device)
+    return solve(columns(place), case, arrival)
+
+
+def _blank_arrivals(family: Family, designs: int, xp: Any) -> ArrivalTable:
+    assert family.timeline is not None
+    shape = designs, len(family.cases.loading.starts), arrival_size(family.timeline)
+    return xp.zeros(shape, np.float64)
+
+
+def _block_from(first: int, rows: np.ndarray) -> np.ndarray:
+    return np.resize(
+        rows[first : first + _DESIGNS_IN_A_CALL], (_DESIGNS_IN_A_CALL, *rows.shape[1:])
+    )
+
+
+def _first(count: int, array: Array) -> np.ndarray:
+    return np.asarray(array)[:count]
+
+
+def _blank_designs(kernel: Kernel) -> np.ndarray:
+    problem = kernel.scorer.problem
+    return np.zeros((_DESIGNS_IN_A_CALL, len(problem.decisions)), problem.design_dtype)
+
+
+@lru_cache(maxsize=16)
+def _compiled_run_up(kernel: Kernel, family: Family) -> Callable[..., ArrivalTable]:
+    def run_up_block(designs: Array, count: Array) -> ArrivalTable:
+        columns = partial(unpacked, packed(designs), like=designs)
+        return run_up(kernel, family, columns, jnp.arange(len(designs), dtype=jnp.int32), count)
+
+    return lowered(run_up_block, kernel.device, _blank_designs(kernel), np.int32(0)).compile()
+
+
+@lru_cache(maxsize=16)
+def _compiled(
+    measure: Measure, kernel: Kernel, family: Family, capacity: int
+) -> Callable[..., Any]:
+    def measure_pairs(designs: Array, arrivals: Any, row: Array, case: Array, count: Array) -> Any:
+        columns = partial(unpacked, packed(designs), like=designs)
+
+        def note(pairs: Array, known: Any) -> Any:
+            chosen = computed_once((gather(row, pairs), gather(case, pairs)))
+            fresh = measure(solved_in(kernel, family, columns, arrivals, *chosen))
+            return jax.tree.map(partial(_written, pairs[0]), known, fresh)
+
+        margin = jnp.zeros((len(family.model.static_head), capacity), kernel.scorer.precision)
+        shapes = jax.eval_shape(measure, Shortfalls(margin, margin[0], margin[0] > 0))
+        return in_chunks(kernel, count, note, jax.tree.map(jnp.zeros_like, shapes))
+
+    arrivals = family.timeline and _blank_arrivals(family, _DESIGNS_IN_A_CALL, np)
+    places = np.zeros(capacity, np.int32)
+    shapes = _blank_designs(kernel), arrivals, places, places, np.int32(0)
+    return lowered(measure_pairs, kernel.device, *shapes).compile()
+
+
+def _written(first: Array, known: Array, fresh: Array) -> Array:
+    return lax.dynamic_update_slice_in_dim(known, fresh.astype(known.dtype), first, 0)

@@ -1,0 +1,60 @@
+"""The scorer as a search uses it: quick on most designs, and with guides for its gradients."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from jaxwds.problems.problem import Problem
+from jaxwds.problems.trials import trial_designs
+from jaxwds.scoring.evaluation import rate
+from jaxwds.scoring.representative_hours import representative_hours
+from jaxwds.scoring.scorer import Guides, Scorer, scorer_for
+from jaxwds.scoring.screening import arrivals_of
+
+
+@lru_cache(maxsize=8)
+def whole_period_scorer(problem: Problem, precision: str) -> Scorer:
+    """Gives only what a search sees."""
+    scorer = scorer_for(problem, precision)
+    return replace(scorer, reported=()) if scorer.reported else scorer
+
+
+@lru_cache(maxsize=8)
+def first_day_scorer(problem: Problem, precision: str) -> Scorer:
+    """Scores the first day of a longer period, and leaves the rest to `sifted`.
+
+    The search then ranks designs by that day's resilience. What is reported has the whole period's.
+    """
+    scorer = whole_period_scorer(problem, precision)
+    whole = tuple(period for period in scorer.periods if period.lasts_for_days)
+    deciding = [metric for metric in problem.metrics if metric.is_cost] + [problem.aim]
+    if not whole or any(metric.needs_whole_period for metric in deciding):
+        return scorer
+    periods = tuple(own.first_day() if own in whole else own for own in scorer.periods)
+    return replace(scorer, periods=periods, whole_periods=whole)
+
+
+@lru_cache(maxsize=8)
+def guided(scorer: Scorer) -> Scorer:
+    """The scorer with the tank levels and statuses that its gradients take as given."""
+    problem = scorer.problem
+    if not (scorer.periods or any(family.timeline for family in scorer.families)):
+        return scorer
+    designs, arrivals = trial_designs(problem), []
+    for family in scorer.families:
+        table = arrivals_of(scorer, family, designs)
+        arrivals.append(None if table is None else table[np.argmax(table[:, -1, 0])])
+    periods = scorer_for(problem, scorer.precision).periods
+    hours = tuple(representative_hours(problem, period, designs) for period in periods)
+    return replace(scorer, guides=Guides(hours, tuple(arrivals)))
+
+
+@lru_cache(maxsize=8)
+def usual_operating_cost(problem: Problem) -> float:
+    """The median of the trial designs, to place designs that have not been scored."""
+    if not problem.has_operating_cost:
+        return 0.0
+    designs = trial_designs(problem)
+    cost = rate(scorer_for(problem, "float64"), designs).cost
+    return float(np.median(cost - problem.capital_of(designs)))

@@ -1,0 +1,236 @@
+"""The last checks of a front: EPANET's word on runs that are chaotic, and the rest of the week."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from hydraulics import InputError
+from hydraulics.kernels.workers import on_every_core
+from hydraulics.simulation.day import Extremes
+from jaxwds.export.scenarios import Scenarios
+from jaxwds.metrics.resilience import resilience_of
+from jaxwds.problems.notes import DAY, week_of
+from jaxwds.problems.problem import Cases, Loading, Problem
+from jaxwds.reading.problem_file import variant_of
+from jaxwds.results.result import Result, narrowed
+from jaxwds.running.working_sets import spread_along
+from jaxwds.scoring.evaluation import evaluate
+from jaxwds.scoring.extremes import breaches_in, extremes_of, margins_of
+from jaxwds.scoring.scorer import scorer_for
+from jaxwds.scoring.screening import case_margins
+from jaxwds.search.pool import pick
+from jaxwds.verification.epanet_reference import (
+    Reference,
+    Runs,
+    extremes_in,
+    least_pressure,
+    powers_in,
+    work_of_a_run,
+)
+from jaxwds.verification.validation import DAY_RESILIENCE_TOLERANCE, excess_of
+
+Designs = Int[np.ndarray, "n decisions"]
+
+_CONFIRMING_WORK = 3e7  # microseconds of EPANET
+_FEWEST_CONFIRMED = 100
+_SAME_RUN = 0.05  # m, in every least head and level
+_TIGHTEST_CASES = 2  # of each loading
+_SAME_CASE = 0.5  # m, in the tightest pressure
+_DOUBT = 3  # times the largest difference that was seen
+_MOST_FRONTS = 4
+_COUNTS = ("checked", "dropped")
+_WORK_IN_THE_WEEK = 2e10  # in the unit of `Scorer.work`
+
+
+class _Finding(NamedTuple):
+    fault: str  # the first limit that EPANET finds broken, if any
+    case_gap: float = 0.0  # m; the most by which its tightest pressure in a case differs from ours
+
+
+def confirmed_front(
+    front_of: Callable[[Designs], Result], candidates: Designs, *, may_thin: bool
+) -> Result:
+    """The confirmed front of the candidates. If it is empty, those that it beat get their turn."""
+    tally = {"checked": 0, "dropped": 0}
+    for _ in range(_MOST_FRONTS):
+        front = front_of(candidates)
+        result = confirmed(front, may_thin=may_thin)
+        outcome = result.record.get("confirmation", {})
+        tally = outcome | tally | {key: tally[key] + outcome.get(key, 0) for key in _COUNTS}
+        if len(result.cost) or not outcome.get("dropped"):
+            break
+        beaten = [own for own in candidates if not (front.designs == own).all(1).any()]
+        candidates = np.reshape(beaten, (-1, candidates.shape[1])).astype(int)
+    if not tally["checked"]:
+        return result
+    return replace(result, record=result.record | {"confirmation": tally})
+
+
+def confirmed(result: Result, *, may_thin: bool) -> Result:
+    """The front without the designs that fail in EPANET's own run of their exported file.
+
+    Pumps that switch on levels magnify any rounding, day by day, so a search finds designs that
+    hold only by chance. Each is run with the file's own accuracy and, if it then parts from our
+    run, tightly converged too, as `validate` does.
+    """
+    problem = result.problem
+    periods = [own for own in problem.loadings if own.hours > DAY and own.network.tanks]
+    families = [own for own in problem.cases if _follows_tanks(own.loading)]
+    if not (len(result.cost) and (periods or families)):
+        return result
+    work = sum(map(work_of_a_run, periods + [own.loading for own in families] * _TIGHTEST_CASES))
+    most = max(int(_CONFIRMING_WORK / work), _FEWEST_CONFIRMED)
+    rows = spread_along(result, most // 5, most - most // 5) if may_thin else slice(None)
+    result = narrowed(result, rows)
+    margins = {cases: case_margins(problem, cases, result.designs) for cases in families}
+    ours = {loading: extremes_of(problem, loading, result.designs) for loading in periods}
+
+    def finding_of(row: int) -> _Finding:
+        runs = {own: pick(extremes, [row]) for own, extremes in ours.items()}
+        cases = {family: own[row] for family, own in margins.items()}
+        return _finding(result, row, runs, cases)
+
+    try:
+        findings = on_every_core(finding_of, range(len(result.cost)))
+        faults = _with_doubtful_cases(result, margins, findings)
+    except InputError as error:  # the search is not lost for that
+        return replace(result, record=result.record | {"confirmation": {"error": str(error)}})
+    failing = [fault for fault in faults if fault]
+    outcome = {"checked": len(faults), "dropped": len(failing), "example": "".join(failing[:1])}
+    result = narrowed(result, np.flatnonzero([not fault for fault in faults]))
+    return replace(result, record=result.record | {"confirmation": outcome})
+
+
+def _with_doubtful_cases(
+    result: Result, margins: dict[Cases, Float[np.ndarray, "n cases"]], findings: list[_Finding]
+) -> list[str]:
+    """Each design's fault, also in the cases that hold by no more than the two solvers differ.
+
+    The cheapest go first, and the list ends early once the time for that is spent and one holds.
+    """
+    problem, faults, spent = result.problem, [own.fault for own in findings], 0.0
+    gap = max(own.case_gap for own in findings)
+    for row, design in enumerate(result.designs if gap > _SAME_CASE else ()):
+        if spent > _CONFIRMING_WORK and not all(faults[:row]):
+            return faults[:row]
+        for family, margin in margins.items():
+            if faults[row]:
+                break
+            doubtful = np.argsort(margin[row])[: (margin[row] < _DOUBT * gap).sum()]
+            faults[row] = _in_cases(
+                Runs(Reference(problem), design), family, doubtful, margin[row]
+            ).fault
+            spent += len(doubtful) * work_of_a_run(family.loading)
+    return faults
+
+
+def with_the_week(result: Result) -> Result:
+    """Record how many designs of a shorter period break a limit or empty a tank in a week."""
+    problem, count = result.problem, len(result.cost)
+    hours, week = max(own.hours for own in problem.loadings), week_of(problem.original)
+    if not (count and 0 < hours < week):
+        return result
+    longer = _lasting(problem, week)
+    scorer = scorer_for(longer, "float32")
+    most = max(int(_WORK_IN_THE_WEEK / scorer.work), _FEWEST_CONFIRMED)
+    rows = np.unique(np.linspace(0, count - 1, min(most, count)).round().astype(int))
+    repeats = all(period.span.end <= hours * 3600 for period in scorer.periods)
+    designs = np.vstack([problem.as_drawn, result.designs[rows]])
+    fails = np.zeros(len(designs), bool) if repeats else ~evaluate(longer, designs).feasible
+    outcome = {
+        "hours": week,
+        "checked": len(rows),
+        "failing": int(fails[1:].sum()),
+        "as_drawn_too": bool(fails[0]),
+    }
+    return replace(result, record=result.record | {"week": outcome})
+
+
+def _lasting(problem: Problem, hours: float) -> Problem:
+    """The problem's periods alone, for so long, and with no demand on the tanks' last levels."""
+    loadings = []
+    for block in (block for block in problem.definition["loadings"] if "hours" in block):
+        rule = block.get("tank_rule", True)
+        lenient = rule is not False and ({} if rule is True else rule) | {"tolerance": 1}
+        loadings.append(block | {"hours": hours, "tank_rule": lenient})
+    return variant_of(problem, loadings=loadings)
+
+
+def _follows_tanks(loading: Loading) -> bool:
+    return bool(loading.starts and loading.network.tanks and not loading.holds_levels)
+
+
+def _finding(
+    result: Result,
+    row: int,
+    periods: dict[Loading, Extremes],
+    cases: dict[Cases, Float[np.ndarray, " cases"]],
+) -> _Finding:
+    """What EPANET makes of one design. `periods` holds our runs, and `cases` our margins."""
+    problem, has_parted = result.problem, False
+    as_saved = Runs(Reference(problem, is_tight=False), result.designs[row])
+    tight = Runs(Reference(problem), result.designs[row])
+    reference, built = as_saved.reference, as_saved.built
+    for loading, ours in periods.items():
+        scenarios = Scenarios(as_saved.document, loading)
+        steps = reference.steps_of(scenarios, heads_only=not loading.limits_pipes)
+        seems_broken = excess_of(loading, reference.margins_in(loading, built, steps)) > 1
+        if seems_broken and (fault := _breach(as_saved, loading)):  # flows show what is sealed off
+            return _Finding(fault)
+        in_our_run = margins_of(problem, loading, built, ours, reference.as_drawn)
+        has_parted |= _differ(ours, extremes_in(loading, steps))
+        has_parted |= excess_of(loading, in_our_run) > 0
+    gap = 0.0
+    for runs in (as_saved, tight) if has_parted else (as_saved,):
+        for family, margin in cases.items():
+            found = _in_cases(runs, family, np.argsort(margin)[:_TIGHTEST_CASES], margin)
+            gap = max(gap, found.case_gap)
+            if found.fault:
+                return _Finding(found.fault, gap)
+    return _Finding(_fault_when_tight(tight, pick(result.figures, row)) if has_parted else "", gap)
+
+
+def _in_cases(
+    runs: Runs, family: Cases, chosen: Int[np.ndarray, " n"], ours: Float[np.ndarray, " cases"]
+) -> _Finding:
+    """Up to the first of the chosen cases that fails."""
+    scenarios, gap = Scenarios(runs.document, family.loading), 0.0
+    for case in chosen.tolist():
+        margins = runs.reference.margins_in_case(scenarios, family, case, runs.built)
+        least = least_pressure(margins)
+        gap = max(gap, abs(least - ours[case]) if np.isfinite(least) else 0.0)
+        if excess_of(family.loading, margins) > 1:
+            return _Finding(f"{family.name_of(case)} ({family.loading.name})", gap)
+    return _Finding("", gap)
+
+
+def _fault_when_tight(runs: Runs, ours: dict[str, float]) -> str:
+    """A limit that the design breaks, or one of `ours` figures that EPANET does not bear out."""
+    problem, theirs = runs.problem, np.inf
+    for loading in problem.loadings:
+        if fault := _breach(runs, loading):
+            return fault
+        powers = powers_in(problem, loading, runs.built.diameter[0], runs.of_loading(loading))
+        theirs = min(theirs, resilience_of(powers, np.zeros(1))[0])
+    if abs(theirs - ours["resilience"]) > DAY_RESILIENCE_TOLERANCE:
+        return f"a resilience of {theirs:.4f} in place of {ours['resilience']:.4f}"
+    for metric, share in runs.differences(ours).items():
+        if share > metric.tolerance:
+            return f"{metric.title.lower()}, which differs by {share:.1%}"
+    return ""
+
+
+def _breach(runs: Runs, loading: Loading) -> str:
+    margins = runs.margins_in(loading)
+    is_broken = excess_of(loading, margins) > 1
+    return str(min(breaches_in(margins, 0, loading.name))) if is_broken else ""
+
+
+def _differ(ours: Extremes, theirs: Extremes) -> bool:
+    names = ("least_head", "least_level", "last_level")
+    return not all(
+        np.allclose(getattr(ours, name), getattr(theirs, name), 0, _SAME_RUN) for name in names
+    )

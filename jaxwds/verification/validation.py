@@ -1,0 +1,325 @@
+"""Give EPANET each design as it is exported, and measure how far the two solvers differ."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from hydraulics import InputError, Network
+from hydraulics.elements.friction import SHUT_SLOPE
+from hydraulics.epanet.running import IDLE_FLOW, Steps, reads_alike, stagnant
+from hydraulics.inp.operating import read_operation
+from hydraulics.kernels.workers import on_every_core
+from hydraulics.network import ABSENT_BELOW
+from hydraulics.parameters import Parameters
+from hydraulics.simulation.day import Extremes
+from jaxwds.export.scenarios import Scenarios
+from jaxwds.limits.pressure import checked_pressure
+from jaxwds.limits.tanks import TankRule
+from jaxwds.metrics.resilience import resilience_of
+from jaxwds.problems.limit import Margins
+from jaxwds.problems.notes import DAY
+from jaxwds.problems.problem import Cases, Loading, Problem
+from jaxwds.scoring.evaluation import Scores, evaluate
+from jaxwds.scoring.extremes import Breach, breaches_in, extremes_of, side_by_side
+from jaxwds.scoring.screening import case_margins
+from jaxwds.search.pool import pick
+from jaxwds.verification.epanet_reference import (
+    Reference,
+    Runs,
+    each_design,
+    extremes_in,
+    least_pressure,
+    powers_in,
+)
+
+HEAD_TOLERANCE = 1e-3  # m
+FLOW_TOLERANCE = 1e-4  # of the total demand
+RESILIENCE_TOLERANCE = 1e-5
+# In a day, a control that fires a second apart moves tanks by millimetres from then on.
+DAY_LIMIT_TOLERANCE = 0.01  # m
+DAY_RESILIENCE_TOLERANCE = 1e-3
+CASE_TOLERANCE = 5e-3  # m; a fire's steep losses magnify what EPANET lets through closed links
+# Designs that miss their limits by more than this many metres have heads of no physical meaning.
+_MOST_COMPARED_VIOLATION = 100.0
+_DESIGNS_AT_ONCE = 1024
+_LIMITS_OF_THE_DAY = ("name", "network", "demand", "required_pressure", "max_pressure")
+
+
+class Agreement(NamedTuple):
+    """The largest differences among the compared designs."""
+
+    designs: int
+    feasible: int
+    compared: int
+    head: float  # at instants
+    flow: float
+    flow_share: float
+    resilience: float
+    metric: float  # the share by which a further metric differs
+    case_pressure: float  # where each fire or outage of a single instant is tightest
+    lowest_pressure: float  # of a run from time zero
+    level: float  # a tank's lowest or last
+    tank_margin: float  # the least that EPANET leaves a tank above what the rule asks
+    disputed: list[int]  # rows on whose feasibility the solvers disagree
+    different: list[int]  # rows with a difference beyond its tolerance
+    by_later_epanet: list[int]  # rows on which EPANET 2.2 differs, and 2.3 does not
+
+    @property
+    def passed(self) -> bool:
+        return self.compared > 0 and not self.disputed and not self.different
+
+
+class _Gaps(NamedTuple):
+    """Of one design under one loading."""
+
+    head: float = 0.0
+    flow: float = 0.0
+    flow_share: float = 0.0
+    case_pressure: float = 0.0
+    lowest_pressure: float = 0.0
+    level: float = 0.0
+    tank_lack: float = -np.inf
+    excess: float = -np.inf  # over the limit that is nearest to breaking, in its tolerances
+    head_excess: float = 0.0  # likewise
+    flow_excess: float = 0.0
+    metric: float = 0.0
+    metric_excess: float = 0.0
+    minus_resilience: float = -np.inf
+    resilience_tolerance: float = RESILIENCE_TOLERANCE
+
+
+def validate(
+    problem: Problem,
+    designs: Int[np.ndarray, "n decisions"],
+    reported: Float[np.ndarray, " n"] | None = None,
+    *,
+    exported: bool = True,
+) -> Agreement:
+    """`reported` are the resiliences of designs that were published as feasible.
+
+    Unless `exported`, a problem of instants has its pipes set through the toolkit, for speed.
+    """
+    scores = evaluate(problem, designs, precision="float64")
+    claimed = scores.feasible if reported is None else np.ones(len(designs), bool)
+    gaps = (
+        _worst_gaps(problem, designs, scores.metrics, None)
+        if exported
+        else _toolkit_gaps(problem, designs)
+    )
+    table = np.array(list(gaps))
+    found = _agreement(problem, _Gaps._make(table.T), scores, claimed, reported)
+    doubted = sorted({*found.disputed, *found.different})
+    if not doubted or problem.original.epanet != "2.2" or not reads_alike(problem.original):
+        return found
+    second = table.copy()
+    metrics = pick(dict(scores.metrics), doubted)
+    second[doubted] = list(_worst_gaps(problem, designs[doubted], metrics, "2.3"))
+    later = _agreement(problem, _Gaps._make(second.T), scores, claimed, reported)
+    cleared = sorted(set(doubted) - {*later.disputed, *later.different})
+    table[cleared] = second[cleared]
+    found = _agreement(problem, _Gaps._make(table.T), scores, claimed, reported)
+    return found._replace(by_later_epanet=cleared)
+
+
+def _agreement(
+    problem: Problem,
+    worst: _Gaps,
+    scores: Scores,
+    claimed: Bool[np.ndarray, " n"],
+    reported: Float[np.ndarray, " n"] | None,
+) -> Agreement:
+    compared = claimed if claimed.any() else scores.violation < _MOST_COMPARED_VIOLATION
+    # An infeasible design's day ends early, so it has no resilience to compare.
+    has_resilience = compared & (claimed | (not any(own.operation for own in problem.loadings)))
+    ours = scores.resilience if reported is None else reported
+    resilience = np.where(has_resilience, np.abs(ours + worst.minus_resilience), 0)
+    different = np.asarray(worst.head_excess > 1) | (worst.flow_excess > 1)
+    different |= worst.case_pressure > CASE_TOLERANCE
+    different |= has_resilience & (worst.metric_excess > 1)
+    different |= ~(resilience <= worst.resilience_tolerance)
+
+    def largest(values: np.ndarray | float, least: float = 0.0) -> float:
+        return float(np.asarray(values)[compared].max(initial=least))
+
+    return Agreement(
+        designs=len(claimed),
+        feasible=int(claimed.sum()),
+        compared=int(compared.sum()),
+        head=largest(worst.head),
+        flow=largest(worst.flow),
+        flow_share=largest(worst.flow_share),
+        resilience=largest(resilience),
+        metric=largest(np.where(has_resilience, worst.metric, 0)),
+        case_pressure=largest(worst.case_pressure),
+        lowest_pressure=largest(worst.lowest_pressure),
+        level=largest(worst.level),
+        tank_margin=-largest(worst.tank_lack, -np.inf),
+        disputed=np.flatnonzero(np.where(claimed, worst.excess > 1, worst.excess < -1)).tolist(),
+        different=np.flatnonzero(compared & different).tolist(),
+        by_later_epanet=[],
+    )
+
+
+def _worst_gaps(
+    problem: Problem,
+    designs: Int[np.ndarray, "n decisions"],
+    metrics: Mapping[str, Float[np.ndarray, " n"]],
+    version: str | None,
+) -> Iterator[np.ndarray]:
+    reference = Reference(problem, version)
+    for first in range(0, len(designs), _DESIGNS_AT_ONCE):
+        block = designs[first : first + _DESIGNS_AT_ONCE]
+        in_cases = {cases: case_margins(problem, cases, block) for cases in problem.cases}
+        ours = {loading: extremes_of(problem, loading, block) for loading in problem.loadings}
+        for row, design in enumerate(block):
+            runs = Runs(reference, design)
+            gaps = [_case_gaps(runs, cases, margins[row]) for cases, margins in in_cases.items()]
+            gaps += [
+                _gaps(reference, loading, runs.built, pick(found, [row]), runs.of_loading(loading))
+                for loading, found in ours.items()
+            ]
+            shares = runs.differences(pick(dict(metrics), first + row))
+            gaps += [
+                _Gaps(metric=gap, metric_excess=gap / of.tolerance) for of, gap in shares.items()
+            ]
+            yield np.max(gaps, 0)
+
+
+def _toolkit_gaps(
+    problem: Problem, designs: Int[np.ndarray, "n decisions"]
+) -> Iterator[np.ndarray]:
+    reference = Reference(problem)
+    for block in np.split(designs, range(_DESIGNS_AT_ONCE, len(designs), _DESIGNS_AT_ONCE)):
+        built, gaps = problem.parameters(block), []
+        for loading in problem.loadings:
+            ours = extremes_of(problem, loading, block)
+            for row, steps in enumerate(each_design(loading, built)):
+                gaps.append(_gaps(reference, loading, pick(built, [row]), pick(ours, [row]), steps))
+        yield from np.reshape(gaps, (len(problem.loadings), len(block), -1)).max(0)
+
+
+def excess_of(loading: Loading, margins: Margins, *, is_case: bool = False) -> float:
+    """How far the nearest limit is from breaking, in its tolerances: above 1, it is broken."""
+    # Being at the minimum level is what the tank rule forbids, so there it has no tolerance.
+    rule = loading.limit(TankRule)
+    if rule and not rule.reserve and (margins["min_level"].spare < 0).any():
+        return np.inf
+    at_an_instant = CASE_TOLERANCE if is_case else HEAD_TOLERANCE
+    tolerance = at_an_instant if loading.operation is None else DAY_LIMIT_TOLERANCE
+    return -side_by_side(margins).min() / tolerance
+
+
+def _case_gaps(runs: Runs, cases: Cases, ours: Float[np.ndarray, " cases"]) -> _Gaps:
+    """Each case's least margin of pressure stands for its heads."""
+    scenarios = Scenarios(runs.document, cases.loading)
+
+    def measured(case: int) -> tuple[float, float]:
+        margins = runs.reference.margins_in_case(scenarios, cases, case, runs.built)
+        least = least_pressure(margins)
+        is_compared = -_MOST_COMPARED_VIOLATION < least < np.inf
+        gap = abs(least - ours[case]) if is_compared else 0.0
+        return gap, excess_of(cases.loading, margins, is_case=True)
+
+    gap, excess = np.max(on_every_core(measured, range(len(cases))), 0)
+    if cases.loading.operation is None:
+        return _Gaps(case_pressure=gap, excess=excess)
+    return _Gaps(lowest_pressure=gap, excess=excess)
+
+
+def _gaps(
+    reference: Reference, loading: Loading, built: Parameters, ours: Extremes, steps: Steps
+) -> _Gaps:
+    diameter = built.diameter[0]
+    theirs = extremes_in(loading, steps)
+    margins = reference.margins_in(loading, built, steps)
+    powers = powers_in(reference.problem, loading, diameter, steps)
+    is_broken = -side_by_side(margins).min() > DAY_LIMIT_TOLERANCE
+    resilience = resilience_of(powers, np.array([float(is_broken)]))[0]
+    gaps = _Gaps(excess=excess_of(loading, margins), minus_resilience=-resilience)
+    if loading.operation is None:
+        return _with_instant(gaps, loading, diameter, ours, theirs, steps, powers.available[0])
+    levels = np.hstack([ours.least_level - theirs.least_level, ours.last_level - theirs.last_level])
+    lowest = [
+        np.nan_to_num((checked_pressure(loading, found) - loading.min_pressure).min(), posinf=0)
+        for found in (ours, theirs)
+    ]
+    of_tanks = [margins[name].spare for name in ("min_level", "end_level") if name in margins]
+    return gaps._replace(
+        lowest_pressure=abs(lowest[0] - lowest[1]),
+        level=np.abs(levels).max(initial=0),
+        tank_lack=-np.min(of_tanks, initial=np.inf),
+        resilience_tolerance=DAY_RESILIENCE_TOLERANCE,
+    )
+
+
+def _with_instant(
+    gaps: _Gaps,
+    loading: Loading,
+    diameter: Float[np.ndarray, " pipes"],
+    ours: Extremes,
+    theirs: Extremes,
+    steps: Steps,
+    available_power: float,
+) -> _Gaps:
+    """The gaps with those in every head and flow."""
+    network = loading.network
+    head = np.abs(ours.most_head - theirs.most_head)
+    if head.max() > HEAD_TOLERANCE / 10:
+        head[stagnant(network, steps.flow, diameter < ABSENT_BELOW) & (loading.demand == 0)] = 0
+    flow, demand = np.abs(ours.most_flow - theirs.most_flow).max(), np.abs(loading.demand).sum()
+    # EPANET lets a trickle through closed links and reports none, which shows if demand is tiny.
+    fall = np.abs(steps.head[0, network.start] - steps.head[0, network.end])[steps.flow[0] == 0]
+    if network.pressure_demand or network.outflows:  # and beyond the limits of an outflow
+        fall = np.append(fall, np.abs(steps.head[0, : len(network.demand)] - network.elevation))
+    trickle, wasted = fall.sum() / SHUT_SLOPE, (fall * np.ptp(steps.head)).sum() / SHUT_SLOPE
+    unbalanced = max(_unbalanced_flow(network, steps) - 2 * trickle, 0)
+    head_tolerance = HEAD_TOLERANCE + 2 * unbalanced / demand * np.ptp(steps.head)
+    return gaps._replace(
+        excess=gaps.excess * HEAD_TOLERANCE / head_tolerance,
+        head=head.max(),
+        head_excess=head.max() / head_tolerance,
+        flow=flow,
+        flow_share=flow / demand,
+        flow_excess=flow / (FLOW_TOLERANCE * demand + trickle + unbalanced + IDLE_FLOW),
+        resilience_tolerance=RESILIENCE_TOLERANCE
+        + wasted / abs(available_power)
+        + unbalanced / demand,
+    )
+
+
+def _unbalanced_flow(network: Network, steps: Steps) -> float:
+    """What EPANET's own flows miss continuity by, as they do beside valves that lose no head."""
+    flow, nodes = steps.flow[0], len(network.node_ids)
+    arriving = np.bincount(network.end, flow, nodes) - np.bincount(network.start, flow, nodes)
+    return np.abs(arriving[: len(network.demand)] - steps.demand[0] - steps.lost[0]).sum()
+
+
+def through_the_day(
+    problem: Problem, designs: Int[np.ndarray, "n decisions"]
+) -> list[list[Breach]] | None:
+    """For a problem of instants on a model with a day: the limits that designs break in that day.
+
+    They are the tank rule and the limits of the first loading without a fire.
+    """
+    if any(loading.hours for loading in problem.loadings):
+        return None
+    usual = problem.usual_loading
+    try:
+        operation = read_operation(usual.network.document)
+    except InputError:
+        return None
+    if not operation.changes(round(DAY * 3600)):
+        return None
+    is_served = operation.demand_by_period(round(DAY * 3600)).max(1) > 0
+    day = Loading(
+        **{name: getattr(usual, name) for name in _LIMITS_OF_THE_DAY},
+        limits=(*usual.limits, TankRule()),
+        min_pressure=np.where(is_served, usual.min_pressure, -np.inf),
+        hours=DAY,
+        operation=operation,
+    )
+    reference = Reference(problem)
+    every = (breaches_in(Runs(reference, design).margins_in(day), 0, "") for design in designs)
+    return [[one for one in sorted(found) if one.margin < -HEAD_TOLERANCE / 2] for found in every]
