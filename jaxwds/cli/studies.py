@@ -10,6 +10,7 @@ from jaxwds.results.merging import load_alike
 from jaxwds.results.result import load_result
 from jaxwds.studies import contests, documented_path, figures, paper, publishing
 from jaxwds.studies import gpu as compiling
+from jaxwds.studies import life_cycle as costing
 from jaxwds.studies import scaling as growth
 from jaxwds.studies import sweep as shipped
 from jaxwds.studies.launches import Launches
@@ -69,6 +70,13 @@ def path(arguments: Namespace) -> None:
     for job in documented_path.JOBS:
         counts = Counter(walk.outcome for walk in walks if walk.job == job)
         print(f"{job}: " + ", ".join(f"{outcome} {count}" for outcome, count in counts.items()))
+
+
+def life_cycle(arguments: Namespace) -> None:
+    problem = load_problem(arguments.problem)
+    print_table(
+        costing.HEADER, costing.cheapest_both_ways(problem, evaluations=arguments.evaluations)
+    )
 
 
 def scaling(arguments: Namespace) -> None:

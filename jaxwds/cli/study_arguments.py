@@ -54,6 +54,11 @@ def build_study_parser() -> ArgumentParser:
     )
     survival.add_argument("folders", nargs="+", type=Path, help="runs that only size pipes")
     survival.add_argument("--designs", type=positive, default=200, help="along each front")
+    life = add_command(
+        commands, "life-cycle", "studies:life_cycle", "design with and without the cost of energy"
+    )
+    life.add_argument("problem", type=Path, help="a problem file with [energy]")
+    life.add_argument("--evaluations", type=positive, required=True, help="of each search")
     gpu = add_command(commands, "gpu", "studies:gpu", "compile for a GPU without one, and count")
     gpu.add_argument("--cards", nargs="+", choices=("A100", "H100"), default=["A100", "H100"])
     gpu.add_argument("--network", default="PES", help="for every stage (default: PES)")
