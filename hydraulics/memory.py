@@ -23,7 +23,8 @@ def free_memory() -> int:
     import psutil  # slow to import
 
     process = psutil.Process()
-    used, free = process.memory_info(), [psutil.virtual_memory().available]
+    used = process.memory_info()
+    free = [psutil.virtual_memory().available]
     if hasattr(psutil, "RLIMIT_AS"):
         limit = process.rlimit(psutil.RLIMIT_AS)[0]
         free += [limit - used.vms] * (limit != psutil.RLIM_INFINITY)

@@ -146,7 +146,10 @@ class Operation:
         table = self.multipliers(seconds)
         nothing = np.zeros(table.shape[1])
         return np.array(
-            [sum((base * table[pattern] for pattern, base in own), nothing) for own in self.demands]
+            [
+                sum((base * table[pattern] for pattern, base in categories), nothing)
+                for categories in self.demands
+            ]
         )
 
     def demand_at(self, times: Int[np.ndarray, " times"]) -> Float[np.ndarray, "times junctions"]:

@@ -62,7 +62,8 @@ def optimise(
             "make_problem."
         )
     chosen = settings_for(problem, settings)
-    record, home = new_record(problem, chosen), None if out is None else RunFolder(Path(out))
+    record = new_record(problem, chosen)
+    home = None if out is None else RunFolder(Path(out))
     with ExitStack() as held:
         signals = held.enter_context(caught_signals())
         if home is not None and is_first_host():
@@ -90,7 +91,8 @@ def resume(
     progress: bool = False,
 ) -> Result:
     """Go on from a run folder's newest checkpoint. `evaluations` is a new, larger total budget."""
-    clock, home = clock_of(time_limit, checkpoint_every), RunFolder(Path(folder))
+    clock = clock_of(time_limit, checkpoint_every)
+    home = RunFolder(Path(folder))
     home.read_record()
     with ExitStack() as held:
         signals = held.enter_context(caught_signals())

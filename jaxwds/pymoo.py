@@ -48,10 +48,8 @@ class PymooProblem(_PymooBase):
             [self._points, np.column_stack([scores.cost, scores.resilience])[scores.feasible]]
         )
         kept = non_dominated(*points.T)
-        self._designs, self._points = (
-            np.vstack([self._designs, designs[scores.feasible]])[kept],
-            points[kept],
-        )
+        self._designs = np.vstack([self._designs, designs[scores.feasible]])[kept]
+        self._points = points[kept]
         self._evaluations += len(designs)
 
     def result(self) -> Result:

@@ -61,7 +61,8 @@ def own_loss(
     start: bool = False,
 ) -> tuple[Rows, Rows]:
     """The loss in pumps, valves and outflows, and its slope. At the `start` it is linear."""
-    setting, nothing = commands.setting.astype(flow.dtype), jnp.zeros_like(flow)
+    setting = commands.setting.astype(flow.dtype)
+    nothing = jnp.zeros_like(flow)
     pumps, valves = fittings.pumps, fittings.valves
     parts = [(nothing[: pumps.start], nothing[: pumps.start])]
     if pumps.stop > pumps.start:
@@ -79,7 +80,8 @@ def own_loss(
 def _pump_loss(laws: PumpLaws, speed: Rows, flow: Rows, start: bool) -> tuple[Rows, Rows]:
     """By the affinity laws, from the loss at full speed."""
     speed = jnp.where(speed > 0, speed, 1)
-    usual, exponent = column(laws.usual_flow, flow), column(laws.exponent, flow)
+    usual = column(laws.usual_flow, flow)
+    exponent = column(laws.exponent, flow)
     share = computed_once(flow / (speed * usual))
     point = jnp.ones_like(share) if start else share
     loss, slope = on_curves(laws.straight, point * usual)
@@ -87,7 +89,8 @@ def _pump_loss(laws: PumpLaws, speed: Rows, flow: Rows, start: bool) -> tuple[Ro
         floored = jnp.maximum(point, column(laws.least_share, flow))
         curved = computed_once(column(laws.scale, flow) * jnp.exp(exponent * jnp.log(floored)))
         steepness = exponent * curved / floored
-        loss, slope = loss + curved + steepness * (point - floored), slope + steepness / usual
+        loss = loss + curved + steepness * (point - floored)
+        slope = slope + steepness / usual
     loss += slope * usual * (share - point)
     # A curve is flat at no flow. A steeper slope keeps Newton's method from leaping from there.
     least_slope = column(laws.mean_slope, flow) * jnp.where(share < _IDLE_SHARE, 0.5, 0.02)
@@ -104,10 +107,12 @@ def _valve_loss(fittings: Fittings, setting: Rows, flow: Rows, start: bool) -> t
         )
     size = jnp.full_like(flow, _TYPICAL_VALVE_FLOW) if start else jnp.abs(flow)
     secant = coefficient * column(fittings.unit_loss, flow) * size
-    loss, slope = secant * flow, secant if start else 2 * secant
+    loss = secant * flow
+    slope = secant if start else 2 * secant
     if "PBV" in kind:  # whichever way the water goes, unless the open valve would lose more
         breaks = (kind == "PBV") & (setting > 0) & (start | (secant * size <= setting))
-        loss, slope = jnp.where(breaks, setting, loss), jnp.where(breaks, 0, slope)
+        loss = jnp.where(breaks, setting, loss)
+        slope = jnp.where(breaks, 0, slope)
     if "GPV" in kind:
         size = jnp.maximum(size, _IDLE_FLOW)
         value, tangent = on_curves(fittings.valve_curves, size)
@@ -133,7 +138,8 @@ def last_order(
     """The status and the setting that each fitting is told; a status of -1 if it is told none."""
     number = np.arange(1, len(given) + 1, dtype=np.int32)[:, None]
     last = computed_once(highest_among(orders.to_each, computed_once(given * number)))
-    status, setting = np.append(-1, orders.status).astype(np.int32), np.append(0, orders.setting)
+    status = np.append(-1, orders.status).astype(np.int32)
+    setting = np.append(0, orders.setting)
     return jnp.take(status, last, mode="clip"), jnp.take(setting, last, mode="clip")
 
 

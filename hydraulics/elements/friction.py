@@ -118,7 +118,8 @@ def friction_loss(
     secant = computed_once(secant)
     slope = exponent * secant + _LEAST_SLOPE
     if links.minor is not None:
-        secant, slope = secant + links.minor * size, slope + 2 * links.minor * size
+        secant = secant + links.minor * size
+        slope = slope + 2 * links.minor * size
     return unless_shut(links, secant) * flow, unless_shut(links, slope)
 
 
@@ -136,8 +137,11 @@ def _darcy_factor(
     elasticity = 1.8 * smooth / (argument * logarithm)  # d log f / d log Re
 
     t = jnp.clip(reynolds / 2000 - 1, 0, 1)
-    start, rise, end_slope = 0.032, turbulent - 0.032, turbulent * elasticity / 2
-    square, cube = 3 * rise + 2 * start - end_slope, end_slope - start - 2 * rise
+    start = 0.032
+    rise = turbulent - 0.032
+    end_slope = turbulent * elasticity / 2
+    square = 3 * rise + 2 * start - end_slope
+    cube = end_slope - start - 2 * rise
     factor = start + t * (-start + t * (square + t * cube))
     transition = (1 + t) * (-start + t * (2 * square + 3 * t * cube)) / factor
     laminar = reynolds <= 2000

@@ -99,7 +99,8 @@ def next_state(
     for condition, changed in reversed(changes):
         status = jnp.where(condition, changed, status)
     # Of two valves in a row, one may seem powerless only until the other has opened.
-    switching, futile = anywhere(status != old), jnp.abs(extra_loss) > IMPOSSIBLE_LOSS
+    switching = anywhere(status != old)
+    futile = jnp.abs(extra_loss) > IMPOSSIBLE_LOSS
     status = jnp.where(futile & (may_give_up & ~switching)[None], POWERLESS, status)
     status = jnp.where(may_switch[None] | futile, status, old)  # a futile one never settles
     kept = jnp.where((status == ACTIVE) & ~futile, extra_loss, 0)

@@ -51,7 +51,8 @@ def _versions_part(network: Network) -> bool:
     if not reads_alike(network):
         return False
     with session_for(network) as old, session_for(network, version="2.3") as new:
-        first, second = old.instant(network.hour), new.instant(network.hour)
+        first = old.instant(network.hour)
+        second = new.instant(network.hour)
     gap = np.abs(first.head - second.head)[:, : len(network.demand)]
     return bool((gap > _SAME_HEAD)[~stagnant(network, second.flow)].any())
 
@@ -76,7 +77,8 @@ def _stalled_pumps(network: Network) -> list[str]:
 
 def _pumps_behind_reducing_valves(network: Network) -> list[tuple[int, int]]:
     """The links of running constant-power pumps, each with a PRV on which its flow depends."""
-    pipes, junctions = len(network.pipe_ids), len(network.junction_ids)
+    pipes = len(network.pipe_ids)
+    junctions = len(network.junction_ids)
     pumps = [
         link
         for link, pump in enumerate(network.pumps, pipes)

@@ -106,7 +106,8 @@ class Project:
 def opened(content: bytes, version: str, name: str) -> Iterator[Project]:
     _check_words(content, name)
     with tempfile.TemporaryDirectory() as folder:
-        model, report = Path(folder, "model.inp"), Path(folder, "model.rpt")
+        model = Path(folder, "model.inp")
+        report = Path(folder, "model.rpt")
         model.write_bytes(content)
         report.touch()
         project = Project(_library(version), name)

@@ -78,7 +78,7 @@ class Draft:
         """An ID that occurs nowhere in the file."""
         names = (f"{stem}-{number}" for number in count(1))
         name = next(
-            own for own in names if own not in self.new_ids and own not in self.document.text
+            name for name in names if name not in self.new_ids and name not in self.document.text
         )
         self.new_ids.add(name)
         return name

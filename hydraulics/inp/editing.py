@@ -98,7 +98,8 @@ def _keep_closed(document: Document, lines: list[str], pipes: set[str]) -> None:
 def _commented(line: str, comment: str, document: Document) -> str:
     if not comment:
         return line
-    text, plain = line.rstrip("\r\n"), " ".join(comment.split())[:_LONGEST_COMMENT]
+    text = line.rstrip("\r\n")
+    plain = " ".join(comment.split())[:_LONGEST_COMMENT]
     writable = plain.encode(document.encoding, "replace").decode(document.encoding)
     return f"{text} {';' * (';' not in text)}{writable}{line[len(text) :]}"
 
@@ -123,7 +124,8 @@ def append_after(lines: list[str], record: Record, added: list[str]) -> None:
 
 def set_statuses(document: Document, statuses: dict[str, str]) -> Document:
     """Give links an entry in [STATUS]: OPEN, CLOSED or a setting."""
-    lines, missing = list(document.lines), dict(statuses)
+    lines = list(document.lines)
+    missing = dict(statuses)
     has_ranges = any(len(record.tokens) > 2 for record in document["STATUS"])
     for record in [] if has_ranges else document["STATUS"]:
         if record.id in statuses:
@@ -146,7 +148,7 @@ def hold_statuses(document: Document, statuses: dict[str, str]) -> Document:
     for record in document["CONTROLS"]:
         if record.optional(1) in statuses:
             lines[record.line - 1] = ";" + lines[record.line - 1]
-    _drop_speed_patterns((own for own in document["PUMPS"] if own.id in statuses), lines)
+    _drop_speed_patterns((record for record in document["PUMPS"] if record.id in statuses), lines)
     return set_statuses(replace(document, text="".join(lines)), statuses)
 
 

@@ -88,8 +88,8 @@ def _valve_curve(document: Document, record: Record, options: Options, command: 
     column, scales = (5, (units.flow, units.length)) if kind == "GPV" else (7, (1.0, 1.0))
     curve = read_curve(document, record, column, *scales)
     if any(a[0] >= b[0] for a, b in pairwise(curve)) or (kind == "GPV" and len(curve) < 2):
-        named = {own.optional(1) for own in document["CONTROLS"]}
-        named |= {own.optional(2) for own in document["RULES"]}
+        named = {record.optional(1) for record in document["CONTROLS"]}
+        named |= {record.optional(2) for record in document["RULES"]}
         if command.status == Status.CLOSED and record.id not in named:  # it is never read
             return ()
         raise document.curves[record.tokens[column]][0].error(

@@ -49,16 +49,16 @@ def read_demands(
     """Each junction's patterns and m³/s. Entries in [DEMANDS] replace the one in [JUNCTIONS]."""
     scale = options.units.flow * options.demand_multiplier
     return tuple(
-        tuple((pattern, scale * base) for pattern, base in own)
-        for own in _base_demands(document, options, clock)
+        tuple((pattern, scale * base) for pattern, base in categories)
+        for categories in _base_demands(document, options, clock)
     )
 
 
 def demands_now(document: Document, options: Options, clock: Clock) -> list[float]:
     scale = options.units.flow * options.demand_multiplier
     return [
-        scale * sum(base * clock.multiplier(pattern) for pattern, base in own)
-        for own in _base_demands(document, options, clock)
+        scale * sum(base * clock.multiplier(pattern) for pattern, base in categories)
+        for categories in _base_demands(document, options, clock)
     ]
 
 
@@ -108,7 +108,8 @@ def read_tanks(document: Document, options: Options) -> tuple[Tank, ...]:
 
 def _levels(tank: Record) -> tuple[float, float, float]:
     level = tank.not_negative(2, "initial level")
-    lowest, highest = tank.number(3, "minimum level"), tank.number(4, "maximum level")
+    lowest = tank.number(3, "minimum level")
+    highest = tank.number(4, "maximum level")
     if not lowest <= level <= highest:
         raise tank.error(
             f"tank '{tank.id}' starts at level {level:g}, outside its range of {lowest:g} to "

@@ -74,7 +74,7 @@ class _Rewriter:
             "PATTERNS": self._patterns(),
             "CURVES": curves,
             "CONTROLS": [
-                self._control(own) for own in document["CONTROLS"] if not is_disabled(own)
+                self._control(record) for record in document["CONTROLS"] if not is_disabled(record)
             ],
             "RULES": [self._rule_line(line) for rule in enabled_rules(document) for line in rule],
             "EMITTERS": [_scaled(record, 1, emitter_unit) for record in document["EMITTERS"]],
@@ -89,10 +89,12 @@ class _Rewriter:
     def _pumps_and_curves(self) -> tuple[Lines, Lines]:
         document, pumps = self._document, []
         points = {
-            name: [(own.text(1, "first value"), own.optional(2)) for own in records]
+            name: [(record.text(1, "first value"), record.optional(2)) for record in records]
             for name, records in document.curves.items()
         }
-        of_flow = {own.optional(5) for own in document["VALVES"] if own.tokens[4].upper() == "GPV"}
+        of_flow = {
+            record.optional(5) for record in document["VALVES"] if record.tokens[4].upper() == "GPV"
+        }
         for record in document["PUMPS"]:
             values = {
                 key: record.text(column, "value") for key, column in pump_columns(record).items()
@@ -181,11 +183,17 @@ class _Rewriter:
         return [
             [*_TIMES[name].split(), *(_of_day(value) if name == "STAR" else [clock_text(value)])]
             for name, value in values.items()
-        ] + [list(own.tokens) for own in self._document["TIMES"] if keyword_of(own.id, ("STAT",))]
+        ] + [
+            list(record.tokens)
+            for record in self._document["TIMES"]
+            if keyword_of(record.id, ("STAT",))
+        ]
 
     def _option_lines(self) -> Lines:
         options, units = self._options, self._options.units
-        kept = [own for own in self._document["OPTIONS"] if option_name(own) in _KEPT_OPTIONS]
+        kept = [
+            record for record in self._document["OPTIONS"] if option_name(record) in _KEPT_OPTIONS
+        ]
         lines = [
             ["Units", "LPS" if units.flow_name == "CMS" else units.flow_name],
             ["Headloss", options.head_loss],

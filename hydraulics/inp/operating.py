@@ -13,7 +13,8 @@ from hydraulics.operation import Operation
 
 @lru_cache(maxsize=8)
 def read_operation(document: Document) -> Operation:
-    options, clock = read_options(document), read_clock(document, 0)
+    options = read_options(document)
+    clock = read_clock(document, 0)
     names = Names(document, options)
     check_volumes(document, tanks := read_tanks(document, options))
     return Operation(

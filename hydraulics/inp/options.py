@@ -71,7 +71,8 @@ def read_options(document: Document) -> Options:
 
     flow_name = choice("Units", "GPM", *FLOW_UNITS, "SI")
     units = Units("LPS" if flow_name == "SI" else flow_name)
-    viscosity, version = last_number("Viscosity"), epanet_version(document)
+    viscosity = last_number("Viscosity")
+    version = epanet_version(document)
     pressure = choice("Pressure", "METERS" if units.metric else "PSI", *PRESSURE_UNITS)
     multiplier = last_number("Demand")
     for record in document["DEMANDS"]:

@@ -66,13 +66,15 @@ def build_network(document: Document, hour: float = 0.0) -> Network:
     if not 0 <= hour <= _LATEST_HOUR:
         raise InputError(f"The hour is {hour}. Give 0 to {_LATEST_HOUR:,}.")
     _check_size(document)
-    options, clock = read_options(document), read_clock(document, hour)
+    options = read_options(document)
+    clock = read_clock(document, hour)
     _refuse_unsupported(document, hour)
     junctions, pipes = document["JUNCTIONS"], document["PIPES"]
     nodes = by_id(junctions + source_records(document), "node")
     links = by_id(pipes + document["PUMPS"] + document["VALVES"], "link")
     heads = [read_head(record, options, clock) for record in source_records(document)]
-    names, tanks = Names(document, options), read_tanks(document, options)
+    names = Names(document, options)
+    tanks = read_tanks(document, options)
     controls = read_controls(names)
     commands = commands_at(names, clock, controls)
     told = dict(zip(links, commands, strict=True))
@@ -158,7 +160,8 @@ def _refuse_unsupported(document: Document, hour: float) -> None:
 
 
 def _link_ends(record: Record, index: dict[str, int]) -> tuple[int, int]:
-    start, end = record.text(1, "start node"), record.text(2, "end node")
+    start = record.text(1, "start node")
+    end = record.text(2, "end node")
     for node in (start, end):
         if node not in index:
             raise record.error(

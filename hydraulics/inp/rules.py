@@ -89,7 +89,8 @@ def _premise(names: Names, record: Record) -> Premise:
         return compared(
             quantity, link, units.flow if quantity == "FLOW" else names.setting_unit(link)
         )
-    node, quantity = names.node(record, 2), record.keyword(3, "quantity of a node", _OF_NODES)
+    node = names.node(record, 2)
+    quantity = record.keyword(3, "quantity of a node", _OF_NODES)
     if quantity == "DEMAND":
         return compared(quantity, node, units.flow)
     if quantity in ("FILLTIME", "DRAINTIME"):

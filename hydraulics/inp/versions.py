@@ -17,7 +17,9 @@ def notes_on(names: Names) -> Iterator[str]:
             f"{document.name}: {cause}. jaxwds follows EPANET {names.options.version}, and "
             "validates with it."
         )
-    for record in [own for own in document["PATTERNS"] if len(own.tokens) > MOST_TOKENS][:1]:
+    for record in [record for record in document["PATTERNS"] if len(record.tokens) > MOST_TOKENS][
+        :1
+    ]:
         yield (
             f"{document.name}, line {record.line}: EPANET reads only the first {MOST_TOKENS - 1} "
             f"of the {len(record.tokens) - 1} multipliers on this line, and so does jaxwds. "
@@ -67,7 +69,9 @@ def differences_in(names: Names) -> Iterator[str]:
         )
     if any(is_number(record.tokens[3]) for record in document["PUMPS"]):
         yield "EPANET 2.3 no longer reads a pump's curve or power as bare numbers"
-    elif options.units.metric and any("POWER" in pump_columns(own) for own in document["PUMPS"]):
+    elif options.units.metric and any(
+        "POWER" in pump_columns(record) for record in document["PUMPS"]
+    ):
         yield "EPANET 2.3.5 converts a pump's power in kW twice, and 2.2 does not"
 
 
@@ -76,7 +80,8 @@ def _standby_pumps(names: Names) -> list[str]:
     document = names.document
     if not (document["STATUS"] and document["CONTROLS"] and document["PUMPS"]):
         return []
-    start, first = read_start(names), len(document["PIPES"])
+    start = read_start(names)
+    first = len(document["PIPES"])
     return [
         document["PUMPS"][link - first].id
         for (link, status, speed), _, _, node in read_controls(names)

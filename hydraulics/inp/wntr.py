@@ -22,7 +22,8 @@ def document_of(model: Any) -> Document:
     from wntr.epanet.io import InpFile  # slow to import
 
     _refuse_what_epanet_lacks(model)
-    logger, complaints = logging.getLogger("wntr.epanet.io"), BufferingHandler(10**6)
+    logger = logging.getLogger("wntr.epanet.io")
+    complaints = BufferingHandler(10**6)
     logger.addHandler(complaints)
     try:
         with tempfile.TemporaryDirectory() as folder:

@@ -148,7 +148,9 @@ def chunk_size(design_bytes: int, device: jax.Device) -> int:
         memory = _ASSUMED_GPU_BYTES
         with suppress(jax.errors.JaxRuntimeError):  # a device that is only compiled for
             memory = (device.memory_stats() or {}).get("bytes_limit", memory)
-        fitting, least, most = int(memory * _GPU_MEMORY_SHARE) // design_bytes, 1, 2**17
+        fitting = int(memory * _GPU_MEMORY_SHARE) // design_bytes
+        least = 1
+        most = 2**17
     return 1 << min(max(fitting, least), most).bit_length() - 1
 
 

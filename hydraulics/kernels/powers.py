@@ -49,7 +49,8 @@ def reciprocal_root(value: Float[Array, "..."]) -> Float[Array, "..."]:
     size = jnp.abs(value)
     integer, offset, steps = _ROOT_GUESS[value.dtype.name]
     bits = offset - (lax.bitcast_convert_type(size, integer) >> 1)
-    root, half = lax.bitcast_convert_type(bits, value.dtype), 0.5 * size
+    root = lax.bitcast_convert_type(bits, value.dtype)
+    half = 0.5 * size
     for _ in range(steps):  # Newton's method doubles the digits each time
         root = root * (1.5 - half * root * root)
     return root

@@ -115,7 +115,8 @@ def added(sums: Sums, array: Float[Array, "inputs batch"], onto: Rows) -> Rows:
     if not is_sequential() or sums.is_even:
         return onto + _summed(sums, array, onto.dtype)
     target, index, weight = sums.pieces
-    places, weights = np.vstack([target, index]).T, weight.T.astype(onto.dtype)
+    places = np.vstack([target, index]).T
+    weights = weight.T.astype(onto.dtype)
 
     def add_piece(piece: Array, onto: Rows) -> Rows:
         row, *sources = entries_at(places, piece)
@@ -157,7 +158,8 @@ def highest_among(groups: Sums, array: Int[Array, "inputs batch"]) -> Int[Array,
     index, used = groups.whole.source, groups.whole.weight.astype(array.dtype)
 
     def include(turn: Any, highest: Array) -> Array:
-        rows, counted = jnp.asarray(index)[turn], jnp.asarray(used)[turn]
+        rows = jnp.asarray(index)[turn]
+        counted = jnp.asarray(used)[turn]
         return jnp.maximum(highest, gather(array, rows) * counted[:, None])
 
     start = jnp.zeros((len(groups), array.shape[1]), array.dtype)
@@ -223,7 +225,8 @@ def smallest(array: Shaped[Array, "rows batch"]) -> Shaped[Array, " batch"]:
 
 def place_of_smallest(array: Rows) -> tuple[Float[Array, " batch"], Int[Array, " batch"]]:
     """Each column's smallest value, and the first row that has it."""
-    least, row = smallest(array := computed_once(array)), np.arange(len(array), dtype=np.int32)
+    least = smallest(array := computed_once(array))
+    row = np.arange(len(array), dtype=np.int32)
     return least, smallest(jnp.where(array == least[None], row[:, None], np.int32(len(array) - 1)))
 
 

@@ -69,7 +69,8 @@ class EliminationPlan:
 
     @cached_property
     def sequential(self) -> Sequential:
-        slots, turns = np.arange(len(self.owner)), self.unknowns + 1
+        slots = np.arange(len(self.owner))
+        turns = self.unknowns + 1
         is_pivot = np.isin(slots, self.diagonal)
         pivot_of = np.append(self.diagonal[self.order], self.one)
         # A pivot's own products close the run before that of its column.

@@ -19,8 +19,10 @@ def isolated_by(
     network: Network, usable: Bool[np.ndarray, " links"], pipes: Int[np.ndarray, " n"]
 ) -> list[Int[np.ndarray, " _"]]:
     """For each pipe, the junctions that are reached with it and not without it."""
-    (before, parent), junctions = _search(network, usable), len(network.junction_ids)
-    start, end = np.minimum(network.start, junctions), np.minimum(network.end, junctions)
+    (before, parent) = _search(network, usable)
+    junctions = len(network.junction_ids)
+    start = np.minimum(network.start, junctions)
+    end = np.minimum(network.end, junctions)
     is_on_the_way = (parent[end] == start) | (parent[start] == end)
     found = []
     for pipe in pipes.tolist():
@@ -34,10 +36,14 @@ def _search(
     network: Network, usable: Bool[np.ndarray, " links"]
 ) -> tuple[Bool[np.ndarray, " junctions"], Int[np.ndarray, " nodes"]]:
     """With all sources as one node. Also gives the node from which each was reached."""
-    junctions, one_way = len(network.junction_ids), network.blocks_reverse.copy()
-    regulates = [own.kind in ("PRV", "PSV") and own.setting is not None for own in network.valves]
+    junctions = len(network.junction_ids)
+    one_way = network.blocks_reverse.copy()
+    regulates = [
+        valve.kind in ("PRV", "PSV") and valve.setting is not None for valve in network.valves
+    ]
     one_way[len(one_way) - len(regulates) :] |= np.array(regulates, bool)
-    forward, backward = usable & ~network.blocks_forward, usable & ~one_way
+    forward = usable & ~network.blocks_forward
+    backward = usable & ~one_way
     tails = np.minimum(np.append(network.start[forward], network.end[backward]), junctions)
     heads = np.minimum(np.append(network.end[forward], network.start[backward]), junctions)
     graph = csr_array((np.ones(len(tails)), (tails, heads)), (junctions + 1, junctions + 1))

@@ -118,7 +118,8 @@ def build_model(
     `any_may_break` also pays for the precision that this takes in float32.
     `draws` marks the junctions that may have a demand, if not only those that have one now.
     """
-    junctions, links = len(network.junction_ids), len(network.start)
+    junctions = len(network.junction_ids)
+    links = len(network.start)
     roles = _link_roles(network, may_be_absent, always_absent, operation)
     topology = find_topology(network.start, network.end, junctions, roles.usable, roles.reluctance)
     outflows = plan_outflows(network, _drawing(network, operation, draws))

@@ -36,7 +36,9 @@ def plan_outflows(network: Network, draws: Bool[np.ndarray, " junctions"]) -> Ou
     """`draws` marks the junctions that may have a demand."""
     law, drawing = network.pressure_demand, np.flatnonzero(draws).tolist()
     laws = [(j, law.least, law.required - law.least, law.exponent) for j in drawing] if law else []
-    laws += [(own.junction, 0.0, _USUAL_PRESSURE, own.exponent) for own in network.outflows]
+    laws += [
+        (outflow.junction, 0.0, _USUAL_PRESSURE, outflow.exponent) for outflow in network.outflows
+    ]
     place, least, rise, exponent = np.reshape(laws, (-1, 4)).T
     junction = place.astype(int)
     return Outflows(
@@ -46,9 +48,12 @@ def plan_outflows(network: Network, draws: Bool[np.ndarray, " junctions"]) -> Ou
         rise=rise,
         exponent=1 / exponent,
         full_flow=np.array(
-            [own.coefficient * _USUAL_PRESSURE**own.exponent for own in network.outflows]
+            [
+                outflow.coefficient * _USUAL_PRESSURE**outflow.exponent
+                for outflow in network.outflows
+            ]
         ),
-        may_reverse=np.array([own.may_reverse for own in network.outflows], bool),
+        may_reverse=np.array([outflow.may_reverse for outflow in network.outflows], bool),
     )
 
 
@@ -56,11 +61,14 @@ def outflow_loops(topology: Topology, outflows: Outflows, first_link: int) -> li
     """From each outflow to the next on a walk round the tree, so that no link lies in over two."""
     if not len(outflows.junction):
         return []
-    junctions, children = len(topology.parent), dict[int, list[int]]()
+    junctions = len(topology.parent)
+    children = dict[int, list[int]]()
     parent = np.minimum(topology.parent, junctions).tolist()
     for junction in topology.downwards.tolist():
         children.setdefault(parent[junction], []).append(junction)
-    turn, depth, pending = dict[int, int](), {junctions: 0}, list(children[junctions])
+    turn = dict[int, int]()
+    depth = {junctions: 0}
+    pending = list(children[junctions])
     while pending:
         junction = pending.pop()
         turn[junction], depth[junction] = len(turn), depth[parent[junction]] + 1

@@ -32,7 +32,8 @@ def fit_pumps(pumps: Sequence[Pump], units: Units) -> PumpLaws:
     fits = [_by_curve(pump.curve) if pump.curve else _by_power(pump.power, units) for pump in pumps]
     numbers = np.array([numbers for numbers, _ in fits]).reshape(-1, 5).T
     highest = [
-        own.curve[0][1] if is_piecewise(own.curve) and own.curve[0][0] > 0 else 0 for own in pumps
+        pump.curve[0][1] if is_piecewise(pump.curve) and pump.curve[0][0] > 0 else 0
+        for pump in pumps
     ]
     straight = fit_curves([points for _, points in fits])
     return PumpLaws._make([*numbers, straight, np.array(highest, float)])
@@ -51,7 +52,8 @@ def _by_power(power: float, units: Units) -> tuple[tuple[float, ...], Points]:
 def _by_curve(curve: Points) -> tuple[tuple[float, ...], Points]:
     flow, head = np.array(curve).T
     if len(flow) == 1:
-        flow, head = flow * (0, 1, 2), head * (1.33334, 1, 0)
+        flow = flow * (0, 1, 2)
+        head = head * (1.33334, 1, 0)
     mean_slope = (head[0] - head[-1]) / (flow[-1] - flow[0])
     if is_piecewise(curve):
         usual_flow = (flow[0] + flow[-1]) / 2

@@ -85,7 +85,8 @@ class Sums:
         place = first + np.arange(width)[:, None]
         used = place < self.matrix.indptr[rows + 1]
         place = np.where(used, place, first)  # padding reads a row that is already in cache
-        index, weight = np.append(self.matrix.indices, 0), np.append(self.matrix.data, 0)
+        index = np.append(self.matrix.indices, 0)
+        weight = np.append(self.matrix.data, 0)
         return Pieces(rows, index[place], weight[place] * used)
 
 

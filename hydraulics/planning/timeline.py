@@ -132,7 +132,8 @@ def plan_timeline(
 ) -> Timeline:
     network, fitted = model.network, len(model.fittings)
     junctions, links = len(network.junction_ids), model.link[:fitted]
-    multipliers, patterns = operation.multipliers(duration), len(operation.patterns)
+    multipliers = operation.multipliers(duration)
+    patterns = len(operation.patterns)
     speed_of = dict(operation.speeds)
     demands = Sums.of(operation.demands, patterns)
     heads = Sums.of([[head] for head in operation.heads], patterns)
@@ -140,7 +141,9 @@ def plan_timeline(
         [[(speed_of[link], 1)] if link in speed_of else [] for link in links], patterns
     )
     used = np.unique(np.concatenate([sums.matrix.indices for sums in (demands, heads, speeds)]))
-    bases = np.array([part for own in operation.demands for part in own]).reshape(-1, 2)
+    bases = np.array([part for categories in operation.demands for part in categories]).reshape(
+        -1, 2
+    )
     drawn, injected = (
         np.bincount(bases[:, 0].astype(int), np.maximum(sign * bases[:, 1], 0), patterns)
         for sign in (1, -1)

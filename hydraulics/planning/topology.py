@@ -49,7 +49,8 @@ def find_topology(
     reluctance: Int[np.ndarray, " links"],
 ) -> Topology:
     """A link with a `reluctance` above zero may shut, so it is kept to one loop where possible."""
-    first, second = np.minimum(start, junctions).tolist(), np.minimum(end, junctions).tolist()
+    first = np.minimum(start, junctions).tolist()
+    second = np.minimum(end, junctions).tolist()
     everything: _Adjacency = [[] for _ in range(junctions + 1)]
     for link in np.flatnonzero(usable).tolist():
         _join(everything, first[link], second[link], link)
@@ -68,11 +69,9 @@ def find_topology(
             continue
         depth[node] = level
         downwards.append(node)
-        parent[node], tree_link[node], tree_sign[node] = (
-            (start if sign > 0 else end)[link],
-            link,
-            sign,
-        )
+        parent[node] = (start if sign > 0 else end)[link]
+        tree_link[node] = link
+        tree_sign[node] = sign
         _join(tree, first[link], second[link], link)
         for neighbour, onward, onward_sign in everything[node]:
             if neighbour not in depth:

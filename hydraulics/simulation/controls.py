@@ -71,7 +71,8 @@ def seconds_to_a_control(
     flow = summed(controls.tank, inflow)
     to_level = seconds_to_reach(jnp.asarray(value), summed(controls.tank, volume), flow)
     approaches = ((trigger == "ABOVE") & (flow > 0)) | ((trigger == "BELOW") & (flow < 0))
-    is_daily, is_timed = trigger == "CLOCKTIME", np.isin(trigger, ("TIME", "CLOCKTIME"))
+    is_daily = trigger == "CLOCKTIME"
+    is_timed = np.isin(trigger, ("TIME", "CLOCKTIME"))
     now = jnp.where(is_daily, time_of_day(time, start_of_day)[None], time[None])
     to_time = (value * is_timed).astype(np.int32) - now
     to_time += jnp.where(is_daily & (to_time < 0), jnp.int32(_DAY), 0)

@@ -263,10 +263,8 @@ def _moved_on(
         seconds = jnp.minimum(seconds, to_a_control)
     seconds = computed_once(jnp.where(due, seconds, 0))
     if timeline.rules is None:
-        volume, commands = (
-            tanks.filled(timeline.tanks, march.volume, inflow, seconds),
-            state.commands,
-        )
+        volume = tanks.filled(timeline.tanks, march.volume, inflow, seconds)
+        commands = state.commands
     else:
         readings = rules.Readings(
             solution.drop, setting.source_head, setting.demand,
@@ -275,7 +273,8 @@ def _moved_on(
         seconds, volume, commands = rules.walk(
             model, timeline, timeline.rules, readings, time, march.volume, seconds
         )
-    time, volume = time + seconds, computed_once(jnp.where(due[None], volume, march.volume))
+    time = time + seconds
+    volume = computed_once(jnp.where(due[None], volume, march.volume))
     commands = _commands_at(timeline, time, volume, inflow, commands)
     commands = imposed_on(commands, timeline, span, time)
     commands = jax.tree.map(

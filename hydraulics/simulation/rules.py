@@ -88,7 +88,8 @@ def _standing(
     model: Model, timeline: Timeline, readings: Readings, quantity: str, premises: list[Premise]
 ) -> Float[Array, "premises batch"] | None:
     """Each premise's quantity at the start of the step, or NaN where it has no value."""
-    index, junctions = np.array([premise.place for premise in premises]), len(model.static_head)
+    index = np.array([premise.place for premise in premises])
+    junctions = len(model.static_head)
     shape = (len(index), readings.flow.shape[1])
 
     def picked(array: Array, rows: np.ndarray, otherwise: np.ndarray | float = 0.0) -> Array:
@@ -171,7 +172,8 @@ def _holds_in_time(
     first, last = first[None], last[None]
     moment = np.array([premise.value for premise in premises], np.int32)[:, None]
     relation = np.array([premise.relation for premise in premises])[:, None]
-    after, before = moment >= first, moment <= last
+    after = moment >= first
+    before = moment <= last
     within = jnp.where(last < first, after | before, after & before)
     return (
         ((relation == "=") & within)

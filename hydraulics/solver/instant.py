@@ -51,7 +51,8 @@ def steady_state(
     `resistance_then` is that design's.
     The solve ends when no more than `stragglers` designs are still to converge.
     """
-    looped, (boundary, commands) = iterated_part(model, links), conditions or _own(model)
+    looped = iterated_part(model, links)
+    (boundary, commands) = conditions or _own(model)
     state = newton.first_iterate(model, looped, boundary, commands, flow[: model.iterated], warm)
     if resistance_then is not None:
         state = newton.on_secants(looped, state, resistance_then[: model.iterated])

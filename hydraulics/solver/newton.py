@@ -90,7 +90,8 @@ def first_iterate(
     if model.pressure_controls is not None:
         commands = jax.tree.map(lambda part: jnp.broadcast_to(part, (len(part), batch)), commands)
     commands = Commands(jnp.asarray(commands.closed), jnp.asarray(commands.setting, fine))
-    fitted_flow, flow = flow[: len(model.fittings)].astype(fine), flow.astype(dtype)
+    fitted_flow = flow[: len(model.fittings)].astype(fine)
+    flow = flow.astype(dtype)
     valves = None
     if model.regulators is not None:
         valves = regulators.all_active(model.regulators, commands, flow)
@@ -242,7 +243,8 @@ def _latches(model: Model, boundary: Boundary, state: Iterate) -> Int[Array, "fi
     pump shuts if it must lift more than its curve's first point, but is freed if it then need not.
     """
     own, latched = model.fittings, state.latched
-    flow, lift = state.flow[: len(own)], boundary.extra_loss - state.loss[: len(own)]
+    flow = state.flow[: len(own)]
+    lift = boundary.extra_loss - state.loss[: len(own)]
     is_running = ~state.commands.closed & (flow > 0)
     shuts = own.has_fixed_power[:, None] & (
         (latched == SHUT) | (is_running & (flow < STALLED_FLOW))

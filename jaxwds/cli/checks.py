@@ -58,13 +58,13 @@ def _print_agreement(
             f"  flow        {found.flow:.1e} m3/s, or {found.flow_share:.1e} of the demand "
             f"(tolerance {validation.FLOW_TOLERANCE:g})"
         )
-    if cases := sum(len(own) for own in problem.cases if not own.loading.starts):
+    if cases := sum(len(cases) for cases in problem.cases if not cases.loading.starts):
         print(
             f"  cases       {found.case_pressure:.1e} m, where each of all {cases:,} is tightest "
             f"(tolerance {validation.CASE_TOLERANCE:g} m)"
         )
     if any(is_a_run) or has_run_ups:
-        cases = sum(len(own) for own in problem.cases if own.loading.starts)
+        cases = sum(len(cases) for cases in problem.cases if cases.loading.starts)
         runs = f"each run from time 0, among them all {cases:,} cases," if cases else "the period"
         print(f"  pressure    {found.lowest_pressure:.1e} m, where {runs} is tightest")
     if any(is_a_run) and problem.network.tanks:
@@ -116,12 +116,16 @@ def _print_the_day(
 def bench(arguments: Namespace) -> None:
     subjects = [speed.subjects_of(name) for name in arguments.network]
     problems = [
-        problem for own in subjects for problem in own[: 1 if arguments.only == "stress" else 2]
+        problem
+        for subject in subjects
+        for problem in subject[: 1 if arguments.only == "stress" else 2]
     ]
     if arguments.only in ("instants", "days"):
         wanted = arguments.only == "days"
         problems = [
-            own for own in problems if any(loading.hours for loading in own.loadings) == wanted
+            problem
+            for problem in problems
+            if any(loading.hours for loading in problem.loadings) == wanted
         ]
     front = load_result(arguments.front) if arguments.front else None
     if front is not None and all(p.fingerprint != front.record["fingerprint"] for p in problems):

@@ -112,7 +112,9 @@ def nsga2(arguments: Namespace) -> None:
 
 
 def survival(arguments: Namespace) -> None:
-    tables = (survival_along(load_result(own), arguments.designs) for own in arguments.folders)
+    tables = (
+        survival_along(load_result(folder), arguments.designs) for folder in arguments.folders
+    )
     print_table(HEADER, [row for table in tables for row in table])
 
 

@@ -38,7 +38,9 @@ def _read_blocks(
 ) -> tuple[list[PipeDecision], list[PipeEdit], list[str]]:
     """The decisions, the parallel pipes that they may lay, and a note if pipes may shrink."""
     blocks = root.tables("decisions")
-    decisions, decided, taken = [], set[str](), set(network.link_ids)
+    decisions = []
+    decided = set[str]()
+    taken = set(network.link_ids)
     candidates: list[PipeEdit] = []
     index = {pipe: place for place, pipe in enumerate(network.pipe_ids)}
     bore, notes = dict(zip(network.pipe_ids, network.diameter, strict=True)), []
@@ -47,7 +49,8 @@ def _read_blocks(
             "pipes", "pattern", "tag", "exclude", "actions", "catalogue", "other_catalogues",
             "group", "name", "parallel_ids", "clean", "line", "never_smaller", "min_diameter",
         )  # fmt: skip
-        pipes, actions = select(block, "pipes", network), _actions(block)
+        pipes = select(block, "pipes", network)
+        actions = _actions(block)
         for pipe in pipes:
             if pipe in decided:
                 raise block.error(
@@ -87,14 +90,15 @@ def _read_blocks(
 
 def _groups(block: Table, catalogue_of: dict[str, str], network: Network) -> dict[str, list[str]]:
     """The pipes of each decision, by its name."""
-    pipes, group = (
-        list(catalogue_of),
-        block.get("group", (bool, str), 'true, false or "street"', False),
-    )
+    pipes = list(catalogue_of)
+    group = block.get("group", (bool, str), 'true, false or "street"', False)
     if isinstance(group, str):
         block.choice("group", ("street",))
         streets = streets_of(network, catalogue_of)
-        return {own[0] if len(own) == 1 else f"{own[0]} to {own[-1]}": own for own in streets}
+        return {
+            street[0] if len(street) == 1 else f"{street[0]} to {street[-1]}": street
+            for street in streets
+        }
     if group and len(set(catalogue_of.values())) > 1:
         raise block.error(
             "group", "needs one catalogue for all its pipes. Remove other_catalogues."
@@ -125,7 +129,7 @@ def _never_smaller(options: tuple[Option, ...], bores: list[float]) -> tuple[Opt
         is_alike = option.roughness is None and option.diameter < min(bores) * (1 + _SAME_SIZE)
         return option.action == "size" and is_alike and Option("leave") in options
 
-    kept = (own for own in options if not (_shrinks(own, max(bores)) or is_futile(own)))
+    kept = (option for option in options if not (_shrinks(option, max(bores)) or is_futile(option)))
     return tuple(kept) or (Option("leave"),)
 
 

@@ -148,7 +148,8 @@ class PipeDecision(Decision):
         links = self.links(network)
         drawn = np.array([network.diameter[links], network.roughness[links]])
         diameter, roughness = table = drawn[:, :, None].repeat(len(self.options), 2)
-        existing, beside = slice(len(self.pipes)), slice(len(self.pipes), None)
+        existing = slice(len(self.pipes))
+        beside = slice(len(self.pipes), None)
         diameter[beside] = 0
         for index, option in enumerate(self.options):
             rows = beside if option.action == "parallel" else existing

@@ -93,7 +93,8 @@ def with_fires(build: Build, job: Job, trials: Trials) -> Job:
     problem = build(replace(job, lowered_in_fires=dict.fromkeys(job.lowered, 0.0)))
     cases, unit = problem.cases[0], problem.units.pressure
     ids = np.array(cases.loading.network.junction_ids)
-    is_weak, is_idle = np.isin(ids, list(job.lowered)), cases.loading.demand <= 0
+    is_weak = np.isin(ids, list(job.lowered))
+    is_idle = cases.loading.demand <= 0
     watched = np.flatnonzero(is_weak | is_idle)
     serves, margin = _in_fires(problem, trials.designs[trials.sound], watched)
     ruled_out = (_highest(margin, serves) < 0)[serves.any(0)].sum(0)

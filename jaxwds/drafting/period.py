@@ -102,7 +102,8 @@ def with_tanks(job: Job, trials: Trials) -> tuple[Job, Trials]:
     may_be_exempt = lowest > -np.inf if drawn is None else drawn.least_level[0] <= lowest
     counts = (fails & ~may_be_exempt).sum(1), (trials.pressure < 0).sum(1), fails.sum(1)
     best = np.lexsort((*counts[::-1], ~trials.sound))[0]
-    is_exempt, names = fails[best] & may_be_exempt, np.array(loading.network.tank_ids)
+    is_exempt = fails[best] & may_be_exempt
+    names = np.array(loading.network.tank_ids)
     job = replace(job, exempt_tanks=tuple(names[is_exempt].tolist()))
     if is_exempt.any():
         as_drawn = "in the model as drawn and " * (drawn is not None)

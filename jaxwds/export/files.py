@@ -67,7 +67,8 @@ def files_for(
     if suffix not in OTHER_SUFFIXES:
         return {target: for_epanet(designed_document(problem, design))}
     works = works_of(problem, design)
-    schedule, bill = schedule_of(problem, works), bill_of(problem, works, _figures(problem, design))
+    schedule = schedule_of(problem, works)
+    bill = bill_of(problem, works, _figures(problem, design))
     if suffix == ".xlsx":
         return {target: workbook_bytes({"Schedule": schedule, "Bill": bill})}
     beside = target.with_stem(f"{target.stem}-bill")

@@ -35,7 +35,8 @@ def geojson_of(problem: Problem, works: list[Work], crs: str | None = None) -> s
     `crs` is the coordinate system of the model, whose points then become longitudes and latitudes.
     """
     network, units = problem.original, problem.units
-    places, bends = points_in(network, "COORDINATES"), points_in(network, "VERTICES")
+    places = points_in(network, "COORDINATES")
+    bends = points_in(network, "VERTICES")
     if not places.keys() & set(network.node_ids):
         raise InputError(
             f"{problem.name}: the model has no [COORDINATES], so it has no map. Export .xlsx, .csv "

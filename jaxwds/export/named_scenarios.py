@@ -32,8 +32,10 @@ def named_scenario(
         content, title, hour = scenarios.of_the_loading(), f"'{name}'", loading.hour
     else:
         case = _tightest(problem, cases, design, _cases_named(cases, case_id))
-        content, hour = scenarios.of_case(cases, case), cases.hour_of(case)
-        title, name = f"'{name}', {cases.name_of(case)}", f"{name}-{cases.id_of(case)}"
+        content = scenarios.of_case(cases, case)
+        hour = cases.hour_of(case)
+        title = f"'{name}', {cases.name_of(case)}"
+        name = f"{name}-{cases.id_of(case)}"
     last = hour + (loading.hours or loading.duration)
     when = f"from hour {hour:g} to {last:g}" if last > hour else f"at hour {hour:g}"
     is_held = loading.holds_levels and hour and loading.network.tanks
@@ -60,7 +62,7 @@ def _loading_named(problem: Problem, name: str) -> Loading:
 def _cases_named(cases: Cases, wanted: str | None) -> Int[np.ndarray, " n"]:
     ids = [cases.id_of(case) for case in range(len(cases))]
     has_hours = len(cases.loading.starts) > 1 and cases.kind != "hour"
-    places = [own.rpartition("@")[0] for own in ids] if has_hours else ids
+    places = [name.rpartition("@")[0] for name in ids] if has_hours else ids
     found = [
         case for case, names in enumerate(zip(ids, places, strict=True)) if wanted in (None, *names)
     ]

@@ -43,7 +43,8 @@ class Scenarios:
 
     def of_case(self, cases: Cases, case: int, excused: Iterable[int] | None = None) -> bytes:
         """`excused` junctions stop drawing water; by default those that the outage cuts off."""
-        turn, start = case % len(cases.places), self.start_of(case // len(cases.places))
+        turn = case % len(cases.places)
+        start = self.start_of(case // len(cases.places))
         place = int(cases.places[turn])
         if cases.flow is not None:
             return self._file(start, {place: cases.flow[turn]}, (), None)
@@ -69,7 +70,7 @@ class Scenarios:
         stopped = set(map(int, stopped))
         self._stop_demands(draft, {*changes.demands, *stopped}, has_begun)
         added = [*changes.demands.items(), *changes.fires.items(), *fires.items()]
-        self._add_demands(draft, [own for own in added if own[0] not in stopped], has_begun)
+        self._add_demands(draft, [entry for entry in added if entry[0] not in stopped], has_begun)
         for link, status in changes.statuses.items():
             if loading.starts and not (status == "CLOSED" and loading.duration):
                 draft.add("CONTROLS", ["LINK", link, status, "AT", "TIME", clock_text(start)])
@@ -105,7 +106,9 @@ class Scenarios:
         self._set_times(draft)
         self._set_tanks(draft)
         if changes.demand_multiplier != 1:
-            stated = [own for own in self._document["OPTIONS"] if option_name(own) == "Demand"]
+            stated = [
+                record for record in self._document["OPTIONS"] if option_name(record) == "Demand"
+            ]
             for record in stated + list(filter(is_multiplier, self._document["DEMANDS"])):
                 draft.drop(record)
             draft.add("OPTIONS", ["Demand", "Multiplier", repr(self._multiplier)])
@@ -167,14 +170,12 @@ class Scenarios:
         """A link that controls might open again, or that takes none, is shut by a gate in line."""
         record, units = self._links[link], self.loading.network.units
         if link in self._steered:
-            nodes = {own.id: own for own in node_records(self._document)}
+            nodes = {record.id: record for record in node_records(self._document)}
             starts_at_a_junction = record.tokens[1] in self.loading.network.junction_ids
             end = 1 if starts_at_a_junction and record.optional(4).upper() != "PSV" else 2
-            node, joint, link = (
-                nodes[record.tokens[end]],
-                draft.new_id("joint"),
-                draft.new_id("gate"),
-            )
+            node = nodes[record.tokens[end]]
+            joint = draft.new_id("joint")
+            link = draft.new_id("gate")
             size = f"{_GATE_LENGTH / units.length:g}", f"{_GATE_BORE / units.diameter:g}"
             roughness = self._document["PIPES"][0].tokens[5]
             draft.add("JUNCTIONS", [joint, node.optional(1) or "0"])

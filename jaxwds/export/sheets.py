@@ -27,7 +27,8 @@ def workbook_bytes(sheets: dict[str, Rows]) -> bytes:
     import openpyxl  # slow to import
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
-    book, file = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    file = io.BytesIO()
     book.remove(book.active)
     for title, rows in sheets.items():
         sheet = book.create_sheet(title)

@@ -173,7 +173,8 @@ def resilience_of(powers: Powers, violation: PerDesign) -> PerDesign:
     """
     xp, (surplus, available, weighted_lack, lack) = violation.__array_namespace__(), powers
     room = _MOST_COUNTED * xp.maximum(xp.minimum(surplus, available - surplus), 0)
-    is_feasible, is_cut = violation == 0, (violation == 0) & (lack > room)
+    is_feasible = violation == 0
+    is_cut = (violation == 0) & (lack > room)
     counted = xp.where(is_cut, room / xp.where(is_cut, lack, 1), 1)
     ratio = (surplus - counted * weighted_lack) / (available - counted * lack)
     return xp.where(is_feasible, xp.clip(ratio, 0, 1), ratio)
@@ -186,7 +187,8 @@ def _datum(model: Model) -> float:
 @lru_cache(maxsize=8)
 def _pipes_at(network: Network) -> Sums:
     """From pipes to the junctions at their ends."""
-    pipes, nodes = len(network.pipe_ids), len(network.node_ids)
+    pipes = len(network.pipe_ids)
+    nodes = len(network.node_ids)
     start, end = (Sums.picking(ends[:pipes], nodes) for ends in (network.start, network.end))
     return Sums((start.matrix + end.matrix).T.tocsr()[: len(network.junction_ids)])
 

@@ -46,7 +46,8 @@ def switches_as_drawn(problem: Problem) -> float:
     if drawn is None or not drawn.extremes.converged[0] or drawn.steps[0] < _FEW_STEPS:
         return 0.0
     assert loading.operation is not None
-    steps, regular = drawn.steps[0] / loading.hours, 3600 / loading.operation.times.hydraulic_step
+    steps = drawn.steps[0] / loading.hours
+    regular = 3600 / loading.operation.times.hydraulic_step
     return float(steps) if steps > _MANY_STEPS * regular else 0.0
 
 

@@ -89,7 +89,7 @@ def _inline(table: Table, network: Network, units: ProblemUnits) -> Catalogue:
             if is_list
             else [table.number("roughness", above=0)] * count
         )
-        columns["roughness"] = [checked_roughness(table, own, network, units) for own in values]
+        columns["roughness"] = [checked_roughness(table, value, network, units) for value in values]
     for key in _TEXTS:
         if key in table:
             columns[key] = table.names(key) * (1 if isinstance(table.values[key], list) else count)

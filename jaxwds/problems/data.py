@@ -104,7 +104,8 @@ def known_hashes() -> dict[str, str]:
 
 
 def _fetch(file: str, *, download: bool = True) -> Path:
-    path, expected = data_folder() / file, known_hashes()[file]
+    path = data_folder() / file
+    expected = known_hashes()[file]
     address = ADDRESS + _REMOTE_FOLDER[path.suffix] + file
     try:
         if hashlib.sha256(path.read_bytes()).hexdigest() == expected:

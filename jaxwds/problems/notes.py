@@ -26,7 +26,7 @@ def needs_a_day(network: Network) -> bool:
 
 def duration_of(network: Network) -> float:
     """The hours that the model's own file runs for."""
-    stated = [own for own in network.document["TIMES"] if time_name(own) == "DURA"]
+    stated = [record for record in network.document["TIMES"] if time_name(record) == "DURA"]
     return time_value(stated[-1]) / 3600 if stated else 0.0
 
 

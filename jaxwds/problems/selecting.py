@@ -13,7 +13,8 @@ def select(block: Table, kind: str, network: Network) -> list[str]:
     every, tagged = (
         (network.pipe_ids, "LINK") if kind == "pipes" else (network.junction_ids, "NODE")
     )
-    known, one = set(every), kind.removesuffix("s")
+    known = set(every)
+    one = kind.removesuffix("s")
     for key in (kind, "exclude"):
         for name in block.names(key):
             if name not in known:
@@ -30,7 +31,8 @@ def select(block: Table, kind: str, network: Network) -> list[str]:
                     key, f"is '{wanted}', which no {one} matches. Correct it; letter case counts."
                 )
             found += matching
-    listed, excluded = block.names(kind), set(block.names("exclude"))
+    listed = block.names(kind)
+    excluded = set(block.names("exclude"))
     matched = list(dict.fromkeys(listed + found))[len(set(listed)) :]
     if not (selected := [name for name in listed + matched if name not in excluded]):
         raise block.error(kind, f"selects nothing. Give {kind}, pattern or tag.")

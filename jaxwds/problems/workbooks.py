@@ -55,7 +55,9 @@ def read_workbook(path: Path) -> tuple[dict[str, Worksheet], list[str]]:
             reader = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
             reader.read()
             sheets = reader.wb.worksheets
-            visible = _worksheets(path, [own for own in sheets if own.sheet_state == "visible"])
+            visible = _worksheets(
+                path, [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+            )
             for sheet, part in reader.parser.find_sheets():
                 if sheet.name in visible:
                     with reader.archive.open(part.target) as markup:

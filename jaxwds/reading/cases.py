@@ -43,7 +43,9 @@ def read_cases(block: Table, loading: Loading, problem: Problem) -> tuple[Cases,
         pipes = pipes[usable[pipes]]
         isolated = isolated_by(network, usable, pipes)
         cases = Cases(loading, "outage", pipes, isolated=tuple(isolated))
-        excused = sorted({j for own in isolated for j in own.tolist() if loading.demand[j] > 0})
+        excused = sorted(
+            {j for junctions in isolated for j in junctions.tolist() if loading.demand[j] > 0}
+        )
         note = (
             "whatever the design, some outage cuts these junctions off, and they are excused in it"
         )
@@ -104,8 +106,8 @@ def _broken_pipes(selections: list[Table], problem: Problem) -> np.ndarray:
     index = {name: pipe for pipe, name in enumerate(problem.network.pipe_ids)}
     names = (
         name
-        for own in selections
-        for name in select(own.allow("pipes", *_SELECTING), "pipes", problem.original)
+        for selection in selections
+        for name in select(selection.allow("pipes", *_SELECTING), "pipes", problem.original)
     )
     pipes = [index[name] for name in dict.fromkeys(names)]
     beside = {

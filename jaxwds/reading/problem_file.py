@@ -40,7 +40,8 @@ def load_problem(source: str | PathLike[str], *, network: Any = None) -> Problem
 
     `network` (a path, a `Network` or a WNTR model) takes the place of the one that the file names.
     """
-    name, path = str(source).upper(), Path(source)
+    name = str(source).upper()
+    path = Path(source)
     if isinstance(source, str) and name in BENCHMARKS:
         problem = build_problem(read_table(definition_path(name)), Path(), network)
         return replace(problem, benchmark=name) if network is None else problem

@@ -50,7 +50,8 @@ def front_png(
 ) -> bytes:
     from matplotlib.figure import Figure  # slow to import; no pyplot, so no window
 
-    figure, file = Figure(figsize=(8, 5), layout="constrained"), io.BytesIO()
+    figure = Figure(figsize=(8, 5), layout="constrained")
+    file = io.BytesIO()
     draw_front(figure.subplots(), problem, cost, resilience)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks

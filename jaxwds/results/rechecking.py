@@ -23,7 +23,8 @@ def rechecked_front(
         return None, record
     designs = problem.checked(load_result(home.path).designs)
     for suffix in (".csv", ".npz") * is_first_host():
-        stored, copy = home.path / f"front{suffix}", home.path / f"{_KEPT_AS}{suffix}"
+        stored = home.path / f"front{suffix}"
+        copy = home.path / f"{_KEPT_AS}{suffix}"
         if stored.exists() and not copy.exists():
             with saving(copy):
                 home.write(copy.name, stored.read_bytes())

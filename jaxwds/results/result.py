@@ -163,7 +163,8 @@ def as_result(source: "Result | str | PathLike[str]") -> Result:
 def load_result(folder: str | PathLike[str]) -> Result:
     """Open a run folder. Nothing in it is executed."""
     home = RunFolder(Path(folder))
-    record, file = home.read_record(), home.path / "front.npz"
+    record = home.read_record()
+    file = home.path / "front.npz"
     remedy = (
         f"Write it with: jaxwds resume {home.path}"
         if record.get("settings")

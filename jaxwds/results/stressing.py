@@ -174,7 +174,8 @@ def _rounded(value: float) -> float:
 
 def stored(stress: Stress, found: FireFlows, design: Int[np.ndarray, " decisions"]) -> bytes:
     """By its design, since a resumed run numbers its rows anew."""
-    flow, file = np.full(len(stress.problem.network.junction_ids), np.nan), io.BytesIO()
+    flow = np.full(len(stress.problem.network.junction_ids), np.nan)
+    file = io.BytesIO()
     flow[stress.fires.cases.places] = found.flow
     least = stress.fires.cases.loading.required_pressure.max()
     np.savez_compressed(

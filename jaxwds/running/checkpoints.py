@@ -65,7 +65,8 @@ def load_checkpoint(
     for step in reversed(_steps(directory)):
         try:
             state = _load(directory / str(step))
-            version, checksum = int(state.pop("format_version")[0]), int(state.pop("checksum")[0])
+            version = int(state.pop("format_version")[0])
+            checksum = int(state.pop("checksum")[0])
         except Exception as error:  # whatever a damaged file makes Orbax raise
             _check_that_loading_works(directory / str(step), error)
             damaged[step] = _cause(error)
@@ -113,7 +114,8 @@ def _load(path: Path) -> Flat:
             path = shutil.copytree(path, held.enter_context(_plain_folder()) / path.name)
         if not is_joined:  # as format 1 was left in a folder with brackets
             shutil.copytree(path / "state" / "ocdbt.process_0", path / "state", dirs_exist_ok=True)
-        orbax, path = held.enter_context(_orbax()), path.absolute()
+        orbax = held.enter_context(_orbax())
+        path = path.absolute()
         # Restoring into NumPy keeps float64, whatever JAX's setting.
         shapes = orbax.metadata(path).metadata
         return orbax.load(path, {name: np.empty(a.shape, a.dtype) for name, a in shapes.items()})

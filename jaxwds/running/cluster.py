@@ -68,10 +68,8 @@ class Cluster:
                 return leaf
             pieces = []
             for share, device in enumerate(self.devices, jax.process_index() * len(self.devices)):
-                piece, own = (
-                    np.zeros((self.per_device, *leaf.shape[1:]), leaf.dtype),
-                    leaf[share :: self._shares],
-                )
+                piece = np.zeros((self.per_device, *leaf.shape[1:]), leaf.dtype)
+                own = leaf[share :: self._shares]
                 piece[: len(own)] = own
                 pieces.append(jax.device_put(piece, device))
             return Split(tuple(pieces))

@@ -22,7 +22,8 @@ def from_version_1(flat: Flat, setup: Setup) -> Snapshot:
     old, settings = json.loads(flat["position"].tobytes()), setup.settings
     position = Position([], spent=old["spent"], seconds=old["seconds"], history=old["history"])
     position.started = old["phase"] + 1
-    archive, tally = built(flat, "archive", Archive), built(flat, "tally", Tally)
+    archive = built(flat, "archive", Archive)
+    tally = built(flat, "tally", Tally)
     snapshot = Snapshot(position, archive, tally, seeds_in(flat, archive), None)
     end = settings.evaluations or UNLIMITED
     if settings.exhaustive and "first" in flat:

@@ -36,7 +36,8 @@ def _cycle(setup: Setup, cycle: int, first: int, last: int) -> list[Phase]:
     shares = [(stage, share) for stage in CYCLE if (share := stage.share(setup, cycle))]
     phases, spent, left = [], first, sum(share for _, share in shares)
     for stage, share in shares:
-        quota, left = int((last - spent) * share / left), left - share
+        quota = int((last - spent) * share / left)
+        left = left - share
         for part in stage.plan(setup, quota) if stage.plan else [Phase(stage.name, quota)]:
             spent = min(spent + part.end, last)
             phases.append(part._replace(end=spent, cycle=cycle))

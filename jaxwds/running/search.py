@@ -53,11 +53,14 @@ class Search:
         self, problem: Problem, settings: Settings, saved: Checkpoint | None = None
     ) -> None:
         ordered, self._original_option = in_search_order(problem)
-        self.setup, self.cluster = Setup(ordered, settings), Cluster(settings.runs)
+        self.setup = Setup(ordered, settings)
+        self.cluster = Cluster(settings.runs)
         self.scorer = self.setup.scorer
         usual_operating_cost(ordered)  # before anything that needs it is traced
         each = max(self.setup.width, settings.particles) * self.cluster.per_device
-        self._kernels = {own: kernel_for(self.scorer, own, each) for own in self.cluster.devices}
+        self._kernels = {
+            device: kernel_for(self.scorer, device, each) for device in self.cluster.devices
+        }
         if saved is None:
             at = _beginning(self.setup)
         else:
@@ -180,7 +183,8 @@ class Search:
         """With the search's own compiled solver. It is not counted."""
         runs, batch, parts = self.cluster.runs, self.setup.batch, []
         for first in range(0, max(len(designs), 1), batch):
-            own, turn = designs[first : first + batch], np.arange(batch).reshape(-1, runs).T
+            own = designs[first : first + batch]
+            turn = np.arange(batch).reshape(-1, runs).T
             padded = np.pad(own, ((0, batch - len(own)), (0, 0)))
             request = Designs(padded[turn], turn < len(own), np.zeros(runs, np.int32))
             shapes = self.cluster.shapes_of(request)
@@ -224,7 +228,8 @@ class Search:
         position, settings = self.position, self.setup.settings
         if position.phase is not None and phase.cycle > position.phase.cycle:
             self.seeds = pick(self.seeds, np.isnan(self.seeds.merit))  # each cycle finds its own
-        allowance, added = self._allowance_until(phase.end), self._screen()
+        allowance = self._allowance_until(phase.end)
+        added = self._screen()
         begun = STAGES[phase.stage].start(self._outset(phase, allowance, self.live.state, added))
         position.started += 1
         self.seeds = self.seeds if begun.seeds is None else begun.seeds

@@ -70,7 +70,8 @@ def unflatten(flat: Flat) -> Snapshot:
     position.phase = saved["phase"] and Phase(*saved["phase"])
     position.binding = Binding(**saved["binding"])
     proven = built(flat, "proven", Entries) if "proven-cost" in flat else None
-    archive, tally = built(flat, "archive", Archive), built(flat, "tally", Tally)
+    archive = built(flat, "archive", Archive)
+    tally = built(flat, "tally", Tally)
     state = position.phase and built(flat, "state", STAGES[position.phase.stage].state)
     return Snapshot(position, archive, tally, seeds_in(flat, archive), state, proven)
 

@@ -98,7 +98,8 @@ def _compile(
     structure: Any,
     leaves: tuple,
 ) -> tuple[Future[Any], Any]:
-    shapes, bound = jax.tree.unflatten(structure, leaves), partial(function, *constants)
+    shapes = jax.tree.unflatten(structure, leaves)
+    bound = partial(function, *constants)
     program = lowered(bound, device, *shapes, in_place=function not in (answer, tolerated))
     return _COMPILERS.submit(program.compile), program.out_info
 
@@ -123,7 +124,8 @@ def _step(live: Live, ask: Any, answer: Any, offer: Any, tell: Any, sift: Any = 
 
 
 def fused_steps(kernel: Kernel, stage: Stage[Any], setup: Setup, live: Live, count: Any) -> Live:
-    asking, tell = partial(ask, stage, setup), stage.tell and partial(stage.tell, setup)
+    asking = partial(ask, stage, setup)
+    tell = stage.tell and partial(stage.tell, setup)
     is_offered = hasattr(jax.eval_shape(asking, *live)[1], "offered")
     parts = asking, partial(answer, kernel), offer if is_offered else None, tell
     return lax.fori_loop(0, count, lambda _, live: _step(live, *parts), live)

@@ -78,7 +78,8 @@ def screen(scorer: Scorer, binding: Binding, archive: Archive) -> tuple[Added, E
         )
     holds, added = np.ones(len(designs), bool), []
     for family, own in zip(scorer.families, binding.cases, strict=True):
-        found, known = verdicts(scorer, family, designs.astype(problem.design_dtype)), len(own)
+        found = verdicts(scorer, family, designs.astype(problem.design_dtype))
+        known = len(own)
         for violation in found.violation[found.violation.any(1)]:
             if violation[own].max(initial=0) < violation.max() / 2:
                 own.append(int(violation.argmax()))
@@ -119,7 +120,7 @@ def violation_left_out(
     scorer: Scorer, binding: Binding, designs: Int[np.ndarray, "n decisions"]
 ) -> Float[np.ndarray, " n"]:
     """The violation in what the search's solver leaves out: the working sets and whole periods."""
-    extra = violation_added(scorer, [np.array(own, int) for own in binding.cases], designs)
+    extra = violation_added(scorer, [np.array(cases, int) for cases in binding.cases], designs)
     if scorer.whole_periods:
         extra += rate(scorer_for(scorer.problem, scorer.precision), designs).violation
     return extra
@@ -134,13 +135,16 @@ def rechecked_seeds(scorer: Scorer, added: Added, seeds: Seeds) -> Seeds:
 
 def rechecked_archive(scorer: Scorer, added: Added, archive: Archive, proven: Entries) -> Archive:
     """Proven designs come back, in case those that displaced them fall."""
-    fronts, least, nearest = [], archive.least_violation.copy(), archive.least_violating.copy()
+    fronts = []
+    least = archive.least_violation.copy()
+    nearest = archive.least_violating.copy()
     least += violation_added(scorer, added, nearest)
     for run in range(len(archive.size)):
         own = entries_of(archive, slice(run, run + 1))
         extra = violation_added(scorer, added, own.design)
         if len(extra) and extra.min() < least[run]:
-            least[run], nearest[run] = extra.min(), own.design[extra.argmin()]
+            least[run] = extra.min()
+            nearest[run] = own.design[extra.argmin()]
         own = join(pick(own, extra == 0), proven)
         fronts.append(pick(own, non_dominated(own.cost, own.benefit)))
     if len(proven.cost):

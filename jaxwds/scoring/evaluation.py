@@ -62,7 +62,8 @@ def evaluate_neighbours(
     options has infinite cost and violation, and is not converged.
     """
     check_precision(precision)
-    designs, scorer = problem.checked(designs), scorer_for(problem, precision)
+    designs = problem.checked(designs)
+    scorer = scorer_for(problem, precision)
     rating = _in_blocks(_score_around, scorer, designs, 2 * len(problem.decisions))
     exists = np.isfinite(rating.cost)
     if scorer.families:

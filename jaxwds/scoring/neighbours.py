@@ -29,10 +29,8 @@ def neighbours_at(
 ) -> Int[Array, "decisions n"]:
     """`words` are the packed parents."""
     decisions = parents.shape[1]
-    parent, move = (
-        lax.div(places, jnp.int32(2 * decisions)),
-        lax.rem(places, jnp.int32(2 * decisions)),
-    )
+    parent = lax.div(places, jnp.int32(2 * decisions))
+    move = lax.rem(places, jnp.int32(2 * decisions))
     moved = jnp.arange(decisions, dtype=jnp.int32)[:, None] == (move >> 1)[None]
     return unpacked(words, parent, parents) + jnp.where(moved, (2 * (move & 1) - 1)[None], 0)
 

@@ -109,7 +109,8 @@ def packed(designs: Int[Array, "n decisions"]) -> UInt32[Array, "n words"]:
 def unpacked(
     words: UInt32[Array, "n words"], places: Int[Array, " chunk"], like: Int[Array, "n decisions"]
 ) -> Int[Array, "decisions chunk"]:
-    bits, decision = 8 * like.dtype.itemsize, np.arange(like.shape[1])
+    bits = 8 * like.dtype.itemsize
+    decision = np.arange(like.shape[1])
     word, place = np.divmod(decision, 32 // bits)
     turned = take(computed_once(take(words, places).T), word)
     return ((turned >> (place * bits).astype(np.uint32)[:, None]) & np.uint32(2**bits - 1)).astype(

@@ -50,7 +50,8 @@ def representative_hours(
     """From the run of the first design that keeps its tanks, or else comes nearest to it."""
     loading, timeline, model = period.loading, period.timeline, period.model
     simulator, tanks = simulator_of(problem, loading), loading.network.tanks
-    runs, asked = simulator(problem.parameters(designs)), tank_levels(problem, loading)
+    runs = simulator(problem.parameters(designs))
+    asked = tank_levels(problem, loading)
     found = runs.extremes
     failing = (found.least_level < asked.floor) | (found.last_level < asked.last)
     best = np.where(found.converged, failing.sum(1), np.inf).argmin()
@@ -103,7 +104,8 @@ def _representatives(
 def relaxed_period(period: Period, chosen: RepresentativeHours, choice: Choice) -> Outcome:
     """A tank must gain about as much water over the chosen hours as it did in their run."""
     model, timeline, judges = period.model, period.timeline, period.judges
-    links, zero = choice.links(model), choice.zeros()
+    links = choice.links(model)
+    zero = choice.zeros()
 
     def each(values: Array) -> Array:
         return jnp.broadcast_to(values[..., None], (*values.shape, len(zero)))

@@ -88,8 +88,8 @@ class Scorer:
     def work(self) -> float:
         """About how many nanoseconds of one core a design takes. Sizes budgets and steps."""
         in_cases = sum(
-            min(len(own.cases), _CASES_FOR_A_CHILD) * own.solves * _solve_work(own.model)
-            for own in self.families
+            min(len(family.cases), _CASES_FOR_A_CHILD) * family.solves * _solve_work(family.model)
+            for family in self.families
         )
         marched = self._work_in_run_ups + _work_of(self.sifted_periods)
         return self.work_alone + in_cases + _SIFTED_SHARE * marched
@@ -100,7 +100,10 @@ class Scorer:
 
     @property
     def work_in_all_cases(self) -> float:
-        each = (len(own.cases) * own.solves * _solve_work(own.model) for own in self.families)
+        each = (
+            len(family.cases) * family.solves * _solve_work(family.model)
+            for family in self.families
+        )
         return sum(each) + self._work_in_run_ups
 
     @property
@@ -109,7 +112,9 @@ class Scorer:
 
     @property
     def _work_in_run_ups(self) -> float:
-        return sum(own.solves_in_the_run_up * _solve_work(own.model) for own in self.families)
+        return sum(
+            family.solves_in_the_run_up * _solve_work(family.model) for family in self.families
+        )
 
 
 def _work_of(parts: tuple[Hour | Period, ...]) -> float:

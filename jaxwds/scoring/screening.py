@@ -55,7 +55,8 @@ def measured_in(
 ) -> Any:
     """What `measure` makes of each design in each case, as arrays of `[n, m, ...]`."""
     cases = np.arange(len(family.cases)) if cases is None else cases
-    pairs, devices = len(designs) * len(cases), workers()
+    pairs = len(designs) * len(cases)
+    devices = workers()
     capacity = max(_PAIRS_IN_A_CALL, kernel_for(scorer, devices[0]).chunk)
     size = min(capacity, (_DESIGNS_IN_A_CALL - 1) * len(cases), max(-(-pairs // len(devices)), 64))
     arrivals = arrivals_of(scorer, family, designs)

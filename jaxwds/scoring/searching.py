@@ -31,7 +31,7 @@ def first_day_scorer(problem: Problem, precision: str) -> Scorer:
     deciding = [metric for metric in problem.metrics if metric.is_cost] + [problem.aim]
     if not whole or any(metric.needs_whole_period for metric in deciding):
         return scorer
-    periods = tuple(own.first_day() if own in whole else own for own in scorer.periods)
+    periods = tuple(period.first_day() if period in whole else period for period in scorer.periods)
     return replace(scorer, periods=periods, whole_periods=whole)
 
 

@@ -67,7 +67,8 @@ def _in_cases(
         places, left = places_of(_is_left(violation, tolerated))
 
         def note(pairs: Array, found: Array) -> Array:
-            turn, place = lax.rem(pairs, group), gather(places, lax.div(pairs, group))
+            turn = lax.rem(pairs, group)
+            place = gather(places, lax.div(pairs, group))
             case = computed_once(gather(working.order, done + turn))
             verdict = judge(solved_in(kernel, family, columns, arrivals, place, case))
             return found.at[turn, place].set(verdict.violation, mode="promise_in_bounds")

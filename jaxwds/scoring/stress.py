@@ -66,10 +66,11 @@ class _Solver:
     ) -> list[np.ndarray]:
         links = link_coefficients(self.model, built.diameter.T, built.roughness.T)
         shared = jax.tree.map(lambda part: part.astype(dtype), (links, *arguments))
-        count, devices = len(jax.tree.leaves(table)[0]), workers()
+        count = len(jax.tree.leaves(table)[0])
+        devices = workers()
         chunk = min(chunk_size(bytes_per_design(self.model, 8), devices[0]), 2**12)
         rows = np.resize(np.arange(count), (-(-count // chunk), chunk))
-        chunks = [jax.tree.map(partial(np.take, indices=own, axis=0), table) for own in rows]
+        chunks = [jax.tree.map(partial(np.take, indices=row, axis=0), table) for row in rows]
         for device in devices:
             if (dtype, device) not in self.compiled:
                 program = lowered(self._solve, device, chunks[0], *shared)
@@ -108,7 +109,9 @@ class FireTest:
         is_checked = np.isfinite(loading.min_pressure)
         per_metre = np.where(spare > 0, 1 / np.maximum(spare, 1e-9), 0)
         constants = model.static_head - head[0], per_metre, per_metre * is_checked
-        flow, limiting, trials = np.zeros(len(hydrants)), hydrants.copy(), []
+        flow = np.zeros(len(hydrants))
+        limiting = hydrants.copy()
+        trials = []
         possible = np.flatnonzero(spare[hydrants] > 0)
 
         def share_used(rows: Int[np.ndarray, " n"], flows: Float[np.ndarray, " n"]) -> np.ndarray:
@@ -140,7 +143,8 @@ def _roots(
     """The flows at which the share is 1. It is nearly a power of the flow, so secants are taken in
     logarithms, and a step that leaves the bracket halves it instead.
     """
-    most, rows = np.log(MOST_FIRE_FLOW), np.arange(count)
+    most = np.log(MOST_FIRE_FLOW)
+    rows = np.arange(count)
     x, below, above = (np.full(count, at) for at in (np.log(_FIRST_FIRE_FLOW), -30.0, np.inf))
     before = np.full((2, count), np.nan)
     for trial in range(_MOST_TRIALS):
@@ -153,7 +157,8 @@ def _roots(
         step = np.clip(
             -y / np.where(slope > 0.1, slope, _USUAL_EXPONENT), -_LONGEST_LEAP, _LONGEST_LEAP
         )
-        onward, middle = np.minimum(own + step, most), (below + np.minimum(above, most))[rows] / 2
+        onward = np.minimum(own + step, most)
+        middle = (below + np.minimum(above, most))[rows] / 2
         is_inside = (onward > below[rows]) & (onward < above[rows]) & (trial < 8 or trial % 2 == 0)
         before[:, rows], x[rows] = (own, y), np.where(is_inside, onward, middle)
         is_narrow = np.minimum(above, most)[rows] - below[rows] < _TOLERANCE
@@ -174,7 +179,8 @@ class OutageTest:
 
     @cached_property
     def _events(self) -> Events:
-        places, nothing = np.append(self.cases.places, 0), np.zeros(0, int)
+        places = np.append(self.cases.places, 0)
+        nothing = np.zeros(0, int)
         table = events.outages(self._solver.model, places, [*self.cases.isolated, nothing])
         table.broken[-1] = -1  # type: ignore[index]
         return table

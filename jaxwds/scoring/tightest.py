@@ -48,7 +48,8 @@ def tightest_in(scorer: Scorer, design: Int[np.ndarray, " decisions"]) -> Tighte
             np.subtract(whole[chosen], at_first[chosen], np.zeros(len(chosen)), where=is_known)
         )
     cases = [
-        lowest(verdicts(scorer, own, design[None]).margin[0], MOST_CASES) for own in scorer.families
+        lowest(verdicts(scorer, family, design[None]).margin[0], MOST_CASES)
+        for family in scorer.families
     ]
     return Tightest(limits, cases, later)
 

@@ -95,7 +95,8 @@ def place_in(
     ordered: Float[Array, " slots"], values: Float[Array, " n"], side: str = "left"
 ) -> Int[Array, " n"]:
     """`searchsorted`, with one load a level."""
-    precedes, values = lax.lt if side == "left" else lax.le, values.astype(ordered.dtype)
+    precedes = lax.lt if side == "left" else lax.le
+    values = values.astype(ordered.dtype)
     halves, left = [], len(ordered)
     while left:
         halves.append(max(left // 2, 1))
@@ -188,7 +189,8 @@ def _queue_up(
     at_once = min(max(accepted.shape[1] // _ACCEPTED_SHARE, 32), WAITING_ROOM, accepted.shape[1])
     rank = running(lax.add, accepted.astype(jnp.int32))
     moved = jnp.minimum(jnp.minimum(rank[:, -1], at_once), WAITING_ROOM - archive.waiting_count)
-    run, turn = jnp.arange(len(rank))[:, None], jnp.arange(at_once, dtype=jnp.int32)
+    run = jnp.arange(len(rank))[:, None]
+    turn = jnp.arange(at_once, dtype=jnp.int32)
     places = jax.vmap(place_in, (0, None))(rank, turn + 1).clip(max=rank.shape[1] - 1)
     slot = jnp.where(
         turn[None] < moved[:, None], archive.waiting_count[:, None] + turn[None], WAITING_ROOM

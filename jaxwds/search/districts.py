@@ -17,7 +17,8 @@ Touching = list[list[list[int]]]
 
 def grow_districts(problem: Problem) -> Int[np.ndarray, "districts decisions"]:
     """The turn at which each decision joins each district. Half grow as paths and half as blobs."""
-    touching, decisions = _touching(problem), len(problem.decisions)
+    touching = _touching(problem)
+    decisions = len(problem.decisions)
     count = max(64, min(16 * decisions, 2048, _MOST_TABLE_BYTES // decisions))
     turns = np.full((count, decisions), OUTSIDE, np.uint8)
     generator = np.random.default_rng(0)
@@ -48,7 +49,8 @@ def _shuffled(touching: Touching, generator: np.random.Generator) -> Touching:
 
 
 def _grown(seed: int, touching_by_turn: list[Touching], *, as_path: bool) -> list[int]:
-    frontier, joined = deque([(seed, -1)]), dict[int, None]()
+    frontier = deque([(seed, -1)])
+    joined = dict[int, None]()
     take = frontier.pop if as_path else frontier.popleft
     while frontier and len(joined) < OUTSIDE:
         decision, parent = take()

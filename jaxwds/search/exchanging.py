@@ -44,7 +44,8 @@ def exchanged(
         margins = np.column_stack([margins, _METRES_IN_BENEFIT * (rating.benefit - floor)])
     cost = cost - problem.fixed_cost
     nearby = designs[np.where((margins >= 0).all(1), cost, np.inf).argmin()]
-    solved, onward = np.flatnonzero(np.isfinite(margins[:-1]).all(1)), design.copy()
+    solved = np.flatnonzero(np.isfinite(margins[:-1]).all(1))
+    onward = design.copy()
     if len(solved) and margins.size and np.isfinite(margins[-1]).all():
         rise = (cost[solved] - cost[-1]) / (_PRICE_OF_A_METRE * max(cost.mean(), 1e-9))
         changes = Changes(designs[solved] != design, rise, margins[solved] - margins[-1])

@@ -112,7 +112,8 @@ def vary(
     child = computed_once(jnp.clip(moved, 0, highest).astype(family.parent.dtype))
 
     # Other moves sometimes take steps too, and a copy of a relative always does.
-    several, few = 1 + below(pick * jnp.sqrt(pick), 4), (pick < 0.25) * (1 + (pick < 0.1))
+    several = 1 + below(pick * jnp.sqrt(pick), 4)
+    few = (pick < 0.25) * (1 + (pick < 0.1))
     taken = jnp.where(made["steps"] | _is_copy(child, family), several, few)
     return _stepped(child, jnp.stack(steps), computed_once(taken), up, option_counts)
 

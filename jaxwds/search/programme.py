@@ -48,7 +48,8 @@ def _solved(
     """The last variable is the worst violation. Limits join `rows` when a solution breaks them."""
     import highspy  # slow to import
 
-    programme, count = highspy.Highs(), len(changes.cost)
+    programme = highspy.Highs()
+    count = len(changes.cost)
     for name, value in _OPTIONS.items():
         programme.setOptionValue(name, value)
     columns = np.arange(count + 1, dtype=np.int32)
@@ -64,7 +65,8 @@ def _solved(
     shared = changes.alters[:, changes.alters.sum(0) > 1].T
     at_most(csr_array(shared).astype(float), np.ones(len(shared)))
     at_most(np.ones((1, count)), np.array([float(most)]))
-    effect, joining = np.where(np.abs(changes.effect) < _NEGLIGIBLE, 0, changes.effect), list(rows)
+    effect = np.where(np.abs(changes.effect) < _NEGLIGIBLE, 0, changes.effect)
+    joining = list(rows)
     while joining:
         at_most(-np.column_stack([effect[:, joining].T, np.ones(len(joining))]), margin[joining])
         programme.run()

@@ -62,7 +62,8 @@ def _enter(
     """Double hashing, for a slice of hashes at once."""
     name = hashes >> _PLACE_BITS
     entry = name << _PLACE_BITS | jnp.arange(_SLICE, dtype=jnp.uint64)
-    stride, mask = name.astype(jnp.int32) | 1, tables.shape[1] - 1
+    stride = name.astype(jnp.int32) | 1
+    mask = tables.shape[1] - 1
 
     def probe(
         state: tuple[Array, Array, Array, Array, Array],

@@ -151,7 +151,8 @@ def epanet_loop(cores: int, notify: Callable[[str], None]) -> Iterator[EpanetLoo
         yield None
         return
     with tempfile.TemporaryDirectory() as folder:
-        program, source = Path(folder, "epanet_loop"), Path(__file__).with_name("epanet_loop.c")
+        program = Path(folder, "epanet_loop")
+        source = Path(__file__).with_name("epanet_loop.c")
         try:
             subprocess.run(
                 [os.environ.get("CC", "cc"), "-O2", "-o", program, source, "-ldl"],

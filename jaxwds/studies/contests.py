@@ -29,7 +29,8 @@ def nsga2(problem: Problem, evaluations: int, seed: int) -> Points:
 
     from jaxwds.pymoo import PymooProblem
 
-    adapter, whole = PymooProblem(problem), {"eta": 3.0, "vtype": float, "repair": RoundingRepair()}
+    adapter = PymooProblem(problem)
+    whole = {"eta": 3.0, "vtype": float, "repair": RoundingRepair()}
     algorithm = NSGA2(
         _POPULATION,
         IntegerRandomSampling(),

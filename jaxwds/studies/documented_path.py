@@ -94,7 +94,7 @@ def walk_all(
     main: Main, folders: Sequence[Path], out: Path, only: Sequence[str] | None = None
 ) -> list[Walk]:
     """The models of WNTR, EPyT and the folders, smallest first, one on each core."""
-    models = [own for own in _models(folders) if only is None or own[1].stem in only]
+    models = [model for model in _models(folders) if only is None or model[1].stem in only]
     tasks = [(main, out.resolve(), *model, job) for model in models for job in JOBS]
     with ProcessPoolExecutor(usable_cores(), max_tasks_per_child=1) as processes:
         pending = [
@@ -111,7 +111,8 @@ def walk_all(
 
 def walk(model: Path, job: str, home: Path, command: Command) -> Walk:
     """From `init` to the report, up to the first command that fails. `command` works in `home`."""
-    found, began = Walk(model.stem, job), time.monotonic()
+    found = Walk(model.stem, job)
+    began = time.monotonic()
 
     def passes(*arguments: object) -> bool:
         status, output = command(*arguments)
@@ -121,10 +122,8 @@ def walk(model: Path, job: str, home: Path, command: Command) -> Walk:
             found.outcome, found.cause = "traceback", output.strip().rpartition("\n")[2]
         elif status:
             cause = " ".join(output.partition(_ERROR)[2].split())
-            found.outcome, found.cause = (
-                f"{arguments[0]} refuses",
-                cause.replace(str(model), model.name),
-            )
+            found.outcome = f"{arguments[0]} refuses"
+            found.cause = cause.replace(str(model), model.name)
         return not status
 
     if not passes("init", model, "--out", "problem.toml", *JOBS[job]):
@@ -140,7 +139,8 @@ def walk(model: Path, job: str, home: Path, command: Command) -> Walk:
         if not (found.resumed and passes("resume", "run", "--evaluations", _LONGER * budget)):
             return found
     result = load_result(home / "run")
-    found.designs, found.cheapest = len(result.cost), float(result.cost[0])
+    found.designs = len(result.cost)
+    found.cheapest = float(result.cost[0])
     all(passes(*arguments) for arguments in _AFTER_THE_RUN)
     return found
 
@@ -170,7 +170,9 @@ def _walk_apart(main: Main, out: Path, links: int, model: Path, name: str, job: 
     os.chdir(home)
 
     def command(*arguments: object) -> tuple[int, str]:
-        words, began, output = list(map(str, arguments)), time.monotonic(), io.StringIO()
+        words = list(map(str, arguments))
+        began = time.monotonic()
+        output = io.StringIO()
         with redirect_stdout(output), redirect_stderr(output):
             try:
                 status = main(words)

@@ -99,7 +99,8 @@ def _with_rows(runs: int, leaf: Any) -> jax.ShapeDtypeStruct:
 
 
 def _counted(stage: str, designs: int, parts: list[Any]) -> Counts:
-    programs, step = [Program(part.as_text()) for part in parts], Launches()
+    programs = [Program(part.as_text()) for part in parts]
+    step = Launches()
     for program in programs:
         step = step.plus(program.launches())
     memory = max(

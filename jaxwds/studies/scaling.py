@@ -25,7 +25,8 @@ class Growth(NamedTuple):
 
 def street_grid(pipes: int, pipes_per_junction: float = 1.3, seed: int = 0) -> Document:
     """A random tree over a square grid, with further streets up to about so many pipes."""
-    generator, side = np.random.default_rng(seed), round((pipes / pipes_per_junction) ** 0.5)
+    generator = np.random.default_rng(seed)
+    side = round((pipes / pipes_per_junction) ** 0.5)
     node = np.arange(side * side).reshape(side, side)
     start = np.concatenate([node[:, :-1].ravel(), node[:-1].ravel()])
     end = np.concatenate([node[:, 1:].ravel(), node[1:].ravel()])

@@ -151,7 +151,8 @@ def _random(
 ) -> list[Row]:
     kernel = kernel_for(scorer_for(problem, "float32"), workers()[0])
     count = _sample_size(kernel)
-    shape, generator = (count, len(problem.decisions)), np.random.default_rng(0)
+    shape = (count, len(problem.decisions))
+    generator = np.random.default_rng(0)
     designs = generator.integers(0, problem.option_counts, shape, problem.design_dtype)
     steps = _median_steps(kernel, designs)
     few = designs[: max(min(count // 20, 2**21 // len(problem.decisions)), 64)]
@@ -209,7 +210,8 @@ def _power_floor(kernel: Kernel, steps: int) -> Rate:
     def powers(flow: Array) -> Array:
         return lax.fori_loop(0, passes, lambda _, flow: abs_power(flow, HAZEN_WILLIAMS - 1), flow)
 
-    call, flow = compiled(powers), np.full((rows, kernel.chunk), 0.1, np.float32)
+    call = compiled(powers)
+    flow = np.full((rows, kernel.chunk), 0.1, np.float32)
     call(flow)
 
     def on_every_worker() -> None:
@@ -265,7 +267,9 @@ def _searching(
         save()
         samples = []
         for _ in range(3):
-            alone, before, began = evaluating(), search.position.evaluations, time.monotonic()
+            alone = evaluating()
+            before = search.position.evaluations
+            began = time.monotonic()
             drive(search, save, Progress(shown=False), [], began + _SEARCH_SECONDS, np.inf)
             rate = (search.position.evaluations - before) / (time.monotonic() - began)
             samples.append((rate, 2 * rate / (alone + evaluating())))

@@ -21,18 +21,14 @@ def survival_along(result: Result, count: int) -> list[list[str]]:
     problem = result.problem
     if problem.absent.any() or len(result.cost) < 3:
         raise InputError(f"{result.folder}: give a front of designs that all have the same pipes.")
-    wanted, knee = (
-        np.linspace(result.resilience[0], result.resilience[-1], count),
-        result.choose(knee=True),
-    )
+    wanted = np.linspace(result.resilience[0], result.resilience[-1], count)
+    knee = result.choose(knee=True)
     rows = np.union1d(np.searchsorted(result.resilience, wanted), [knee])
     network = build_network(designed_document(problem, result.designs[0]))
     outages = stress_of(network, Conditions(), problem).outages
     found = (outages(problem.parameters(result.designs[[row]])) for row in rows)
-    shares, resilience = (
-        np.array([each / normal for normal, each in found]),
-        result.resilience[rows],
-    )
+    shares = np.array([each / normal for normal, each in found])
+    resilience = result.resilience[rows]
     gap = resilience[:, None] - resilience
     table = []
     for name, share in (("mean outage", shares.mean(1)), ("worst outage", shares.min(1))):

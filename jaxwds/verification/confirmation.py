@@ -62,7 +62,9 @@ def confirmed_front(
         tally = outcome | tally | {key: tally[key] + outcome.get(key, 0) for key in _COUNTS}
         if len(result.cost) or not outcome.get("dropped"):
             break
-        beaten = [own for own in candidates if not (front.designs == own).all(1).any()]
+        beaten = [
+            candidate for candidate in candidates if not (front.designs == candidate).all(1).any()
+        ]
         candidates = np.reshape(beaten, (-1, candidates.shape[1])).astype(int)
     if not tally["checked"]:
         return result
@@ -77,11 +79,15 @@ def confirmed(result: Result, *, may_thin: bool) -> Result:
     run, tightly converged too, as `validate` does.
     """
     problem = result.problem
-    periods = [own for own in problem.loadings if own.hours > DAY and own.network.tanks]
-    families = [own for own in problem.cases if _follows_tanks(own.loading)]
+    periods = [
+        loading for loading in problem.loadings if loading.hours > DAY and loading.network.tanks
+    ]
+    families = [cases for cases in problem.cases if _follows_tanks(cases.loading)]
     if not (len(result.cost) and (periods or families)):
         return result
-    work = sum(map(work_of_a_run, periods + [own.loading for own in families] * _TIGHTEST_CASES))
+    work = sum(
+        map(work_of_a_run, periods + [family.loading for family in families] * _TIGHTEST_CASES)
+    )
     most = max(int(_CONFIRMING_WORK / work), _FEWEST_CONFIRMED)
     rows = spread_along(result, most // 5, most - most // 5) if may_thin else slice(None)
     result = narrowed(result, rows)
@@ -111,8 +117,8 @@ def _with_doubtful_cases(
 
     The cheapest go first, and the list ends early once the time for that is spent and one holds.
     """
-    problem, faults, spent = result.problem, [own.fault for own in findings], 0.0
-    gap = max(own.case_gap for own in findings)
+    problem, faults, spent = result.problem, [finding.fault for finding in findings], 0.0
+    gap = max(finding.case_gap for finding in findings)
     for row, design in enumerate(result.designs if gap > _SAME_CASE else ()):
         if spent > _CONFIRMING_WORK and not all(faults[:row]):
             return faults[:row]
@@ -130,7 +136,8 @@ def _with_doubtful_cases(
 def with_the_week(result: Result) -> Result:
     """Record how many designs of a shorter period break a limit or empty a tank in a week."""
     problem, count = result.problem, len(result.cost)
-    hours, week = max(own.hours for own in problem.loadings), week_of(problem.original)
+    hours = max(loading.hours for loading in problem.loadings)
+    week = week_of(problem.original)
     if not (count and 0 < hours < week):
         return result
     longer = _lasting(problem, week)

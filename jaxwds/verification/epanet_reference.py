@@ -66,7 +66,8 @@ class Reference:
     ) -> Margins:
         loading, turn = cases.loading, case % len(cases.places)
         start, place = scenarios.start_of(case // len(cases.places)), cases.places[turn]
-        least, most = loading.min_pressure.copy(), loading.max_pressure.copy()
+        least = loading.min_pressure.copy()
+        most = loading.max_pressure.copy()
         idle = None if loading.idle_pressure is None else loading.idle_pressure.copy()
         extra = np.zeros_like(least)
         excused = np.zeros(0, int)
@@ -165,7 +166,8 @@ def levels_in(loading: Loading, steps: Steps) -> Float[np.ndarray, "steps tanks"
 
 def extremes_in(loading: Loading, steps: Steps, fire: np.ndarray | float = 0.0) -> Extremes:
     """Of one design. `fire` is what each junction draws beyond the loading's demand."""
-    head, level = steps.head[:, : len(loading.demand)], levels_in(loading, steps)
+    head = steps.head[:, : len(loading.demand)]
+    level = levels_in(loading, steps)
     demand = loading.operation.demand_at(steps.time) if loading.operation else loading.demand[None]
     has_demand = demand + fire > 0
     is_supplied = ((head - loading.network.elevation > _NO_SUPPLY) | ~has_demand).all(1)

@@ -9,7 +9,8 @@ from jaxwds.scoring.evaluation import evaluate
 
 def sample_designs(problem: Problem, count: int, seed: int) -> Int[np.ndarray, "count decisions"]:
     """Designs that close in on feasibility: random ones rarely meet every limit."""
-    generator, last = np.random.default_rng(seed), problem.option_counts - 1
+    generator = np.random.default_rng(seed)
+    last = problem.option_counts - 1
     level = generator.random((8 * count, 1)) + 0.15 * generator.standard_normal(
         (8 * count, len(last))
     )

@@ -132,7 +132,9 @@ def _agreement(
 ) -> Agreement:
     compared = claimed if claimed.any() else scores.violation < _MOST_COMPARED_VIOLATION
     # An infeasible design's day ends early, so it has no resilience to compare.
-    has_resilience = compared & (claimed | (not any(own.operation for own in problem.loadings)))
+    has_resilience = compared & (
+        claimed | (not any(loading.operation for loading in problem.loadings))
+    )
     ours = scores.resilience if reported is None else reported
     resilience = np.where(has_resilience, np.abs(ours + worst.minus_resilience), 0)
     different = np.asarray(worst.head_excess > 1) | (worst.flow_excess > 1)
@@ -268,12 +270,14 @@ def _with_instant(
     head = np.abs(ours.most_head - theirs.most_head)
     if head.max() > HEAD_TOLERANCE / 10:
         head[stagnant(network, steps.flow, diameter < ABSENT_BELOW) & (loading.demand == 0)] = 0
-    flow, demand = np.abs(ours.most_flow - theirs.most_flow).max(), np.abs(loading.demand).sum()
+    flow = np.abs(ours.most_flow - theirs.most_flow).max()
+    demand = np.abs(loading.demand).sum()
     # EPANET lets a trickle through closed links and reports none, which shows if demand is tiny.
     fall = np.abs(steps.head[0, network.start] - steps.head[0, network.end])[steps.flow[0] == 0]
     if network.pressure_demand or network.outflows:  # and beyond the limits of an outflow
         fall = np.append(fall, np.abs(steps.head[0, : len(network.demand)] - network.elevation))
-    trickle, wasted = fall.sum() / SHUT_SLOPE, (fall * np.ptp(steps.head)).sum() / SHUT_SLOPE
+    trickle = fall.sum() / SHUT_SLOPE
+    wasted = (fall * np.ptp(steps.head)).sum() / SHUT_SLOPE
     unbalanced = max(_unbalanced_flow(network, steps) - 2 * trickle, 0)
     head_tolerance = HEAD_TOLERANCE + 2 * unbalanced / demand * np.ptp(steps.head)
     return gaps._replace(

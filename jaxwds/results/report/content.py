@@ -62,7 +62,8 @@ def _map(problem: Problem) -> dict[str, Any]:
     network = problem.original
     position, laid_out = node_positions(network)
     bends = {} if laid_out else points_in(network, "VERTICES")
-    corner, extent = position.min(0), np.ptp(position, axis=0).max() or 1.0
+    corner = position.min(0)
+    extent = np.ptp(position, axis=0).max() or 1.0
 
     def scaled(points: Any) -> list[list[float]]:
         return ((np.reshape(points, (-1, 2)) - corner) / extent).round(6).tolist()

@@ -35,9 +35,9 @@ def shown_designs(result: Result) -> dict[str, Any]:
     stressed = stored_in(result.folder) if result.folder else {}
     kept = [
         row
-        for own in stressed
-        if len(own) == len(problem.decisions)
-        for row in np.flatnonzero((result.designs == own).all(1))
+        for design in stressed
+        if len(design) == len(problem.decisions)
+        for row in np.flatnonzero((result.designs == design).all(1))
     ]
     rows = np.union1d(shown_rows(result), np.array(kept, int))
     designs, cost, resilience = (
@@ -87,7 +87,8 @@ def shown_rows(result: Result) -> Int[np.ndarray, " shown"]:
 
 def _hydraulics(problem: Problem, designs: Designs) -> dict[str, Any]:
     units, built = problem.units, problem.parameters(designs)
-    pressure, speed = np.array(np.inf), np.zeros_like(built.diameter)
+    pressure = np.array(np.inf)
+    speed = np.zeros_like(built.diameter)
     days, limits = [], []
     for loading in problem.loadings:
         if loading.hours:

@@ -24,7 +24,8 @@ def node_positions(network: Network) -> tuple[Float[np.ndarray, "nodes 2"], bool
         return _from_distances(graph), True
     if not known.all():  # each missing node goes to the mean of its neighbours, a little aside
         system = laplacian(graph + graph.T).tocsr()
-        centre, spread = position[known].mean(0), np.ptp(position[known], axis=0).max()
+        centre = position[known].mean(0)
+        spread = np.ptp(position[known], axis=0).max()
         inner = system[~known][:, ~known] + 1e-9 * diags_array(np.ones((~known).sum()))
         pull = -system[~known][:, known] @ (position[known] - centre) + 0.02 * spread
         position[~known] = centre + spsolve(inner.tocsc(), pull).reshape(-1, 2)

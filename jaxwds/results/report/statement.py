@@ -12,7 +12,10 @@ from jaxwds.results.notices import notices_in
 
 
 def statement_of(problem: Problem, record: dict[str, Any]) -> dict[str, Any]:
-    loadings = [[own.name, _when(problem, own), _limits(problem, own)] for own in problem.loadings]
+    loadings = [
+        [loading.name, _when(problem, loading), _limits(problem, loading)]
+        for loading in problem.loadings
+    ]
     for cases in problem.cases:
         when = f"{_cases(problem, cases)} {_when(problem, cases.loading)}"
         loadings.append([cases.loading.name, when, _limits(problem, cases.loading)])
@@ -40,7 +43,8 @@ def _exceptions(problem: Problem) -> list[str]:
             for name, value in block.get("min_pressure_at", {}).items()
             if value < usual
         ]
-        fires, rule = _listed(block.get("each_fire", [])), block.get("tank_rule")
+        fires = _listed(block.get("each_fire", []))
+        rule = block.get("tank_rule")
         named = {
             "these junctions have a lowered minimum pressure": lowered,
             "the pressure at these junctions is not checked": _listed(block.get("exempt", [])),
@@ -107,10 +111,8 @@ def _cases(problem: Problem, cases: Cases) -> str:
         return f"{len(cases):,} cases."
     if cases.flow is None or cases.min_pressure is None:
         return f"Each of {len(cases.places):,} pipes out in turn."
-    flow, least = (
-        problem.units.span(cases.flow, "flow"),
-        problem.units.span(cases.min_pressure, "pressure"),
-    )
+    flow = problem.units.span(cases.flow, "flow")
+    least = problem.units.span(cases.min_pressure, "pressure")
     count = len(cases.places)
     return f"A fire of {flow} at each of {count:,} junctions in turn, with {least} left there."
 

@@ -42,7 +42,7 @@ class Walk(NamedTuple):
 def plan(setup: Setup, evaluations: int) -> list[Phase]:
     """As many walks as take the time of so many evaluations."""
     scorer, solves = setup.scorer, _most_solves(setup)
-    cases = sum(len(own.cases) for own in scorer.families)
+    cases = sum(len(family.cases) for family in scorer.families)
     in_cases = scorer.work_in_all_cases * min(MOST_CASES / max(cases, 1), 1)
     measuring = solves / 2 * (_MEASURING_WORK * scorer.work_alone + in_cases)
     in_a_walk = len(_MOST_CHANGES) * (_WALKERS * _PROGRAMME_WORK + measuring)
@@ -56,7 +56,8 @@ def start(outset: Outset) -> Start[Walk]:
     setup, (walk, turn) = outset.setup, divmod(outset.phase.size, len(_MOST_CHANGES))
     if outset.allowance.sum() < _most_solves(setup):
         return Start(None)
-    front, pool = entries_of(outset.archive), _pool(outset)
+    front = entries_of(outset.archive)
+    pool = _pool(outset)
     is_along = walk % 2 == 1 and len(front.cost) > 1
     changes = _ALONG_THE_FRONT if is_along else _MOST_CHANGES
     if turn % len(changes) and isinstance(outset.before, Walk):
@@ -100,7 +101,7 @@ def _pool(outset: Outset) -> Seeds:
         for part in (outset.archive.front, outset.archive.waiting)
     )
     tried = pick(outset.seeds, np.isfinite(outset.seeds.merit))
-    return join(*(Seeds(own.design, own.cost, own.benefit) for own in parts), tried)
+    return join(*(Seeds(part.design, part.cost, part.benefit) for part in parts), tried)
 
 
 def _donors(outset: Outset, pool: Seeds, floor: float) -> Population:

@@ -72,7 +72,8 @@ def start(outset: Outset) -> Start[Descents]:
     problem, width, steps = outset.setup.problem, outset.setup.width, outset.phase.size
     each = evaluations_for_a_slope(slots := _slots(outset.setup))
     starts = min(int(outset.allowance.min()) // (each * steps), width)
-    shape, repair_from = (width, len(problem.decisions)), steps - _REPAIR_STEPS
+    shape = (width, len(problem.decisions))
+    repair_from = steps - _REPAIR_STEPS
 
     def scatter(run: int, generator: np.random.Generator) -> Descents:
         level = generator.uniform(0.2, 0.9, (width, 1))
@@ -151,11 +152,9 @@ def _watched_next(setup: Setup, state: Descents, found: Slopes) -> Int[Array, "r
     parts = []
     for family, own in zip(setup.scorer.families, watched_slots(setup.scorer), strict=True):
         assert found.margin is not None
-        case, margin, slot = (
-            state.watched[..., own],
-            found.margin[..., own],
-            np.arange(own.stop - own.start),
-        )
+        case = state.watched[..., own]
+        margin = found.margin[..., own]
+        slot = np.arange(own.stop - own.start)
         if len(slot) < len(family.cases):
             is_earlier = (slot < slot[:, None])[None, None]
             is_repeat = ((case[..., None] == case[..., None, :]) & is_earlier).any(-1)

@@ -40,7 +40,8 @@ class Islands(NamedTuple):
 
 
 def plan(setup: Setup, evaluations: int) -> list[Phase]:
-    epochs, slots = setup.epochs_in(evaluations), _slots(setup)
+    epochs = setup.epochs_in(evaluations)
+    slots = _slots(setup)
     first = min(_FIRST_BANDS, slots // 4)
     doublings = (min(_LAST_BANDS, slots) // first).bit_length()
     progress = ((np.arange(epochs) + 0.5) / epochs) ** 1.5
@@ -59,10 +60,8 @@ def start(outset: Outset) -> Start[Islands]:
         if earlier is None:
             settlers, island = _settlers(outset, generator, run, slots // bands)
         else:
-            settlers, island = (
-                outset.rechecked(pick(Seeds(*earlier[:3]), run)),
-                np.arange(slots) // bands,
-            )
+            settlers = outset.rechecked(pick(Seeds(*earlier[:3]), run))
+            island = np.arange(slots) // bands
         return _populate(
             settlers, island, _band_edges(outset.setup, generator, front, bands), slots
         )
@@ -96,7 +95,8 @@ def tell(setup: Setup, islands: Islands, archive: Archive, request: Any, scores:
     """The best child in each band of each island takes it, if it is no worse than the holder."""
 
     def settle(own: Islands, children: Array, cost: Array, merit: Array) -> Islands:
-        slot, child = _contested(setup, own, cost), jnp.arange(len(merit), dtype=jnp.int32)
+        slot = _contested(setup, own, cost)
+        child = jnp.arange(len(merit), dtype=jnp.int32)
         best = own.merit.at[slot].max(merit)
         wins = (merit == best[slot]) & jnp.isfinite(merit)
         winner = jnp.full(len(best), -1, jnp.int32).at[slot].max(jnp.where(wins, child, -1))
@@ -176,7 +176,8 @@ def _populate(
     seeds: Seeds, island: Int[np.ndarray, " n"], edges: Float[np.ndarray, " edges"], slots: int
 ) -> Islands:
     """One run's islands, each with its best seed in each band. Every island needs a seed."""
-    bands, wanted = len(edges) + 1, np.arange(slots)
+    bands = len(edges) + 1
+    wanted = np.arange(slots)
     slot = island * bands + np.searchsorted(edges, seeds.cost)
     order = np.lexsort((-seeds.merit, slot))
     held, first = np.unique(slot[order], return_index=True)

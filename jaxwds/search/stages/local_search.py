@@ -96,10 +96,8 @@ def start(outset: Outset) -> Start[UnitStep]:
         return Start(None, archive=archive)
     needed = int((entered + counts * 2 * len(outset.setup.problem.decisions)).max())
     visited = _with_room(outset, None if last is None else before.visited, needed)
-    count, flight = (
-        Count(np.full(settings.runs, repeat), outset.allowance, admitted, entered),
-        flight_in(before),
-    )
+    count = Count(np.full(settings.runs, repeat), outset.allowance, admitted, entered)
+    flight = flight_in(before)
     assert flight is not None
     state = UnitStep(flight, parents, listed, visited, count)
     return Start(state, -(-int(counts.max()) // at_once), archive, then=[outset.phase])
@@ -109,7 +107,8 @@ def ask(
     setup: Setup, state: UnitStep, archive: Archive, tally: Tally
 ) -> tuple[UnitStep, Neighbourhoods]:
     """The next parents, and those of their neighbours that are new."""
-    at_once, runs = _parents_at_once(setup), len(state.listed)
+    at_once = _parents_at_once(setup)
+    runs = len(state.listed)
     first = tally.step * at_once
     parents = jax.vmap(lambda own, at: lax.dynamic_slice_in_dim(own, at, at_once))(
         state.parents, first

@@ -41,7 +41,8 @@ def start(outset: Outset) -> Start[Parents]:
 
 def ask(setup: Setup, parents: Parents, archive: Archive, tally: Tally) -> tuple[Parents, Designs]:
     problem = setup.problem
-    decisions, counts = len(problem.decisions), jnp.asarray(problem.option_counts, jnp.int32)
+    decisions = len(problem.decisions)
+    counts = jnp.asarray(problem.option_counts, jnp.int32)
 
     def neighbours(own: Parents, step: Int[Any, ""]) -> tuple[Any, Any]:
         number = step.astype(jnp.int32) * setup.width + jnp.arange(setup.width, dtype=jnp.int32)

@@ -162,7 +162,8 @@ def start(outset: Outset) -> Start[Flight]:
 
 
 def ask(setup: Setup, flight: Flight, archive: Archive, tally: Tally) -> tuple[Flight, Designs]:
-    rules, highest = _rules(setup), jnp.asarray(setup.problem.option_counts - 1, jnp.float32)
+    rules = _rules(setup)
+    highest = jnp.asarray(setup.problem.option_counts - 1, jnp.float32)
     keys = jax.vmap(derive)(flight.key, flight.iteration)
     swarm = jax.vmap(partial(move, rules=rules, highest=highest))(
         keys, flight.swarm, flight.iteration
@@ -175,7 +176,8 @@ def ask(setup: Setup, flight: Flight, archive: Archive, tally: Tally) -> tuple[F
 
 
 def tell(setup: Setup, flight: Flight, archive: Archive, request: Any, scores: Rating) -> Flight:
-    rules, keys = _rules(setup), jax.vmap(derive)(flight.key, flight.iteration)
+    rules = _rules(setup)
+    keys = jax.vmap(derive)(flight.key, flight.iteration)
     swarm = jax.vmap(remember_best)(keys, flight.swarm, scores)
 
     def elect() -> tuple[Array, Array, Array]:
