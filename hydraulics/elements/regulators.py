@@ -62,10 +62,10 @@ def extra_loss_change(
     `corner` holds what a step with the valves held does to the excesses through the loop flows,
     then what a metre of loss in each valve does.
     """
-    own = np.eye(len(valves.rows))
-    direct = valves.gauges.per_loss.matrix[:, valves.rows].toarray() - _GIVE * own
+    identity = np.eye(len(valves.rows))
+    direct = valves.gauges.per_loss.matrix[:, valves.rows].toarray() - _GIVE * identity
     per_metre = corner[:, 1:] + direct[:, :, None].astype(corner.dtype)
-    matrix = jnp.where(acting[:, None], per_metre, own[:, :, None].astype(corner.dtype))
+    matrix = jnp.where(acting[:, None], per_metre, identity[:, :, None].astype(corner.dtype))
     side = jnp.where(acting, -(excess + corner[:, 0]), 0)
     return solve_dense(jnp.concatenate([side[:, None], matrix], 1))
 

@@ -217,8 +217,8 @@ def reads_alike(network: Network) -> bool:
 def _lost_at(network: Network, pressure: Float[np.ndarray, " junctions"]) -> np.ndarray:
     """EPANET 2.2 reports this only as part of the demand."""
     junction, coefficient, exponent, may_reverse = np.reshape(network.outflows, (-1, 4)).T
-    own = pressure[junction.astype(int)]
-    flow = coefficient * np.abs(own) ** exponent * np.where(own > 0, 1, -may_reverse)
+    at_outflow = pressure[junction.astype(int)]
+    flow = coefficient * np.abs(at_outflow) ** exponent * np.where(at_outflow > 0, 1, -may_reverse)
     return np.bincount(junction.astype(int), flow, len(pressure))
 
 

@@ -61,10 +61,12 @@ def solve_dense(augmented: Float[Array, "n columns batch"]) -> Float[Array, "n b
     count = len(augmented)
 
     def clear_column(turn: Any, rows: Array) -> Array:
-        own = lax.dynamic_index_in_dim(rows, turn, 0)
-        own = computed_once(own / lax.dynamic_index_in_dim(own, turn + 1, 1))
-        cleared = rows - lax.dynamic_index_in_dim(rows, turn + 1, 1) * own
-        return computed_once(jnp.where((jnp.arange(count) == turn)[:, None, None], own, cleared))
+        pivot_row = lax.dynamic_index_in_dim(rows, turn, 0)
+        pivot_row = computed_once(pivot_row / lax.dynamic_index_in_dim(pivot_row, turn + 1, 1))
+        cleared = rows - lax.dynamic_index_in_dim(rows, turn + 1, 1) * pivot_row
+        return computed_once(
+            jnp.where((jnp.arange(count) == turn)[:, None, None], pivot_row, cleared)
+        )
 
     return lax.fori_loop(0, count, clear_column, augmented, unroll=count <= _MOST_UNROLLED)[:, 0]
 

@@ -65,8 +65,13 @@ def with_rows(
 
 def entries_at(table: Shaped[np.ndarray, "rows width"], row: Int[Array, ""]) -> list[Array]:
     """One row of a fixed table, as scalars."""
-    own = row_at(jnp.asarray(table.astype(np.uint32) if table.dtype.kind in "iu" else table), row)
-    return [lax.squeeze(lax.slice_in_dim(own, n, n + 1, axis=1), (0, 1)) for n in range(own.size)]
+    entries = row_at(
+        jnp.asarray(table.astype(np.uint32) if table.dtype.kind in "iu" else table), row
+    )
+    return [
+        lax.squeeze(lax.slice_in_dim(entries, n, n + 1, axis=1), (0, 1))
+        for n in range(entries.size)
+    ]
 
 
 def in_turn(count: Any, step: Callable[[Array, Any], Any], state: Any, first: Any = 0) -> Any:

@@ -143,10 +143,10 @@ def plan_orders(
 
 
 def first_commands(start: Sequence[Command], links: Int[np.ndarray, " fittings"]) -> Commands:
-    own = [
+    commands = [
         start[link] if link < len(start) else Command(link, Status.OPEN, UNSET) for link in links
     ]
     return Commands(
-        np.array([command.status == Status.CLOSED for command in own], bool)[:, None],
-        np.array([command.setting for command in own], float)[:, None],
+        np.array([command.status == Status.CLOSED for command in commands], bool)[:, None],
+        np.array([command.setting for command in commands], float)[:, None],
     )

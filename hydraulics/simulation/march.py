@@ -186,21 +186,21 @@ def setting_at(
     volume: PerTank,
     dtype: np.dtype,
 ) -> Setting:
-    multipliers, own = _multipliers_at(timeline, timeline.multipliers, time), timeline.tanks
+    multipliers, storage = _multipliers_at(timeline, timeline.multipliers, time), timeline.tanks
     demand = computed_once(summed(timeline.demands, computed_once(multipliers.astype(dtype))))
     if (imposed := timeline.imposed) is not None:
         during = jnp.where(imposed.is_stopped, 0, demand) + imposed.added.astype(dtype)
         demand = computed_once(jnp.where((time >= span.incident_from)[None], during, demand))
     if span.disturbance is not None:
         demand = span.disturbance.demand(demand)
-    level = computed_once(tanks.levels_of(own, volume))
-    to_sources = Sums.picking(own.source, len(timeline.heads)).transposed
+    level = computed_once(tanks.levels_of(storage, volume))
+    to_sources = Sums.picking(storage.source, len(timeline.heads)).transposed
     head = computed_once(
-        summed(timeline.heads, multipliers) + summed(to_sources, level - own.first_level)
+        summed(timeline.heads, multipliers) + summed(to_sources, level - storage.first_level)
     )
     fitted = Sums(timeline.source_outflow.transposed.matrix[: len(model.fittings)])
     extra_loss = summed(fitted, computed_once(column(model.network.source_head, head) - head))
-    boundary = tanks.boundary_at(own, level, timeline.one_way, extra_loss.astype(dtype))
+    boundary = tanks.boundary_at(storage, level, timeline.one_way, extra_loss.astype(dtype))
     if len(drawing := model.fittings.outflows.of_demands):
         boundary = boundary._replace(demand=gather(demand, drawing))
     return computed_once(Setting(demand, sum_up(model.sweep, demand), head, boundary))

@@ -58,7 +58,7 @@ def walk(
     rule_step = jnp.int32(timeline.times.rule_step)
     groups = [(name, list(group)) for name, group in groupby(rules.premises, lambda p: p.quantity)]
     standing = computed_once(
-        {name: _standing(model, timeline, readings, name, own) for name, own in groups}
+        {name: _standing(model, timeline, readings, name, premises) for name, premises in groups}
     )
 
     def look_again(old: _Walk) -> _Walk:
@@ -67,12 +67,12 @@ def walk(
         moved = tanks.filled(timeline.tanks, old.volume, readings.inflow, seconds)
         moved = computed_once(jnp.where(old.going[None], moved, old.volume))
         truths = []
-        for name, own in groups:
+        for name, premises in groups:
             if (at_first := standing[name]) is None:
-                truths.append(_holds_in_time(timeline, own, before + 1, before + seconds))
+                truths.append(_holds_in_time(timeline, premises, before + 1, before + seconds))
             else:
-                since = _moving(model, timeline, own, volume, moved, readings)
-                truths.append(_compared(own, at_first + since))
+                since = _moving(model, timeline, premises, volume, moved, readings)
+                truths.append(_compared(premises, at_first + since))
         truth = jnp.concatenate(computed_once([part.astype(jnp.float32) for part in truths]))
         fails = summed(rules.rules, (summed(rules.clauses, truth) == 0).astype(jnp.float32))
         given = (gather(computed_once(fails), rules.rule) == 0) == rules.when_true[:, None]
@@ -131,16 +131,18 @@ def _moving(
     readings: Readings,
 ) -> Float[Array, "premises batch"] | float:
     """What the tanks have added to each premise's quantity since the start of the step."""
-    quantity, own = premises[0].quantity, timeline.tanks
+    quantity, planned = premises[0].quantity, timeline.tanks
     if quantity not in ("HEAD", "FILLTIME", "DRAINTIME"):
         return 0.0
     nodes = Sums.picking(
         np.array([premise.place for premise in premises]), len(model.network.node_ids)
     )
-    of_tank = Sums(nodes.matrix[:, len(model.static_head) + own.source])
+    of_tank = Sums(nodes.matrix[:, len(model.static_head) + planned.source])
     if quantity == "HEAD":
-        return summed(of_tank, tanks.levels_of(own, volume) - tanks.levels_of(own, first))
-    limit, sense = (own.most_volume, 1) if quantity == "FILLTIME" else (own.least_volume, -1)
+        return summed(of_tank, tanks.levels_of(planned, volume) - tanks.levels_of(planned, first))
+    limit, sense = (
+        (planned.most_volume, 1) if quantity == "FILLTIME" else (planned.least_volume, -1)
+    )
     inflow = summed(of_tank, readings.inflow)
     return jnp.where(
         sense * inflow > _LEAST_TANK_FLOW, summed(of_tank, -(volume - limit)) / inflow, jnp.nan

@@ -155,16 +155,16 @@ def with_losses(
     else:
         loss, slope = computed_once(friction_loss(law, links, flow))
     if fitted:
-        own, steepness = fittings.own_loss(
+        in_fittings, steepness = fittings.own_loss(
             model.fittings, state.commands, boundary, limits, passed, start=start
         )
         stiffness = jnp.minimum(SHUT_SLOPE, _MOST_SHUT_LOSS[flow.dtype.name] / jnp.abs(forced))
-        own += stiffness * forced + boundary.extra_loss.astype(flow.dtype)
+        in_fittings += stiffness * forced + boundary.extra_loss.astype(flow.dtype)
         if model.regulators is not None and state.valves is not None:
-            own += summed(model.regulators.to_fittings, state.valves.extra_loss)
+            in_fittings += summed(model.regulators.to_fittings, state.valves.extra_loss)
         is_shut = (forced != 0) | (limits.least == limits.most)
         steepness = jnp.where(is_shut, stiffness, slope[:fitted] + steepness)
-        loss = with_rows(loss, computed_once(loss[:fitted] + own))
+        loss = with_rows(loss, computed_once(loss[:fitted] + in_fittings))
         slope = with_rows(slope, computed_once(steepness))
     loss = computed_once(loss)
     return state._replace(flow=flow, loss=loss, slope=slope, imbalance=imbalance_of(model, loss))
@@ -242,22 +242,22 @@ def _latches(model: Model, boundary: Boundary, state: Iterate) -> Int[Array, "fi
     A constant-power pump with nowhere to pump stalls, and a link stops draining an empty tank. A
     pump shuts if it must lift more than its curve's first point, but is freed if it then need not.
     """
-    own, latched = model.fittings, state.latched
-    flow = state.flow[: len(own)]
-    lift = boundary.extra_loss - state.loss[: len(own)]
+    fitted, latched = model.fittings, state.latched
+    flow = state.flow[: len(fitted)]
+    lift = boundary.extra_loss - state.loss[: len(fitted)]
     is_running = ~state.commands.closed & (flow > 0)
-    shuts = own.has_fixed_power[:, None] & (
+    shuts = fitted.has_fixed_power[:, None] & (
         (latched == SHUT) | (is_running & (flow < STALLED_FLOW))
     )
     if boundary.draining is not None:
         shuts |= boundary.draining * -lift > HEAD_TOLERANCE
     status = jnp.where(shuts, jnp.int32(SHUT), FREE)
-    if not own.highest_lift.any():
+    if not fitted.highest_lift.any():
         return status
-    is_too_high = lift > state.commands.setting**2 * own.highest_lift[:, None] + HEAD_TOLERANCE
+    is_too_high = lift > state.commands.setting**2 * fitted.highest_lift[:, None] + HEAD_TOLERANCE
     tried = jnp.where(latched == FREE, jnp.where(is_running & is_too_high, SHUT, latched), FREED)
     tried = jnp.where((latched == SHUT) & is_too_high, SHUT, tried)
-    return jnp.where(own.highest_lift[:, None] > 0, tried, status)
+    return jnp.where(fitted.highest_lift[:, None] > 0, tried, status)
 
 
 def _moved(

@@ -96,16 +96,16 @@ def _print_the_day(
     """Whether nothing is known to fail in the model's day."""
     if (breaches := validation.through_the_day(problem, designs)) is None:
         return True
-    failing = [(row, own) for row, own in zip(rows, breaches, strict=True) if own]
+    failing = [(row, broken) for row, broken in zip(rows, breaches, strict=True) if broken]
     print(
         f"The problem looks at single instants, but the model has a day. Over its 24 hours in "
         f"EPANET, {len(failing)} of {len(rows)} designs tried break a limit or the tank rule."
     )
-    for row, own in failing:
-        tanks = [breach for breach in own if breach.where.startswith("tank")]
-        others = [breach for breach in own if breach not in tanks]
+    for row, broken in failing:
+        tanks = [breach for breach in broken if breach.where.startswith("tank")]
+        others = [breach for breach in broken if breach not in tanks]
         print(
-            f"  row {row}: {len(own)} limits, such as "
+            f"  row {row}: {len(broken)} limits, such as "
             + "; ".join(map(str, others[:1] + tanks[:1]))
         )
     if failing:

@@ -73,7 +73,10 @@ def init(arguments: Namespace) -> None:
     for note in job.notes:
         print(note)
     if problem.has_operating_cost:
-        print("The model has prices of energy, so the cost includes it. Check [energy].")
+        print(
+            "The model has prices of energy, so the cost includes it. Check [energy], and "
+            "that those prices are in the catalogue's currency."
+        )
     elif pumps_run(network):
         print("The cost leaves out the energy of the pumps. To count it, fill in [energy].")
     if job.hours:

@@ -56,19 +56,19 @@ def geojson_of(problem: Problem, works: list[Work], crs: str | None = None) -> s
         start, end = (network.node_ids[nodes[link]] for nodes in (network.start, network.end))
         is_placed = start in places and end in places
         line = [places[start][-1], *bends.get(name, []), places[end][-1]] if is_placed else None
-        own: dict[str, Any] = {"id": name, "kind": kind.lower(), "from": start, "to": end}
+        properties: dict[str, Any] = {"id": name, "kind": kind.lower(), "from": start, "to": end}
         if work := work_on.get(name):
-            own |= {"work": work.action, "length": work.length, "cost": round(work.cost, 2)}
-            own |= {"old_bore": work.old, "new_bore": work.new}
-            own |= {"nominal": work.nominal, "material": work.material}
+            properties |= {"work": work.action, "length": work.length, "cost": round(work.cost, 2)}
+            properties |= {"old_bore": work.old, "new_bore": work.new}
+            properties |= {"nominal": work.nominal, "material": work.material}
         elif link < len(network.pipe_ids):
             length = round(network.length[link] / units.si("length"), 6)
-            own |= {
+            properties |= {
                 "work": "fixed",
                 "length": length,
                 "old_bore": size_in(problem, network.diameter[link]),
             }
-        features.append(_feature("LineString", line, **own))
+        features.append(_feature("LineString", line, **properties))
     in_units = {"length": units.length, "bore": units.diameter, "cost": problem.currency}
     collection = {"type": "FeatureCollection", "name": problem.name, "units": in_units}
     return json.dumps(collection | {"features": features}, ensure_ascii=False) + "\n"

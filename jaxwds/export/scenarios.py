@@ -84,7 +84,9 @@ class Scenarios:
     def _document(self) -> Document:
         document, changes = self.design, self.loading.changes
         if changes.held:
-            document = hold_statuses(document, {own: changes.statuses[own] for own in changes.held})
+            document = hold_statuses(
+                document, {link: changes.statuses[link] for link in changes.held}
+            )
         if self.loading.network.pressure_demand is None and read_options(document).pressure_demand:
             document = demand_driven(document)
         return document

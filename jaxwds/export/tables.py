@@ -172,6 +172,8 @@ def catalogue_tables(problem: Problem) -> dict[str, list[list[str]]]:
     for name, catalogue in problem.definition["catalogues"].items():
         keys = [key for key in headings if key in catalogue]
         rows = zip(*(catalogue[key] for key in keys), strict=True)
-        cells = [[own if isinstance(own, str) else f"{own:,.8g}" for own in row] for row in rows]
+        cells = [
+            [cell if isinstance(cell, str) else f"{cell:,.8g}" for cell in row] for row in rows
+        ]
         tables[name] = [[headings[key] for key in keys], *cells]
     return tables

@@ -1,7 +1,6 @@
 """The present worth of the energy that the pumps use: [energy] in a problem file."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -118,9 +117,6 @@ class EnergyCost(Metric):
 
     def build(self, document: Document) -> Document:
         return with_tariff(document, self.tariff)
-
-    def bill(self, problem: Problem, figures: Mapping[str, float]) -> list[tuple[str, float]]:
-        return [("Energy, at its present worth", figures[self.name])]
 
     def statement(self, problem: Problem) -> str:
         whose = "the model's" if self.tariff.price is None else "the problem's"

@@ -80,7 +80,8 @@ class Metric(ABC):
 
     def bill(self, problem: "Problem", figures: Mapping[str, float]) -> list[tuple[str, float]]:
         """Its lines below the works."""
-        return []
+        is_operating = self.is_cost and self.name != "capital"
+        return [(f"{self.title}, at its present worth", figures[self.name])] if is_operating else []
 
     def text(self, value: float) -> str:
         """A value with its name, for the terminal."""

@@ -85,12 +85,12 @@ def _fires(
 ) -> tuple[Cases, list[int]]:
     network, fires = loading.network, {}
     index = {name: junction for junction, name in enumerate(network.junction_ids)}
-    for own in selections:  # a later one overrules an earlier
-        own.allow("junctions", *_SELECTING, "with_demand", "flow", "min_pressure")
-        flow = own.number("flow", above=0) * units.si("flow")
-        least = own.number("min_pressure", np.nan) * units.si("pressure")
-        for junction in (index[name] for name in select(own, "junctions", network)):
-            if loading.demand[junction] > 0 or not own.flag("with_demand"):
+    for selection in selections:  # a later one overrules an earlier
+        selection.allow("junctions", *_SELECTING, "with_demand", "flow", "min_pressure")
+        flow = selection.number("flow", above=0) * units.si("flow")
+        least = selection.number("min_pressure", np.nan) * units.si("pressure")
+        for junction in (index[name] for name in select(selection, "junctions", network)):
+            if loading.demand[junction] > 0 or not selection.flag("with_demand"):
                 fires[junction] = (
                     flow,
                     loading.required_pressure[junction] if np.isnan(least) else least,

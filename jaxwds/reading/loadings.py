@@ -28,18 +28,19 @@ from jaxwds.reading.timing import INCIDENT_KEYS, Timing, read_timing
 
 _LOADING_KEYS = (
     "name", "hour", "hours", "duration", "demand_multiplier", "growth", "demand", "fire_flow",
-    "tank_levels", "status", *CASE_KEYS, *(key for kind in LIMITS for key in kind.loading_keys),
+    "tank_levels", "status", *CASE_KEYS,
 )  # fmt: skip
-_LIMIT_KEYS = tuple(key for kind in LIMITS for key in kind.keys)
 
 
 def read_loadings(
     root: Table, network_at: Callable[[float], Network], units: ProblemUnits
 ) -> list[tuple[Table, Loading]]:
-    limits = root.table("limits").allow(*_LIMIT_KEYS)
+    limit_keys = [key for kind in LIMITS for key in kind.keys]
+    of_a_loading = [key for kind in LIMITS for key in kind.loading_keys]
+    limits = root.table("limits").allow(*limit_keys)
     blocks = root.tables("loadings") or [Table({"name": "base"}, root.file)]
     for block in blocks:
-        block.allow(*_LOADING_KEYS, *_LIMIT_KEYS)
+        block.allow(*_LOADING_KEYS, *of_a_loading, *limit_keys)
     if all(map(has_cases, blocks)):
         blocks.insert(0, Table({"name": "base"}, root.file))  # for the resilience
     day = next((block for block in blocks if "hours" in block), None)

@@ -28,7 +28,6 @@ from jaxwds.reading.loadings import read_loadings
 FORMAT_VERSION = 1
 OBJECTIVES = tuple(name for kind in METRICS for name in kind.objectives)
 BENCHMARK_PREFIX = "benchmark:"
-_DECISION_KEYS = tuple(key for kind in KINDS for key in kind.keys)
 _KEYS = (
     "format_version", "name", "network", "encoding", "objective", "currency", "fixed_cost",
     "status", "units", "limits", "loadings", "start_as_drawn",
@@ -190,11 +189,15 @@ def _source_of(root: Table, folder: Path, network: Any) -> Source:
             "format_version",
             f"is {version}, and this jaxwds reads up to {FORMAT_VERSION}. Upgrade jaxwds.",
         )
-    root.allow(*_KEYS, *_DECISION_KEYS, *(key for kind in METRICS for key in kind.keys))
+    root.allow(*_KEYS, *_decision_keys(), *(key for kind in METRICS for key in kind.keys))
     given = _network_path(root, folder) if network is None else network
     original = as_network(given, root.text("encoding", "") or None)
     original = _with_statuses(root.table("status"), original)
     return Source(root, original, _read_units(root.table("units"), original), folder)
+
+
+def _decision_keys() -> list[str]:
+    return [key for kind in KINDS for key in kind.keys]
 
 
 def _offer_in(source: Source) -> Offer:
@@ -221,7 +224,7 @@ def _offer_in(source: Source) -> Offer:
 
 def without_choices(problem: Problem) -> dict[str, Any]:
     """The keys that leave a problem nothing to choose."""
-    return dict.fromkeys(_DECISION_KEYS) | leaving_all(problem.original)
+    return dict.fromkeys(_decision_keys()) | leaving_all(problem.original)
 
 
 def leaving_all(network: Network) -> dict[str, Any]:

@@ -93,12 +93,17 @@ def compare(
     pairs = np.array(_matches(first, second, tolerance), int).reshape(-1, 2)
     volumes = hypervolumes([first, second])
 
-    def count(side: int, own: Points, other: Points) -> Counts:
-        unique = missed(own, other, tolerance)
+    def count(side: int, points: Points, other: Points) -> Counts:
+        unique = missed(points, other, tolerance)
         unique[pairs[:, side]] = False
         accepted = int(unique.sum()) + len(pairs)
         return Counts(
-            len(own), accepted, int(unique.sum()), len(own) - accepted, len(pairs), volumes[side]
+            len(points),
+            accepted,
+            int(unique.sum()),
+            len(points) - accepted,
+            len(pairs),
+            volumes[side],
         )
 
     return count(0, first, second), count(1, second, first)

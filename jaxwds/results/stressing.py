@@ -189,9 +189,12 @@ def stored_in(folder: Path) -> dict[tuple[int, ...], tuple[Float[np.ndarray, " j
     found = {}
     for file in sorted(folder.glob(f"*/{FOR_THE_REPORT}"), key=lambda file: file.stat().st_mtime):
         try:
-            with np.load(file, allow_pickle=False) as own:
-                if own["format_version"] == _STORED_VERSION:
-                    found[tuple(own["design"].tolist())] = own["flow"], float(own["min_pressure"])
+            with np.load(file, allow_pickle=False) as arrays:
+                if arrays["format_version"] == _STORED_VERSION:
+                    found[tuple(arrays["design"].tolist())] = (
+                        arrays["flow"],
+                        float(arrays["min_pressure"]),
+                    )
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             warnings.warn(
                 f"{file} is damaged. Run jaxwds stress again.", InputWarning, stacklevel=1

@@ -69,8 +69,8 @@ class Cluster:
             pieces = []
             for share, device in enumerate(self.devices, jax.process_index() * len(self.devices)):
                 piece = np.zeros((self.per_device, *leaf.shape[1:]), leaf.dtype)
-                own = leaf[share :: self._shares]
-                piece[: len(own)] = own
+                rows = leaf[share :: self._shares]
+                piece[: len(rows)] = rows
                 pieces.append(jax.device_put(piece, device))
             return Split(tuple(pieces))
 

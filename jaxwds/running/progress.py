@@ -37,7 +37,9 @@ class Progress:
     def show(self, stage: str, fraction: float, evaluations: int, front_size: int) -> None:
         now, last = time.monotonic(), self._recent[-1][0] if self._recent else 0.0
         if stage == "exchange":  # it takes few evaluations, so its time would distort the rate
-            self._recent = deque((own[0] + now - last, own[1], own[2]) for own in self._recent)
+            self._recent = deque(
+                (sample[0] + now - last, sample[1], sample[2]) for sample in self._recent
+            )
         if self._is_compiling():  # which says nothing of the rate
             self._recent.clear()
         self._recent.append((now, fraction, evaluations))

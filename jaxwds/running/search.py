@@ -183,12 +183,14 @@ class Search:
         """With the search's own compiled solver. It is not counted."""
         runs, batch, parts = self.cluster.runs, self.setup.batch, []
         for first in range(0, max(len(designs), 1), batch):
-            own = designs[first : first + batch]
+            block = designs[first : first + batch]
             turn = np.arange(batch).reshape(-1, runs).T
-            padded = np.pad(own, ((0, batch - len(own)), (0, 0)))
-            request = Designs(padded[turn], turn < len(own), np.zeros(runs, np.int32))
+            padded = np.pad(block, ((0, batch - len(block)), (0, 0)))
+            request = Designs(padded[turn], turn < len(block), np.zeros(runs, np.int32))
             shapes = self.cluster.shapes_of(request)
-            solvers = {device: solver_of(own, shapes)[0] for device, own in self._kernels.items()}
+            solvers = {
+                device: solver_of(block, shapes)[0] for device, block in self._kernels.items()
+            }
             parts.append(self.cluster.each(partial(_called, solvers), self.cluster.spread(request)))
         by_turn = jax.tree.map(lambda field: field.T.ravel(), self.cluster.gather(parts))
         return pick(join(*by_turn), slice(len(designs)))
@@ -203,10 +205,10 @@ class Search:
             return scores._replace(violation=scores.violation + extra)
 
         for run in range(self.cluster.runs):
-            own = entries_of(archive, slice(run, run + 1))
-            scores = rescored(own.design)
-            own = pick(own._replace(benefit=scores.benefit), scores.feasible)
-            fronts.append(pick(own, non_dominated(own.cost, own.benefit)))
+            entries = entries_of(archive, slice(run, run + 1))
+            scores = rescored(entries.design)
+            entries = pick(entries._replace(benefit=scores.benefit), scores.feasible)
+            fronts.append(pick(entries, non_dominated(entries.cost, entries.benefit)))
         least = rescored(archive.least_violating).violation
         self.put(refilled(archive, fronts)._replace(least_violation=least))
         self._proven, position.binding.screened_at = pick(self._proven, slice(0)), None
@@ -271,8 +273,8 @@ class Search:
     def _allowance_until(self, end: int) -> Int[np.ndarray, " runs"]:
         """Each run has an even share of the budget, unless one has already spent more."""
         runs, spent = self.cluster.runs, self.position.spent.values()
-        own = _evenly(end, runs) - sum(map(np.array, spent))
-        return own if own.min() >= 0 else _evenly(max(end - self.position.evaluations, 0), runs)
+        left = _evenly(end, runs) - sum(map(np.array, spent))
+        return left if left.min() >= 0 else _evenly(max(end - self.position.evaluations, 0), runs)
 
     def _charge(self, stage: str, evaluations: Int[np.ndarray, " runs"]) -> None:
         spent = self.position.spent

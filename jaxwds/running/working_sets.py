@@ -48,9 +48,10 @@ def first_binding(scorer: Scorer, *, everything: bool) -> Binding:
 def working_sets(scorer: Scorer, binding: Binding) -> tuple[WorkingSet, ...]:
     return tuple(
         WorkingSet(
-            np.pad(np.array(own, np.int32), (0, len(family.cases) - len(own))), np.int32(len(own))
+            np.pad(np.array(members, np.int32), (0, len(family.cases) - len(members))),
+            np.int32(len(members)),
         )
-        for family, own in zip(scorer.families, binding.cases, strict=True)
+        for family, members in zip(scorer.families, binding.cases, strict=True)
     )
 
 
@@ -77,17 +78,17 @@ def screen(scorer: Scorer, binding: Binding, archive: Archive) -> tuple[Added, E
             [archive.least_violating[np.isfinite(archive.least_violation)][:_SPREAD], *usual]
         )
     holds, added = np.ones(len(designs), bool), []
-    for family, own in zip(scorer.families, binding.cases, strict=True):
+    for family, members in zip(scorer.families, binding.cases, strict=True):
         found = verdicts(scorer, family, designs.astype(problem.design_dtype))
-        known = len(own)
+        known = len(members)
         for violation in found.violation[found.violation.any(1)]:
-            if violation[own].max(initial=0) < violation.max() / 2:
-                own.append(int(violation.argmax()))
-        added.append(np.array(own[known:], int))
+            if violation[members].max(initial=0) < violation.max() / 2:
+                members.append(int(violation.argmax()))
+        added.append(np.array(members[known:], int))
         holds &= ~found.violation.any(1)
-        if own:
-            tightest = np.bincount(found.margin[:, own].argmin(1), minlength=len(own))
-            own[:] = np.array(own)[np.argsort(-tightest, kind="stable")].tolist()
+        if members:
+            tightest = np.bincount(found.margin[:, members].argmin(1), minlength=len(members))
+            members[:] = np.array(members)[np.argsort(-tightest, kind="stable")].tolist()
     return added, pick(sample, holds[: len(sample.cost)])
 
 
@@ -140,13 +141,13 @@ def rechecked_archive(scorer: Scorer, added: Added, archive: Archive, proven: En
     nearest = archive.least_violating.copy()
     least += violation_added(scorer, added, nearest)
     for run in range(len(archive.size)):
-        own = entries_of(archive, slice(run, run + 1))
-        extra = violation_added(scorer, added, own.design)
+        entries = entries_of(archive, slice(run, run + 1))
+        extra = violation_added(scorer, added, entries.design)
         if len(extra) and extra.min() < least[run]:
             least[run] = extra.min()
-            nearest[run] = own.design[extra.argmin()]
-        own = join(pick(own, extra == 0), proven)
-        fronts.append(pick(own, non_dominated(own.cost, own.benefit)))
+            nearest[run] = entries.design[extra.argmin()]
+        entries = join(pick(entries, extra == 0), proven)
+        fronts.append(pick(entries, non_dominated(entries.cost, entries.benefit)))
     if len(proven.cost):
         least[:], nearest[:] = 0, proven.design[0]
     return refilled(archive, fronts)._replace(least_violation=least, least_violating=nearest)

@@ -67,10 +67,10 @@ def _neighbour_costs(
 ) -> Float[Array, "parents decisions 2"]:
     """One exact addition each. The compiler then drops the full sum from the queue."""
     table = jnp.pad(problem.whole_costs.table, ((0, 0), (1, 1)))
-    down, own, up = (
+    down, same, up = (
         table[jnp.arange(len(table))[None], parents.astype(jnp.int32) + step] for step in range(3)
     )
-    rest = own.sum(1, keepdims=True) - own + problem.whole_costs.fixed
+    rest = same.sum(1, keepdims=True) - same + problem.whole_costs.fixed
     return jnp.stack([rest + down, rest + up], -1) / problem.whole_costs.per_currency
 
 

@@ -150,17 +150,17 @@ def _roots(
     for trial in range(_MOST_TRIALS):
         if not len(rows):
             break
-        own, y = x[rows], np.log(np.clip(share_used(rows, np.exp(x[rows])), 1e-9, 1e9))
-        below[rows], above[rows] = np.where(y <= 0, [own, above[rows]], [below[rows], own])
-        below[rows] = np.where(np.abs(y) < _TOLERANCE, own, below[rows])
-        slope = (y - before[1, rows]) / (own - before[0, rows])
+        tried, y = x[rows], np.log(np.clip(share_used(rows, np.exp(x[rows])), 1e-9, 1e9))
+        below[rows], above[rows] = np.where(y <= 0, [tried, above[rows]], [below[rows], tried])
+        below[rows] = np.where(np.abs(y) < _TOLERANCE, tried, below[rows])
+        slope = (y - before[1, rows]) / (tried - before[0, rows])
         step = np.clip(
             -y / np.where(slope > 0.1, slope, _USUAL_EXPONENT), -_LONGEST_LEAP, _LONGEST_LEAP
         )
-        onward = np.minimum(own + step, most)
+        onward = np.minimum(tried + step, most)
         middle = (below + np.minimum(above, most))[rows] / 2
         is_inside = (onward > below[rows]) & (onward < above[rows]) & (trial < 8 or trial % 2 == 0)
-        before[:, rows], x[rows] = (own, y), np.where(is_inside, onward, middle)
+        before[:, rows], x[rows] = (tried, y), np.where(is_inside, onward, middle)
         is_narrow = np.minimum(above, most)[rows] - below[rows] < _TOLERANCE
         rows = rows[(np.abs(y) >= _TOLERANCE) & ~is_narrow]
     return np.exp(below)

@@ -29,8 +29,10 @@ def cell_bounds(grid: Grid, archive: Archive) -> Int[Array, " bounds"]:
     by_cost = jnp.pad(place_in(front.cost, jnp.asarray(grid.cost_lines)), (1, 0))
     by_benefit = jnp.append(place_in(benefit, jnp.asarray(grid.benefit_lines)), archive.size)
     bounds = jnp.zeros(len(by_cost) + len(by_benefit), jnp.int32)
-    for own, other, side in ((by_cost, by_benefit, "left"), (by_benefit, by_cost, "right")):
-        bounds = bounds.at[jnp.arange(len(own)) + place_in(other, own, side)].set(own)
+    for crossings, other, side in ((by_cost, by_benefit, "left"), (by_benefit, by_cost, "right")):
+        bounds = bounds.at[jnp.arange(len(crossings)) + place_in(other, crossings, side)].set(
+            crossings
+        )
     return bounds
 
 

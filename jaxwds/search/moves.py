@@ -92,9 +92,9 @@ def vary(
 
     # A jump goes to the smallest option half the time: good designs starve some pipes.
     seed = jnp.asarray(districts.argmin(1), jnp.int32)[district]
-    own = family.parent[jnp.arange(count), seed].astype(jnp.int32)
+    present = family.parent[jnp.arange(count), seed].astype(jnp.int32)
     jump = jnp.where(sense < 0.5, 0, below(level, jnp.asarray(option_counts, jnp.int32)[seed]))
-    target = jnp.where(made["jump"], jump, own + up * (level < 0.3))
+    target = jnp.where(made["jump"], jump, present + up * (level < 0.3))
 
     # Every move is one formula: inside the district, weights * relatives + offset are added.
     parent, near, other, donor = (member.astype(_NARROW) for member in computed_once(family))
@@ -148,11 +148,14 @@ def _stepped(
     turn = np.arange(len(draws), dtype=np.int32)[:, None]
     decision = computed_once(below(draws, child.shape[1]))
     rows = jnp.broadcast_to(jnp.arange(len(child), dtype=jnp.int32)[None], decision.shape)
-    own = child.at[rows, decision].get(mode="promise_in_bounds").astype(jnp.int32)
+    present = child.at[rows, decision].get(mode="promise_in_bounds").astype(jnp.int32)
     highest = jnp.asarray(option_counts - 1, jnp.int32).at[decision].get(mode="promise_in_bounds")
-    own, highest = computed_once((own, highest))
-    sense = jnp.where(own[0] == 0, 1, jnp.where(own[0] == highest[0], -1, up))[None] * (-1) ** turn
-    option = computed_once(jnp.clip(own + sense, 0, highest).astype(child.dtype))
+    present, highest = computed_once((present, highest))
+    sense = (
+        jnp.where(present[0] == 0, 1, jnp.where(present[0] == highest[0], -1, up))[None]
+        * (-1) ** turn
+    )
+    option = computed_once(jnp.clip(present + sense, 0, highest).astype(child.dtype))
     is_earlier = (turn[:, None] > turn[None]) & (decision[:, None] == decision[None])
     is_taken = (turn < taken[None]) & ~is_earlier.any(1)  # a GPU writes repeats in any order
     return child.at[rows, jnp.where(is_taken, decision, child.shape[1])].set(option, mode="drop")

@@ -58,9 +58,11 @@ def _solved(
     programme.changeColsIntegrality(count, columns[:-1], np.full(count, whole, np.uint8))
 
     def at_most(matrix: Any, bounds: np.ndarray) -> None:
-        own = csr_array(matrix)
+        sparse = csr_array(matrix)
         lower = np.full(len(bounds), -np.inf)
-        programme.addRows(len(bounds), lower, bounds, own.nnz, own.indptr, own.indices, own.data)
+        programme.addRows(
+            len(bounds), lower, bounds, sparse.nnz, sparse.indptr, sparse.indices, sparse.data
+        )
 
     shared = changes.alters[:, changes.alters.sum(0) > 1].T
     at_most(csr_array(shared).astype(float), np.ones(len(shared)))

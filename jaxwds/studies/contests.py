@@ -49,7 +49,7 @@ def standings(problem: Problem, fronts: dict[str, list[Points]]) -> Iterator[lis
     reference = reference_for(problem)
     volumes = iter(hypervolumes([front for seeds in fronts.values() for front in seeds]))
     for name, seeds in fronts.items():
-        own = [next(volumes) for _ in seeds]
+        of_seeds = [next(volumes) for _ in seeds]
         misses = (
             ""
             if reference is None
@@ -59,7 +59,7 @@ def standings(problem: Problem, fronts: dict[str, list[Points]]) -> Iterator[lis
         yield [
             problem.name,
             name,
-            f"{np.mean(own):.5f} ({min(own):.5f} to {max(own):.5f})",
+            f"{np.mean(of_seeds):.5f} ({min(of_seeds):.5f} to {max(of_seeds):.5f})",
             misses,
             f"{cheapest:,.0f}",
         ]

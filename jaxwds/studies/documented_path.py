@@ -155,10 +155,10 @@ def _models(folders: Sequence[Path]) -> list[tuple[int, Path, str]]:
                     links = len(hydraulics.read_network(path).link_ids)
             except hydraulics.InputError:  # `init` is to say why
                 links = 0
-            taken = sum(own[1].stem.lower() == path.stem.lower() for own in found.values())
+            taken = sum(model[1].stem.lower() == path.stem.lower() for model in found.values())
             content = hashlib.sha256(b" ".join(path.read_bytes().split())).digest()
             found.setdefault(content, (links, path, path.stem + f"~{taken + 1}" * bool(taken)))
-    return sorted(own for own in found.values() if own[0] <= MOST_LINKS)
+    return sorted(model for model in found.values() if model[0] <= MOST_LINKS)
 
 
 def _walk_apart(main: Main, out: Path, links: int, model: Path, name: str, job: str) -> None:

@@ -28,12 +28,12 @@ class Launches(NamedTuple):
 class Program:
     def __init__(self, text: str) -> None:
         self._lines: dict[str, list[str]] = {}
-        own: list[str] = []
+        body: list[str] = []
         for line in text.splitlines():
             if heading := _HEADING.match(line):
-                own = self._lines["" if heading[1] else heading[2]] = []
+                body = self._lines["" if heading[1] else heading[2]] = []
             elif _OPERATION.search(line):
-                own.append(line)
+                body.append(line)
 
     def launches(self, computation: str = "") -> Launches:
         """With one trip round each loop that depends on the data, and each costliest branch."""

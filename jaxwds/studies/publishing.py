@@ -30,9 +30,11 @@ def publish(results: list[Result], parent: Path) -> Result:
     rows = np.unique(np.linspace(0, len(result.cost) - 1, _EXPORTED).astype(int))
     exported = validate(problem, result.designs[rows], result.resilience[rows])
     agreement = validate(problem, result.designs, result.resilience, exported=False)
-    for own in (exported, agreement):
-        if not own.passed:
-            raise InputError(f"EPANET does not confirm this front, so it is not published: {own}")
+    for checked in (exported, agreement):
+        if not checked.passed:
+            raise InputError(
+                f"EPANET does not confirm this front, so it is not published: {checked}"
+            )
     commands = [_command(result, run["settings"]) for run in result.record["merged_from"]]
     with saving(home.path):
         home.path.mkdir(parents=True, exist_ok=True)

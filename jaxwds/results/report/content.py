@@ -95,9 +95,9 @@ def _choices(problem: Problem) -> dict[str, Any]:
             "length": (network.length / unit).round(6).tolist(),
             "old": [
                 size_in(problem, network.diameter[pipe])
-                if own is None
-                else decisions[own].old_size(problem, pipe)
-                for pipe, own in enumerate(owners)
+                if index is None
+                else decisions[index].old_size(problem, pipe)
+                for pipe, index in enumerate(owners)
             ],
         },
         "menuOf": [place[decision.options] for decision in decisions.values()],

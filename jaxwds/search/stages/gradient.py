@@ -142,19 +142,19 @@ def _slots(setup: Setup) -> int:
 
 def _first_cases(setup: Setup, slots: int) -> Int[np.ndarray, " slots"]:
     cases = np.zeros(slots, np.int32)
-    for family, own in zip(setup.scorer.families, watched_slots(setup.scorer), strict=True):
-        cases[own] = np.linspace(0, len(family.cases) - 1, own.stop - own.start).round()
+    for family, part in zip(setup.scorer.families, watched_slots(setup.scorer), strict=True):
+        cases[part] = np.linspace(0, len(family.cases) - 1, part.stop - part.start).round()
     return cases
 
 
 def _watched_next(setup: Setup, state: Descents, found: Slopes) -> Int[Array, "runs starts slots"]:
     """Each start keeps its tightest cases, and its other slots go through all cases in turn."""
     parts = []
-    for family, own in zip(setup.scorer.families, watched_slots(setup.scorer), strict=True):
+    for family, part in zip(setup.scorer.families, watched_slots(setup.scorer), strict=True):
         assert found.margin is not None
-        case = state.watched[..., own]
-        margin = found.margin[..., own]
-        slot = np.arange(own.stop - own.start)
+        case = state.watched[..., part]
+        margin = found.margin[..., part]
+        slot = np.arange(part.stop - part.start)
         if len(slot) < len(family.cases):
             is_earlier = (slot < slot[:, None])[None, None]
             is_repeat = ((case[..., None] == case[..., None, :]) & is_earlier).any(-1)

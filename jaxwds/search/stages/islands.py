@@ -70,22 +70,22 @@ def start(outset: Outset) -> Start[Islands]:
 
 
 def ask(setup: Setup, islands: Islands, archive: Archive, tally: Tally) -> tuple[Islands, Designs]:
-    def choose_families(key: Key, own: Islands) -> Relatives:
+    def choose_families(key: Key, of_run: Islands) -> Relatives:
         """The slots take turns to have a child. Relatives come from nearby bands of its island."""
-        slot = _parent_slots(setup, own)
-        band = slot & (own.bands - 1)
-        reach = own.bands.astype(jnp.float32) / 4
+        slot = _parent_slots(setup, of_run)
+        band = slot & (of_run.bands - 1)
+        reach = of_run.bands.astype(jnp.float32) / 4
         near, other, donor = signed_reach(draws_of(key, 3, len(slot)), reach)
         other = near + jnp.where(jnp.abs(other) < 3, other, jnp.sign(other))
 
         def relative(offset: Array) -> Array:
             wanted = jnp.abs(band + offset)
             return designs_in(
-                own.design, slot - band + jnp.minimum(wanted, 2 * (own.bands - 1) - wanted)
+                of_run.design, slot - band + jnp.minimum(wanted, 2 * (of_run.bands - 1) - wanted)
             )
 
         return Relatives(
-            designs_in(own.design, slot), relative(near), relative(other), relative(donor)
+            designs_in(of_run.design, slot), relative(near), relative(other), relative(donor)
         )
 
     return islands, Designs.of(children_of(setup, tally, choose_families, islands))
@@ -94,15 +94,15 @@ def ask(setup: Setup, islands: Islands, archive: Archive, tally: Tally) -> tuple
 def tell(setup: Setup, islands: Islands, archive: Archive, request: Any, scores: Rating) -> Islands:
     """The best child in each band of each island takes it, if it is no worse than the holder."""
 
-    def settle(own: Islands, children: Array, cost: Array, merit: Array) -> Islands:
-        slot = _contested(setup, own, cost)
+    def settle(of_run: Islands, children: Array, cost: Array, merit: Array) -> Islands:
+        slot = _contested(setup, of_run, cost)
         child = jnp.arange(len(merit), dtype=jnp.int32)
-        best = own.merit.at[slot].max(merit)
+        best = of_run.merit.at[slot].max(merit)
         wins = (merit == best[slot]) & jnp.isfinite(merit)
         winner = jnp.full(len(best), -1, jnp.int32).at[slot].max(jnp.where(wins, child, -1))
-        return own._replace(
-            design=jnp.where((winner >= 0)[:, None], children[winner], own.design),
-            cost=jnp.where(winner >= 0, cost[winner], own.cost),
+        return of_run._replace(
+            design=jnp.where((winner >= 0)[:, None], children[winner], of_run.design),
+            cost=jnp.where(winner >= 0, cost[winner], of_run.cost),
             merit=best,
         )
 
@@ -111,17 +111,17 @@ def tell(setup: Setup, islands: Islands, archive: Archive, request: Any, scores:
 
 
 def tolerates(setup: Setup, islands: Islands, scores: Rating) -> Float[Array, "runs n"]:
-    holder = jax.vmap(lambda own, cost: own.merit[_contested(setup, own, cost)])(
+    holder = jax.vmap(lambda of_run, cost: of_run.merit[_contested(setup, of_run, cost)])(
         islands, scores.cost
     )
     return jnp.where(scores.benefit >= holder, violation_in(holder), -1)
 
 
 def _contested(
-    setup: Setup, own: Islands, cost: Float[Array, " children"]
+    setup: Setup, islands: Islands, cost: Float[Array, " children"]
 ) -> Int[Array, " children"]:
-    band = jnp.minimum(place_in(own.edges, cost), own.bands - 1)
-    return (_parent_slots(setup, own) & -own.bands) + band
+    band = jnp.minimum(place_in(islands.edges, cost), islands.bands - 1)
+    return (_parent_slots(setup, islands) & -islands.bands) + band
 
 
 def _slots(setup: Setup) -> int:
@@ -129,8 +129,8 @@ def _slots(setup: Setup) -> int:
     return min(max(1 << setup.width.bit_length() - 1, _FEWEST_SLOTS), _MOST_SLOTS)
 
 
-def _parent_slots(setup: Setup, own: Islands) -> Int[Array, " children"]:
-    slots = len(own.merit)
+def _parent_slots(setup: Setup, islands: Islands) -> Int[Array, " children"]:
+    slots = len(islands.merit)
     return jnp.asarray(np.arange(setup.width) * slots // setup.width, jnp.int32)
 
 
@@ -143,15 +143,15 @@ def _settlers(
     level = np.clip(generator.random((slots, 1)) + noise, 0, 1)
     design = np.round(level * (problem.option_counts - 1)).astype(problem.design_dtype)
     cost = problem.capital_of(design) + outset.setup.operating_cost
-    own = entries_of(outset.archive, slice(run, run + 1))
+    front = entries_of(outset.archive, slice(run, run + 1))
     dealt = pick(outset.seeds, np.arange(len(outset.seeds.cost)) // islands % settings.runs == run)
     settlers = join(
         Seeds(design, cost, np.full(slots, -np.inf)),
-        Seeds(own.design, own.cost, own.benefit),
+        Seeds(front.design, front.cost, front.benefit),
         dealt,
     )
     island = np.concatenate(
-        [np.arange(slots), np.zeros(len(own.cost), int), np.arange(len(dealt.cost))]
+        [np.arange(slots), np.zeros(len(front.cost), int), np.arange(len(dealt.cost))]
     )
     return settlers._replace(merit=settlers.merit.astype(settings.precision)), island % islands
 

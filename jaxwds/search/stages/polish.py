@@ -44,15 +44,15 @@ def ask(setup: Setup, parents: Parents, archive: Archive, tally: Tally) -> tuple
     decisions = len(problem.decisions)
     counts = jnp.asarray(problem.option_counts, jnp.int32)
 
-    def neighbours(own: Parents, step: Int[Any, ""]) -> tuple[Any, Any]:
+    def neighbours(of_run: Parents, step: Int[Any, ""]) -> tuple[Any, Any]:
         number = step.astype(jnp.int32) * setup.width + jnp.arange(setup.width, dtype=jnp.int32)
         parent, move = jnp.divmod(number, 2 * decisions)
         decision = move >> 1
-        option = own.design[parent, decision].astype(jnp.int32) + 2 * (move & 1) - 1
-        exists = (parent < own.listed) & (option >= 0) & (option < counts[decision])
+        option = of_run.design[parent, decision].astype(jnp.int32) + 2 * (move & 1) - 1
+        exists = (parent < of_run.listed) & (option >= 0) & (option < counts[decision])
         moved = jnp.arange(decisions, dtype=jnp.int32)[None] == decision[:, None]
         return jnp.where(
-            moved, option.astype(own.design.dtype)[:, None], own.design[parent]
+            moved, option.astype(of_run.design.dtype)[:, None], of_run.design[parent]
         ), exists
 
     return parents, Designs.of(*jax.vmap(neighbours)(parents, tally.step))
