@@ -132,6 +132,10 @@ class Network:
         return self.pipe_ids + tuple(p.id for p in self.pumps) + tuple(v.id for v in self.valves)
 
     @cached_property
+    def link_numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.link_ids)}
+
+    @cached_property
     def tank_ids(self) -> tuple[str, ...]:
         """The sources whose level moves."""
         return tuple(self.source_ids[tank.source] for tank in self.tanks)

@@ -226,7 +226,10 @@ def _search(
             "beyond_any_size": _beyond_any_size(problem, breaches),
         }
     if home is not None and is_first_host():
-        if problem.benchmark not in (None, *WITHOUT_2014_FRONT):
+        if (
+            problem.benchmark not in (None, *WITHOUT_2014_FRONT)
+            and problem.aim.name == "resilience"
+        ):
             try:
                 reference_front(str(problem.benchmark))
             except MissingDataError as error:

@@ -14,6 +14,7 @@ LAYERS = [
             "metrics",
             "reading",
             "scoring",
+            "plans",
             "drafting",
             "search",
             "running",

@@ -1,4 +1,6 @@
-"""The junctions that water cannot reach, and those that the loss of one pipe cuts off."""
+"""The junctions that water cannot reach, and those that an outage cuts off."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from jaxtyping import Bool, Int
@@ -16,18 +18,19 @@ def unreached(
 
 
 def isolated_by(
-    network: Network, usable: Bool[np.ndarray, " links"], pipes: Int[np.ndarray, " n"]
+    network: Network, usable: Bool[np.ndarray, " links"], outages: Sequence[Int[np.ndarray, " _"]]
 ) -> list[Int[np.ndarray, " _"]]:
-    """For each pipe, the junctions that are reached with it and not without it."""
+    """For each set of links, the junctions that are reached with them and not without."""
     (before, parent) = _search(network, usable)
     junctions = len(network.junction_ids)
     start = np.minimum(network.start, junctions)
     end = np.minimum(network.end, junctions)
     is_on_the_way = (parent[end] == start) | (parent[start] == end)
     found = []
-    for pipe in pipes.tolist():
-        without = usable & (np.arange(len(usable)) != pipe)
-        after = unreached(network, without) if is_on_the_way[pipe] else before
+    for links in outages:
+        without = usable.copy()
+        without[links] = False
+        after = unreached(network, without) if is_on_the_way[links].any() else before
         found.append(np.flatnonzero(after & ~before))
     return found
 

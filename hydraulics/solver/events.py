@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jaxtyping import Bool, Float, Int, UInt32
 
 from hydraulics.elements.friction import Coefficients
 from hydraulics.kernels.devices import computed_once
-from hydraulics.kernels.rows import column, gather, sum_up
+from hydraulics.kernels.rows import Rows, column, gather, positive, sum_up, total
 from hydraulics.planning.model import Model
 from hydraulics.solver.instant import Solution, steady_state
 
@@ -20,10 +20,9 @@ class Events(NamedTuple):
 
     hydrant: Int[Any, " n"] | None = None
     flow: Float[Any, " n"] | None = None  # on top of the hydrant's demand
-    broken: Int[Any, " n"] | None = None  # a row of the model
-    isolated: UInt32[Any, "n words"] | None = (
-        None  # a bit for each junction that then draws nothing
-    )
+    broken: Int[Any, " n"] | None = None  # a row of the model, or -1
+    isolated: UInt32[Any, "n words"] | None = None  # a bit for each junction that draws nothing
+    shut: UInt32[Any, "n words"] | None = None  # in place of `broken`: a bit for each row
 
     def at(self, places: Int[Array, " batch"]) -> "Events":
         own = (part if part is None else gather(jnp.asarray(part), places) for part in self)
@@ -47,24 +46,50 @@ class Disturbance(NamedTuple):
 
     def links(self, usual: Coefficients) -> Coefficients:
         """For an outage the model must be one in which any pipe may shut."""
-        if self.events.broken is None or usual.shut is None:
+        broken, shut, rows = self.events.broken, self.events.shut, len(usual.resistance)
+        if shut is not None:
+            is_broken = _bits_in(shut, rows)
+        elif broken is not None:
+            is_broken = np.arange(rows, dtype=np.int32)[:, None] == broken[None]
+        else:
             return usual
-        row = np.arange(len(usual.resistance), dtype=np.int32)
-        is_broken = row[:, None] == self.events.broken[None]
+        assert usual.shut is not None
         return usual._replace(shut=computed_once(jnp.where(is_broken, 1, usual.shut)))
 
 
 class Aftermath(NamedTuple):
     solution: Solution
     at_hydrant: Bool[Array, "junctions #batch"]
-    isolated: Bool[Array, "junctions #batch"]
+    demand: Rows
 
 
-def outages(model: Model, pipes: Int[np.ndarray, " n"], isolated: Sequence[np.ndarray]) -> Events:
-    words = np.zeros((len(pipes), -(-len(model.static_head) // 32)), np.uint32)
-    for row, junctions in zip(words, isolated, strict=True):
-        np.bitwise_or.at(row, junctions // 32, (1 << junctions % 32).astype(np.uint32))
-    return Events(broken=model.row[pipes].astype(np.int32), isolated=words if words.any() else None)
+def outages(model: Model, shut: Sequence[np.ndarray], isolated: Sequence[np.ndarray]) -> Events:
+    """From the links that each shuts, and the junctions that it cuts off."""
+    rows = [model.row[links][model.row[links] >= 0] for links in shut]
+    cut_off = _as_bits(isolated, len(model.static_head))
+    events = Events(isolated=cut_off if cut_off.any() else None)
+    if max(map(len, rows)) > 1:
+        return events._replace(shut=_as_bits(rows, len(model.link)))
+    return events._replace(broken=np.array([one.max(initial=-1) for one in rows], np.int32))
+
+
+def _as_bits(sets: Sequence[np.ndarray], size: int) -> UInt32[np.ndarray, "sets words"]:
+    table = np.zeros((len(sets), -(-size // 32)), np.uint32)
+    for words, members in zip(table, sets, strict=True):
+        np.bitwise_or.at(words, members // 32, (1 << members % 32).astype(np.uint32))
+    return table
+
+
+def _bits_in(words: UInt32[Array, "batch words"], size: int) -> Bool[Array, "size batch"]:
+    word, bit = np.divmod(np.arange(size, dtype=np.uint32), 32)
+    return computed_once((gather(computed_once(words.T), word) >> bit[:, None]) & 1) > 0
+
+
+def delivered_by(model: Model, solution: Solution, demand: Rows) -> Float[Array, " batch"]:
+    """What customers get of a demand that depends on pressure."""
+    first = model.fittings.valves.stop
+    withheld = lax.slice_in_dim(solution.flow, first, first + model.fittings.outflows.demands)
+    return total(positive(demand)) + total(withheld)
 
 
 def disturbance_by(model: Model, events: Events) -> Disturbance:
@@ -73,8 +98,7 @@ def disturbance_by(model: Model, events: Events) -> Disturbance:
     if events.hydrant is not None:
         at_hydrant = junction[:, None] == events.hydrant[None]
     if events.isolated is not None:
-        words = gather(computed_once(events.isolated.T), junction // 32)
-        isolated = computed_once((words >> (junction % 32).astype(np.uint32)[:, None]) & 1) > 0
+        isolated = _bits_in(events.isolated, len(junction))
     return Disturbance(at_hydrant, isolated, events)
 
 
@@ -91,4 +115,4 @@ def after(
     conditions = model.boundary_for(drawn), model.fittings.commands
     flow = computed_once(sum_up(model.sweep, drawn))
     solution = solver(model, disturbance.links(links), flow, conditions=conditions)
-    return Aftermath(solution, disturbance.at_hydrant, disturbance.isolated)
+    return Aftermath(solution, disturbance.at_hydrant, drawn)

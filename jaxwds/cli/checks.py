@@ -22,6 +22,8 @@ _DAYS_TRIED = 10  # designs of a problem of instants
 
 
 def validate(arguments: Namespace) -> None:
+    if arguments.folder and arguments.objective:
+        raise InputError("A run folder has its own objective. Remove --objective.")
     source = load_result(arguments.folder) if arguments.folder else problem_from(arguments)
     problem, rows, designs, found = checking.validate(
         source, designs=arguments.designs, seed=arguments.seed
@@ -75,7 +77,9 @@ def _print_agreement(
     )
     print(f"  resilience  {found.resilience:.1e} (tolerance {tolerance:g})")
     if further := [one.title.lower() for one in problem.further_metrics if one.name != "capital"]:
-        print(f"  {' and '.join(further):11} {found.metric:.3%} (tolerance 1%)")
+        segments = sum(len(cases) - 1 for cases in problem.surveys.values())
+        summed = f", summed over {segments:,} segments" * bool(segments)
+        print(f"  {' and '.join(further):11} {found.metric:.3%}{summed} (tolerance 1%)")
     print(f"  feasibility {len(found.disputed)} disagreements{named(found.disputed)}")
     if found.by_later_epanet:
         print(

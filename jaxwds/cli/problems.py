@@ -1,6 +1,7 @@
 """The commands about problems: init and networks."""
 
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 
 import hydraulics
@@ -41,7 +42,7 @@ def problem_from(arguments: Namespace) -> Problem:
             arguments.max_velocity,
             only_where_demand=True,
         )
-        job = timed_job(arguments.hour, arguments.hours)
+        job = replace(timed_job(arguments.hour, arguments.hours), objective=arguments.objective)
         return draft_sizing(hydraulics.read_network(network), arguments.catalogue, limits, job)
     for name in _QUICK_FLAGS:
         if getattr(arguments, name) is not None:
@@ -49,7 +50,7 @@ def problem_from(arguments: Namespace) -> Problem:
                 f"--{name.replace('_', '-')} goes with --network FILE.inp. Remove it, or "
                 "put the value in a problem file."
             )
-    return load_problem(arguments.problem or network)
+    return load_problem(arguments.problem or network, objective=arguments.objective)
 
 
 def init(arguments: Namespace) -> None:
@@ -57,7 +58,11 @@ def init(arguments: Namespace) -> None:
     target = arguments.out or Path(arguments.model.stem + ".toml")
     job = job_for(
         network,
-        timed_job(arguments.hour, arguments.hours),
+        replace(
+            timed_job(arguments.hour, arguments.hours),
+            objective=arguments.objective,
+            valves=arguments.valves,
+        ),
         arguments.renewal,
         arguments.fire_flow,
         dict(arguments.growth or []),
@@ -79,6 +84,8 @@ def init(arguments: Namespace) -> None:
         )
     elif pumps_run(network):
         print("The cost leaves out the energy of the pumps. To count it, fill in [energy].")
+    if problem.surveys:
+        print("The rates at which pipes break are examples. Put your own in [breaks].")
     if job.hours:
         print(f"Designs will have to hold for {job.hours:g} hours; --hours H sets another length.")
     prices = "" if arguments.catalogue else "put in your own prices, "

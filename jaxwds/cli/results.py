@@ -11,14 +11,17 @@ from jaxwds.results.outputs import write_report
 from jaxwds.results.result import Result, load_result
 from jaxwds.running.folder import fresh_folder
 
-CHOICES = ("cheapest", "budget", "min_resilience", "knee", "row")
+CHOICES = ("cheapest", "budget", "min_resilience", "max_minutes_lost", "knee", "row")
 
 
 def chosen_row(arguments: Namespace, result: Result) -> int:
     if arguments.row is not None:
         return checked_row(arguments.row, len(result.cost))
     return result.choose(
-        budget=arguments.budget, min_resilience=arguments.min_resilience, knee=arguments.knee
+        budget=arguments.budget,
+        min_resilience=arguments.min_resilience,
+        knee=arguments.knee,
+        max_minutes_lost=arguments.max_minutes_lost,
     )
 
 
@@ -32,6 +35,8 @@ def export(arguments: Namespace) -> None:
         loading=arguments.loading,
         case=arguments.case,
         crs=arguments.crs,
+        yearly_budget=arguments.yearly_budget,
+        after_year=arguments.after_year,
     )
     figures = [one.text(result.metrics[one.name][row]) for one in result.problem.further_metrics]
     print(

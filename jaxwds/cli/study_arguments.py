@@ -3,7 +3,7 @@
 from argparse import ArgumentParser
 from pathlib import Path
 
-from jaxwds.cli.arguments import Parser, add_command, positive
+from jaxwds.cli.flags import Parser, add_command, positive
 
 _STAGES = ("gradient", "exchange", "islands", "variation", "local_search")
 

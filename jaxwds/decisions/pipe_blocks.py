@@ -18,6 +18,7 @@ from jaxwds.problems.units import SI_VALUE, ProblemUnits
 
 ACTIONS = ("size", "parallel", "clean", "line", "leave", "none")
 _PLACEHOLDER = 1e-6  # m
+_UNEVEN_BREAKS = ("new_rate", "rate_by_tag", "rate_at", "file")
 _SAME_SIZE = 1e-6
 _LONGEST_ID = 31  # bytes
 
@@ -42,6 +43,7 @@ def _read_blocks(
     decided = set[str]()
     taken = set(network.link_ids)
     candidates: list[PipeEdit] = []
+    is_new_better = any(key in root.table("breaks") for key in _UNEVEN_BREAKS)
     index = {pipe: place for place, pipe in enumerate(network.pipe_ids)}
     bore, notes = dict(zip(network.pipe_ids, network.diameter, strict=True)), []
     for block in blocks:
@@ -73,7 +75,7 @@ def _read_blocks(
             offered = options[catalogue_of[group[0]]]
             bores = [bore[pipe] for pipe in group]
             if block.flag("never_smaller"):
-                offered = _never_smaller(offered, bores)
+                offered = _never_smaller(offered, bores, is_new_better)
             shrunk |= any(_shrinks(option, max(bores)) for option in offered)
             laid = [PipeEdit(p, _PLACEHOLDER, new_id=beside[p]) for p in group if p in beside]
             first = len(index) + len(candidates)  # they go below the model's pipes
@@ -122,12 +124,15 @@ def _wide_enough(
     return tuple(option for option in options if not 0 < option.diameter < narrowest)
 
 
-def _never_smaller(options: tuple[Option, ...], bores: list[float]) -> tuple[Option, ...]:
+def _never_smaller(
+    options: tuple[Option, ...], bores: list[float], is_new_better: bool
+) -> tuple[Option, ...]:
     """Nor is a pipe that may be left replaced by one that differs in nothing."""
 
     def is_futile(option: Option) -> bool:
         is_alike = option.roughness is None and option.diameter < min(bores) * (1 + _SAME_SIZE)
-        return option.action == "size" and is_alike and Option("leave") in options
+        may_stay = Option("leave") in options and not is_new_better
+        return option.action == "size" and is_alike and may_stay
 
     kept = (option for option in options if not (_shrinks(option, max(bores)) or is_futile(option)))
     return tuple(kept) or (Option("leave"),)

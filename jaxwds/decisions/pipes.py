@@ -67,6 +67,10 @@ class PipeDecision(Decision):
         is_same_size = np.allclose(network.diameter[list(self.pipes)], chosen.diameter)
         return chosen.action == "leave" or (chosen.action == "size" and is_same_size)
 
+    def deferred(self, network: Network) -> int | None:
+        actions = [option.action for option in self.options]
+        return next((actions.index(idle) for idle in ("leave", "none") if idle in actions), None)
+
     def strongest(self, network: Network) -> int:
         return int((self._pipes_by_option(network)[0] ** _CAPACITY_EXPONENT).sum(0).argmax())
 
@@ -127,6 +131,20 @@ class PipeDecision(Decision):
             )
             for pipe in self.pipes
         ]
+
+    def summary(self, problem: Problem, option: int) -> str:
+        units, works = problem.units, self.works(problem, option)
+        first, length = works[0], sum(work.length or 0 for work in works)
+        pipe = (
+            self.options[option].product
+            if first.nominal
+            else f"{first.new or 0:g} {units.diameter} {first.material}".strip()
+        )
+        text = f"{first.action} {length:,.0f} {units.length}"
+        if first.action == "lay":
+            return f"{text} of {pipe}"
+        text += f" of {first.old:g} {units.diameter}" if first.old else ""
+        return f"{text} with {pipe}" if first.action in ("replace", "double") else text
 
     def work_of(self, option: Option) -> str:
         """A pipe is replaced if it could have stayed, and otherwise laid."""

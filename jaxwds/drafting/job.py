@@ -24,6 +24,8 @@ class Job:
     fire_flow: float | None = None
     growth: float | list[dict[str, Any]] | None = None  # as in a loading
     min_diameter: float | None = None
+    objective: str | None = None
+    valves: str | None = None  # a CSV file, or TCV
 
     lowered: dict[str, float] = field(default_factory=dict)  # minimum pressures
     lowered_in_fires: dict[str, float] = field(default_factory=dict)

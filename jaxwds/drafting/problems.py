@@ -18,7 +18,7 @@ from jaxwds.drafting.template import Paths, problem_template, usual_fire_flow
 from jaxwds.problems.problem import Problem
 from jaxwds.problems.saving import write_new
 from jaxwds.problems.tables import Table
-from jaxwds.reading.problem_file import as_network, build_problem, build_sizing
+from jaxwds.reading.problem_file import as_network, build_problem, build_sizing, checked_objective
 
 
 class Drafted(NamedTuple):
@@ -37,6 +37,8 @@ def draft_problem(
     fire_flow: float | None = None,
     growth: float | Mapping[str, float] | None = None,
     min_diameter: float | None = None,
+    objective: str | None = None,
+    valves: str | PathLike[str] | None = None,
     out: str | PathLike[str] | None = None,
 ) -> Problem:
     """The problem that `jaxwds init` sets up for a model: a path, a `Network` or a WNTR model.
@@ -49,7 +51,10 @@ def draft_problem(
         raise InputError(
             "A problem file names its model. Give the model's path, or leave out 'out'."
         )
-    job = job_for(network, timed_job(hour, hours), renewal, fire_flow, growth, min_diameter)
+    asked = replace(
+        timed_job(hour, hours), objective=objective, valves=str(valves) if valves else None
+    )
+    job = job_for(network, asked, renewal, fire_flow, growth, min_diameter)
     prices = None if catalogue is None else Path(catalogue)
     paths = Paths(Path(network.document.name), Path(out or "problem.toml"), prices)
     text, problem, job = draft_file(network, paths, job)
@@ -68,6 +73,7 @@ def job_for(
 ) -> Job:
     if not network.pipe_ids:
         raise InputError(f"{network.document.name} has no pipes, so there is nothing to size.")
+    checked_objective(timed.objective)
     for flag, value in (("--fire-flow", fire_flow), ("--min-diameter", min_diameter)):
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"{flag} is {value:g}. Give a value above zero, in the model's unit.")
@@ -103,7 +109,7 @@ def draft_sizing(network: Network, catalogue: Path, limits: dict[str, Any], job:
 
     def build(job: Job) -> Problem:
         rule = {"tank_rule": job.tank_rule} if job.hours and network.tanks else {}
-        return build_sizing(network, catalogue, limits, job.usual_loading | rule)
+        return build_sizing(network, catalogue, limits, job.usual_loading | rule, job.objective)
 
     job, trials = _with_time(_quietly(build), job, network)
     if job.hours and network.tanks:

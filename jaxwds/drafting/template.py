@@ -15,11 +15,12 @@ from hydraulics.inp.operating import read_operation
 from hydraulics.network import ABSENT_BELOW
 from hydraulics.operation import Status
 from jaxwds.drafting.job import Job
+from jaxwds.metrics.minutes_lost import USUAL_HOURS, USUAL_RATE
 from jaxwds.problems.notes import peak_of
 from jaxwds.problems.prices.reading import read_catalogue
 from jaxwds.problems.units import units_of
 from jaxwds.problems.usual import FIRE_FLOW, FIRE_PRESSURE, USUAL_PRESSURE
-from jaxwds.reading.problem_file import FORMAT_VERSION
+from jaxwds.reading.problem_file import FORMAT_VERSION, OBJECTIVES
 
 _MILLIMETRES = (
     50, 80, 100, 150, 200, 250, 300, 400, 500, 600, 800, 1000, 1200, 1600, 2000, 2600, 3400, 4400,
@@ -28,6 +29,7 @@ _MILLIMETRES = (
 _INCHES = (2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 30, 36, 48, 60, 78, 102, 132, 168, 216)
 _USUAL_VELOCITY = {"m/s": 2.0, "ft/s": 6.5}
 _YEARS, _DISCOUNT_RATE = 30, 0.04
+_NEW_RATE = 0.02
 _USUAL_BORE = {"mm": 100, "in": 6}
 
 
@@ -64,7 +66,7 @@ def problem_template(network: Network, paths: Paths, job: Job) -> str:
 format_version = {FORMAT_VERSION}
 name = {_quoted(model.stem)}
 network = {_quoted(_relative(model, target))}
-objective = "network_resilience"  # or "todini"
+objective = "{job.objective or OBJECTIVES[0]}"  # one of: {", ".join(OBJECTIVES)}
 {_currency(network, catalogue)}
 
 [units]
@@ -77,7 +79,7 @@ roughness = "{units.roughness}"  # only Darcy-Weisbach roughness has a unit
 
 [catalogues.main]
 {prices}
-{_energy(network)}
+{_energy(network)}{_breaks(target, job)}
 # Each block selects pipes by `pipes`, `pattern` or `tag`. Pipes in no block stay as they are.
 [[decisions]]
 pattern = "*"
@@ -173,6 +175,22 @@ discount_rate = {_DISCOUNT_RATE}
 """
     heading = "\n# The cost is the capital plus the present worth of the pumps' energy.\n"
     return heading + (table if has_prices else _commented(table))
+
+
+def _breaks(target: Path, job: Job) -> str:
+    """Unless the job asks for it, the table is there as a comment."""
+    valves = job.valves or "valves.csv"
+    if job.valves and valves.upper() != "TCV":
+        valves = _relative(Path(valves), target)
+    table = f"""\
+[breaks]
+rate = {USUAL_RATE}  # EXAMPLE: breaks a km and year; also rate_by_tag, or file = "breaks.csv"
+{_offered("new_rate", _NEW_RATE if job.is_renewal else None, _NEW_RATE)}  # EXAMPLE: of new pipe
+hours = {USUAL_HOURS:g}  # for which a break shuts its segment
+{"# " * (not job.valves)}valves = {_quoted(valves)}  # or "TCV"; else each pipe is alone
+"""
+    heading = "\n# For the minutes a year that the average customer goes without water.\n"
+    return heading + (table if job.valves or job.objective == "minutes_lost" else _commented(table))
 
 
 def _commented(text: str) -> str:

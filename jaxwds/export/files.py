@@ -11,8 +11,9 @@ from hydraulics.inp.writing import for_epanet
 from jaxwds.export.geometry import geojson_of
 from jaxwds.export.model import designed_document
 from jaxwds.export.named_scenarios import named_scenario
-from jaxwds.export.schedule import bill_of, schedule_of, works_of
+from jaxwds.export.schedule import bill_of, places_in, schedule_of, works_of
 from jaxwds.export.sheets import csv_bytes, workbook_bytes
+from jaxwds.plans.plan import plan_of
 from jaxwds.problems.problem import Problem
 from jaxwds.problems.saving import write_new
 from jaxwds.scoring.evaluation import rate
@@ -36,6 +37,8 @@ def export_design(
     loading: str | None = None,
     case: str | None = None,
     crs: str | None = None,
+    yearly_budget: float | None = None,
+    after_year: int | None = None,
 ) -> Exported:
     """Write new files. Without a target, it is a model whose name starts with the `stem`."""
     suffix = target.suffix.lower() if target else ""
@@ -43,8 +46,17 @@ def export_design(
         raise InputError("--case goes with --loading. Add the name of the case's loading.")
     if crs is not None and suffix not in MAP_SUFFIXES:
         raise InputError("--crs places a map. Give --out a .geojson file, or remove it.")
+    if yearly_budget is not None and after_year is None and suffix not in OTHER_SUFFIXES:
+        raise InputError(
+            "--yearly-budget puts years into a schedule or a map. Give --out an .xlsx, .csv or "
+            ".geojson file, or add --after-year for the model of that year."
+        )
+    remarks = []
+    if after_year is not None:
+        design, remark = _after_year(problem, design, yearly_budget, after_year)
+        stem, remarks = Path(f"{stem}-year-{after_year}"), [remark]
     if loading is None:
-        files, remark = files_for(problem, design, target or Path(f"{stem}.inp"), crs), ""
+        files = files_for(problem, design, target or Path(f"{stem}.inp"), crs, yearly_budget)
     else:
         content, name, remark = named_scenario(problem, design, loading, case)
         if suffix in OTHER_SUFFIXES:
@@ -52,27 +64,54 @@ def export_design(
                 f"--loading is built into a model. Give --out an .inp file, not {target}."
             )
         files = {target or Path(f"{stem}-{name}.inp"): content}
+        remarks.append(remark)
     for path in sorted(files, key=lambda path: not path.exists()):  # a refusal comes first
         write_new(path, files[path])
-    return Exported(list(files), remark)
+    return Exported(list(files), "\n".join(remarks))
 
 
 def files_for(
-    problem: Problem, design: Int[np.ndarray, " decisions"], target: Path, crs: str | None = None
+    problem: Problem,
+    design: Int[np.ndarray, " decisions"],
+    target: Path,
+    crs: str | None = None,
+    yearly_budget: float | None = None,
 ) -> dict[Path, bytes]:
     """By the target's extension. A CSV file holds one table, so the bill goes beside it."""
     suffix = target.suffix.lower()
-    if suffix in MAP_SUFFIXES:
-        return {target: geojson_of(problem, works_of(problem, design), crs).encode()}
     if suffix not in OTHER_SUFFIXES:
         return {target: for_epanet(designed_document(problem, design))}
-    works = works_of(problem, design)
-    schedule = schedule_of(problem, works)
+    works, plan = works_of(problem, design), plan_of(problem, design)
+    places = places_in(plan, yearly_budget)
+    if suffix in MAP_SUFFIXES:
+        return {target: geojson_of(problem, works, places, crs).encode()}
+    schedule = schedule_of(problem, works, places)
     bill = bill_of(problem, works, _figures(problem, design))
     if suffix == ".xlsx":
-        return {target: workbook_bytes({"Schedule": schedule, "Bill": bill})}
+        sheets = {"Schedule": schedule, "Bill": bill, "Plan": plan.rows(yearly_budget)}
+        return {target: workbook_bytes(sheets)}
     beside = target.with_stem(f"{target.stem}-bill")
     return {target: csv_bytes(schedule), beside: csv_bytes(bill)}
+
+
+def _after_year(
+    problem: Problem, design: Int[np.ndarray, " decisions"], yearly_budget: float | None, year: int
+) -> tuple[Int[np.ndarray, " decisions"], str]:
+    """The design as far as it is built by then, and a remark on what it still fails."""
+    if yearly_budget is None:
+        raise InputError("--after-year goes with --yearly-budget. Add what can be spent in a year.")
+    plan = plan_of(problem, design)
+    plan.years(yearly_budget)
+    if (reached := plan.within(year * yearly_budget)) is None:
+        raise InputError(
+            f"The pipes that cannot wait cost {plan.steps[0].cost:,.0f}, which is not reached by "
+            f"year {year}. Give a later year."
+        )
+    faults = f"Still failing: {reached.faults_in_words}." if reached.failing else "Nothing fails."
+    return (
+        reached.design,
+        f"It holds the works up to year {year}, for {reached.capital:,.0f}. {faults}",
+    )
 
 
 def _figures(problem: Problem, design: Int[np.ndarray, " decisions"]) -> dict[str, float]:

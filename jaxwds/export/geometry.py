@@ -1,6 +1,7 @@
 """A network where its model draws it, and a design as GeoJSON."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 from hydraulics import InputError, Network
@@ -10,6 +11,7 @@ from hydraulics.inp.nodes import source_records
 from hydraulics.planning.fittings import link_kinds
 from jaxwds.decisions.pipes import size_in
 from jaxwds.export.projection import Points, in_degrees
+from jaxwds.export.schedule import Place
 from jaxwds.problems.decision import Work
 from jaxwds.problems.problem import Problem
 
@@ -29,7 +31,9 @@ def node_kinds(network: Network) -> list[str]:
     return ["junction"] * len(network.junction_ids) + sources
 
 
-def geojson_of(problem: Problem, works: list[Work], crs: str | None = None) -> str:
+def geojson_of(
+    problem: Problem, works: list[Work], planned: Mapping[str, Place], crs: str | None = None
+) -> str:
     """The network with a design's works. What lacks a coordinate has no geometry.
 
     `crs` is the coordinate system of the model, whose points then become longitudes and latitudes.
@@ -61,6 +65,8 @@ def geojson_of(problem: Problem, works: list[Work], crs: str | None = None) -> s
             properties |= {"work": work.action, "length": work.length, "cost": round(work.cost, 2)}
             properties |= {"old_bore": work.old, "new_bore": work.new}
             properties |= {"nominal": work.nominal, "material": work.material}
+            place = planned.get(work.decision, Place())._asdict()
+            properties |= {key: value or None for key, value in place.items()}
         elif link < len(network.pipe_ids):
             length = round(network.length[link] / units.si("length"), 6)
             properties |= {

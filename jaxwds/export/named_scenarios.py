@@ -10,7 +10,9 @@ from hydraulics.errors import InputError, did_you_mean, list_some
 from jaxwds.export.model import designed_document
 from jaxwds.export.scenarios import Scenarios
 from jaxwds.problems.problem import Cases, Loading, Problem
+from jaxwds.scoring.scorer import scorer_for
 from jaxwds.scoring.screening import case_margins
+from jaxwds.scoring.surveys import parts_of, surveyed
 
 
 class NamedScenario(NamedTuple):
@@ -25,7 +27,7 @@ def named_scenario(
     """Where several cases fit the ID, or none is given, the design's tightest is taken."""
     loading = _loading_named(problem, name)
     scenarios = Scenarios(designed_document(problem, design), loading)
-    cases = next((cases for cases in problem.cases if cases.loading is loading), None)
+    cases = next((cases for cases in _families(problem) if cases.loading is loading), None)
     if cases is None and case_id is not None:
         raise InputError(f"The loading '{name}' has no cases to choose from. Remove --case.")
     if cases is None:
@@ -44,8 +46,12 @@ def named_scenario(
     return NamedScenario(content, re.sub(r"[^\w@.-]+", "_", name)[:80], remark)
 
 
+def _families(problem: Problem) -> tuple[Cases, ...]:
+    return (*problem.cases, *problem.surveys.values())
+
+
 def _loading_named(problem: Problem, name: str) -> Loading:
-    every = [*problem.loadings, *(cases.loading for cases in problem.cases)]
+    every = [*problem.loadings, *(cases.loading for cases in _families(problem))]
     names = [loading.name for loading in every]
     if name not in names:
         raise InputError(
@@ -60,7 +66,13 @@ def _loading_named(problem: Problem, name: str) -> Loading:
 
 
 def _cases_named(cases: Cases, wanted: str | None) -> Int[np.ndarray, " n"]:
-    ids = [cases.id_of(case) for case in range(len(cases))]
+    """Any pipe of a segment names its outage."""
+    name, at, hour = (wanted or "").partition("@")
+    pipes = cases.loading.network.pipe_ids
+    if name in pipes and cases.bursts and (case := cases.case_of_pipe[pipes.index(name)]) >= 0:
+        wanted = pipes[cases.places[case]] + at + hour
+    is_unbroken = bool(cases.bursts) and not len(cases.bursts[-1])
+    ids = [cases.id_of(case) for case in range(len(cases) - is_unbroken)]
     has_hours = len(cases.loading.starts) > 1 and cases.kind != "hour"
     places = [name.rpartition("@")[0] for name in ids] if has_hours else ids
     found = [
@@ -82,4 +94,9 @@ def _tightest(
 ) -> int:
     if len(among) == 1:
         return int(among[0])
+    if cases not in problem.cases:
+        scorer = scorer_for(problem, "float64")
+        survey = next(survey for survey in scorer.surveys if survey.cases is cases)
+        parts = parts_of(surveyed(scorer, survey, problem.checked(design[None])))
+        return int(among[parts[0, among].argmax()])
     return int(among[case_margins(problem, cases, design[None])[0, among].argmin()])

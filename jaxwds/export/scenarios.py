@@ -5,7 +5,7 @@ out for itself where the tanks and pumps are by then.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -39,7 +39,7 @@ class Scenarios:
     loading: Loading
 
     def of_the_loading(self) -> bytes:
-        return self._file(self.start_of(0), {}, (), None)
+        return self._file(self.start_of(0), {}, (), ())
 
     def of_case(self, cases: Cases, case: int, excused: Iterable[int] | None = None) -> bytes:
         """`excused` junctions stop drawing water; by default those that the outage cuts off."""
@@ -47,11 +47,12 @@ class Scenarios:
         start = self.start_of(case // len(cases.places))
         place = int(cases.places[turn])
         if cases.flow is not None:
-            return self._file(start, {place: cases.flow[turn]}, (), None)
+            return self._file(start, {place: cases.flow[turn]}, (), ())
         if cases.kind == "outage":
             stopped = cases.isolated[turn] if excused is None else excused
-            return self._file(start, {}, stopped, self.loading.network.pipe_ids[place])
-        return self._file(start, {}, (), None)
+            links = self.loading.network.link_ids
+            return self._file(start, {}, stopped, [links[link] for link in cases.shut[turn]])
+        return self._file(start, {}, (), ())
 
     def start_of(self, number: int) -> int:
         """The seconds at which the loading begins to count."""
@@ -59,7 +60,7 @@ class Scenarios:
         return starts[number] if starts else moment_of(self.loading.network, self.loading.hour)
 
     def _file(
-        self, start: int, fires: dict[int, float], stopped: Iterable[int], broken: str | None
+        self, start: int, fires: dict[int, float], stopped: Iterable[int], broken: Sequence[str]
     ) -> bytes:
         loading, changes, draft = self.loading, self.loading.changes, self._until_then.copy()
         end = start + round((loading.hours or loading.duration) * 3600)
@@ -74,10 +75,11 @@ class Scenarios:
         for link, status in changes.statuses.items():
             if loading.starts and not (status == "CLOSED" and loading.duration):
                 draft.add("CONTROLS", ["LINK", link, status, "AT", "TIME", clock_text(start)])
-            elif loading.starts and link != broken:
+            elif loading.starts and link not in broken:
                 self._close(draft, link, start)
-        if broken in self._links:  # a design need not have built it
-            self._close(draft, str(broken), start)
+        for link in broken:
+            if link in self._links:  # a design need not have built it
+                self._close(draft, link, start)
         return draft.content()
 
     @cached_property
@@ -107,6 +109,7 @@ class Scenarios:
         draft, changes = Draft.of(self._document), self.loading.changes
         self._set_times(draft)
         self._set_tanks(draft)
+        self._set_delivery(draft)
         if changes.demand_multiplier != 1:
             stated = [
                 record for record in self._document["OPTIONS"] if option_name(record) == "Demand"
@@ -129,6 +132,19 @@ class Scenarios:
         for words, name in _TIME_NAMES.values() if has_changed else ():
             draft.add("TIMES", [*words.split(), clock_text(getattr(self._times, name))])
         draft.shorten_pattern_step(self._times.pattern_step)
+
+    def _set_delivery(self, draft: Draft) -> None:
+        """Where the loading's demand depends on pressure, and the model's does not."""
+        law, options = self.loading.network.pressure_demand, read_options(self._document)
+        if law is None or options.pressure_demand is not None:
+            return
+        for record in self._document["OPTIONS"]:
+            if option_name(record) in ("Model", "Minimum", "Required", "Exponent"):
+                draft.drop(record)
+        draft.add("OPTIONS", ["Demand", "Model", "PDA"])
+        for name, pressure in (("Minimum", law.least), ("Required", law.required)):
+            draft.add("OPTIONS", [name, "Pressure", f"{pressure / options.pressure_unit:.12g}"])
+        draft.add("OPTIONS", ["Pressure", "Exponent", repr(law.exponent)])
 
     def _set_tanks(self, draft: Draft) -> None:
         network, sources = self.loading.network, source_records(self._document)

@@ -1,13 +1,23 @@
 """What a design builds: work by work, and as a bill."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Int
 
 from jaxwds.export.sheets import Rows
+from jaxwds.plans.plan import Plan
 from jaxwds.problems.decision import Work
 from jaxwds.problems.problem import Problem
+
+
+class Place(NamedTuple):
+    """A work's place in the plan."""
+
+    order: int | str = ""
+    year: int | str = ""
+    reason: str = ""
 
 
 def works_of(problem: Problem, design: Int[np.ndarray, " decisions"]) -> list[Work]:
@@ -15,18 +25,32 @@ def works_of(problem: Problem, design: Int[np.ndarray, " decisions"]) -> list[Wo
     return [work for decision, option in chosen for work in decision.works(problem, option)]
 
 
-def schedule_of(problem: Problem, works: list[Work]) -> Rows:
+def places_in(plan: Plan, yearly_budget: float | None) -> dict[str, Place]:
+    """Of each decision that has work, by its name."""
+    return {row[2]: Place(row[0], row[1], row[-1]) for row in plan.rows(yearly_budget)[1:]}
+
+
+def schedule_of(problem: Problem, works: list[Work], places: Mapping[str, Place]) -> Rows:
     network, units = problem.network, problem.units
     ends = zip(network.link_ids, network.start, network.end, strict=True)
     ends_of = {link: [network.node_ids[start], network.node_ids[end]] for link, start, end in ends}
     rows: Rows = [[
         "Pipe", "Decision", "From", "To", "Work", f"Length ({units.length})",
         f"Old bore ({units.diameter})", *_item_headings(problem), _cost_heading(problem),
+        "Order", "Year", "Reason",
     ]]  # fmt: skip
     for work in works:
         place = [work.id, work.decision, *ends_of[work.id]]
         before = [work.action, work.length or "", work.old or ""]
-        rows.append([*place, *before, *_item(work), round(work.cost, 2)])
+        rows.append(
+            [
+                *place,
+                *before,
+                *_item(work),
+                round(work.cost, 2),
+                *places.get(work.decision, Place()),
+            ]
+        )
     return rows
 
 

@@ -119,8 +119,8 @@ def _options(sheet: Sheet, cells: list[Cell], name: str, labels: list[str]) -> l
     return [found[cell.text] for cell in cells]
 
 
-def read_points(path: Path) -> Float[np.ndarray, "n 2"]:
-    """The cost and resilience columns of a CSV file, or a front in the 2014 benchmark's format."""
+def read_points(path: Path, aim: str = "resilience") -> Float[np.ndarray, "n 2"]:
+    """The cost and the objective in a CSV file, or a front in the 2014 benchmark's format."""
     sheet = read_sheet(path)
     if path.suffix == ".reference":
         sheet = Sheet(
@@ -134,16 +134,14 @@ def read_points(path: Path) -> Float[np.ndarray, "n 2"]:
         return _two_columns(sheet, sheet.rows, (0, 1)) * (1e6, -1)
     for index, row in enumerate(sheet.rows):
         headings = [cell.text.lower() for cell in row]
-        if "cost" in headings and "resilience" in headings:
+        if "cost" in headings and aim in headings:
             return _two_columns(
                 sheet,
                 sheet.rows[index + 1 :],
-                (headings.index("cost"), headings.index("resilience")),
+                (headings.index("cost"), headings.index(aim)),
                 len(row),
             )
-    raise InputError(
-        f"{path}: there are no columns headed cost and resilience. Add those headings."
-    )
+    raise InputError(f"{path}: there are no columns headed cost and {aim}. Add those headings.")
 
 
 def _two_columns(

@@ -5,10 +5,11 @@ from typing import Any
 
 from jaxwds.metrics.capital import Capital
 from jaxwds.metrics.energy import EnergyCost
+from jaxwds.metrics.minutes_lost import MinutesLost
 from jaxwds.metrics.resilience import Resilience
 from jaxwds.problems.metric import Metric
 
-METRICS: tuple[type[Metric], ...] = (Resilience, Capital, EnergyCost)
+METRICS: tuple[type[Metric], ...] = (Resilience, Capital, EnergyCost, MinutesLost)
 
 
 def aim_of(record: Mapping[str, Any]) -> type[Metric]:

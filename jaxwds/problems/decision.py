@@ -69,9 +69,17 @@ class Decision(ABC):
     @abstractmethod
     def works(self, problem: "Problem", option: int) -> list[Work]: ...
 
+    def summary(self, problem: "Problem", option: int) -> str:
+        """The option's work in a few words."""
+        return self.labels(problem)[option]
+
     def is_as_drawn(self, network: Network, option: int) -> bool:
         """Whether the option leaves the model exactly as it is."""
         return True
+
+    def deferred(self, network: Network) -> int | None:
+        """The option that holds until its work is done; None if the work cannot wait."""
+        return self.as_drawn(network)
 
     def strongest(self, network: Network) -> int:
         """The option that does most for the pressure."""

@@ -21,11 +21,15 @@ def fingerprint_of(problem: "Problem") -> str:
     numbers: list[Any] = [problem.cost_table, tables[:2], problem.decision_of.diameter]
     numbers += [problem.fixed_cost, problem.definition.get("pump_efficiency", 1.0)]
     words = [problem.objective, *(word for metric in problem.metrics for word in metric.identity())]
+    words += [repr(problem.valves)] * (problem.valves is not None)
     for cases in problem.cases:
         parts = cases.places, cases.flow, cases.min_pressure
         numbers += [part for part in parts if part is not None]
         words += ["controls may serve"] * bool(cases.loading.network.pressure_controls)
-    for loading in (*problem.loadings, *(cases.loading for cases in problem.cases)):
+    for loading in (
+        *problem.loadings,
+        *(cases.loading for cases in (*problem.cases, *problem.surveys.values())),
+    ):
         numbers += _numbers_of(loading)
         words += _words_of(loading)
     digest = hashlib.sha256(repr(words).encode())

@@ -12,7 +12,7 @@ from hydraulics.inp.document import Document
 from hydraulics.planning.model import Model
 from jaxwds.problems.choice import Choice
 from jaxwds.problems.observing import Observer, PerDesign
-from jaxwds.problems.tables import Source
+from jaxwds.problems.tables import Source, Table
 
 if TYPE_CHECKING:
     from jaxwds.problems.problem import Loading, Problem
@@ -48,6 +48,7 @@ class Metric(ABC):
     title: ClassVar[str]
     keys: ClassVar[tuple[str, ...]] = ()  # at the top of a problem file
     objectives: ClassVar[tuple[str, ...]] = ()  # the values of `objective` that choose it
+    is_lowered: ClassVar[bool] = False  # as an objective
     is_cost: ClassVar[bool] = False
     needs_whole_period: ClassVar[bool] = False  # the first day cannot stand for it
     tolerance: ClassVar[float] = 0.01  # the share by which EPANET's value may differ
@@ -69,6 +70,22 @@ class Metric(ABC):
     def benefit(value: Any) -> Any:
         """As an objective: a number from 0 to 1 that rises as designs get better."""
         return value
+
+    @staticmethod
+    def from_benefit(benefit: Any) -> Any:
+        return benefit
+
+    def survey(self, root: Table) -> dict[str, Any] | None:
+        """If it sums over outages: the block of the loading in which they happen."""
+        return None
+
+    def worth_of_supply(self, problem: "Problem") -> Float[np.ndarray, "pipes options"]:
+        """What it would gain from each pipe, if that pipe's outages lost all of the demand."""
+        raise NotImplementedError
+
+    def inline(self, root: Table) -> dict[str, Any]:
+        """Its keys, where they name files, with what those hold."""
+        return {}
 
     def in_epanet(self, runs: EpanetRuns) -> float | None:
         """Its value by EPANET alone, for `validate`. None if there is nothing to compare."""

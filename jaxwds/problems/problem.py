@@ -15,6 +15,7 @@ from hydraulics.inp.operating import read_operation
 from hydraulics.network import ABSENT_BELOW
 from hydraulics.operation import Operation
 from hydraulics.parameters import Parameters
+from hydraulics.planning.segments import IsolationValve
 from jaxwds.problems.decision import Decision
 from jaxwds.problems.fingerprint import fingerprint_of
 from jaxwds.problems.limit import Limit
@@ -122,9 +123,25 @@ class Cases:
     flow: Float[np.ndarray, " places"] | None = None  # of fires
     min_pressure: Float[np.ndarray, " places"] | None = None  # at their hydrants
     isolated: tuple[Int[np.ndarray, " _"], ...] = ()  # by each outage, and so excused
+    shut: tuple[Int[np.ndarray, " _"], ...] = ()  # the links that each outage closes
+    bursts: tuple[Int[np.ndarray, " _"], ...] = ()  # the pipes whose break causes each
 
     def __len__(self) -> int:
         return len(self.places) * max(len(self.loading.starts), 1)
+
+    @cached_property
+    def cut_off_shares(self) -> Float[np.ndarray, " places"]:
+        """The share of the demand that each outage cuts off, whatever the sizes."""
+        demand = np.maximum(self.loading.demand, 0)
+        return np.array([demand[junctions].sum() for junctions in self.isolated]) / demand.sum()
+
+    @cached_property
+    def case_of_pipe(self) -> Int[np.ndarray, " pipes"]:
+        """The outage that each pipe's break causes; -1 if none."""
+        case_of = np.full(len(self.loading.network.pipe_ids), -1, np.int32)
+        for case, pipes in enumerate(self.bursts):
+            case_of[pipes] = case
+        return case_of
 
     def hour_of(self, case: int) -> float:
         starts = self.loading.starts
@@ -145,6 +162,8 @@ class Cases:
             name, _, hour = name.rpartition("@")
             when = f" at hour {hour}"
         what = {"fire": f"fire at {name}", "outage": f"pipe {name} out", "hour": self.loading.name}
+        if self.shut and len(self.shut[case % len(self.places)]) > 1:
+            return f"the segment of pipe {name} out{when}"
         return what[self.kind] + when
 
 
@@ -166,6 +185,9 @@ class Problem:
     start_as_drawn: bool = True
     notes: tuple[str, ...] = ()  # the warnings that loading it gave
     cases: tuple[Cases, ...] = ()  # they only constrain, and are not among the `loadings`
+    # For a metric that sums over outages: every one, and last the case in which nothing is shut.
+    surveys: dict[Metric, Cases] = field(default_factory=dict)
+    valves: tuple[IsolationValve, ...] | None = None  # without them, each pipe is shut alone
 
     @property
     def network(self) -> Network:

@@ -22,8 +22,7 @@ def select(block: Table, kind: str, network: Network) -> list[str]:
                 raise block.error(
                     key, f"names '{name}', which is not a {one} of {network.document.name}.{hint}"
                 )
-    records = (record for record in network.document["TAGS"] if record.id.upper() == tagged)
-    tags, found = {record.optional(1): record.optional(2) for record in records}, []
+    tags, found = tags_of(network, tagged), []
     for key, matches in (("pattern", fnmatchcase), ("tag", lambda own, tag: tags.get(own) == tag)):
         for wanted in block.names(key):
             if not (matching := [name for name in every if matches(name, wanted)]):
@@ -37,6 +36,12 @@ def select(block: Table, kind: str, network: Network) -> list[str]:
     if not (selected := [name for name in listed + matched if name not in excluded]):
         raise block.error(kind, f"selects nothing. Give {kind}, pattern or tag.")
     return selected
+
+
+def tags_of(network: Network, kind: str) -> dict[str, str]:
+    """Of each NODE or each LINK that has one."""
+    records = (record for record in network.document["TAGS"] if record.id.upper() == kind)
+    return {record.optional(1): record.optional(2) for record in records}
 
 
 def place_of(

@@ -1,9 +1,10 @@
 """The cases of a loading: each of its fires or outages, at each of its hours."""
 
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Int
 
 from hydraulics import Network
 from hydraulics.errors import list_some
@@ -12,11 +13,13 @@ from hydraulics.inp.controls import Names, commands_at
 from hydraulics.inp.options import read_options
 from hydraulics.operation import Status
 from hydraulics.planning.isolation import isolated_by, unreached
+from hydraulics.planning.segments import links_shut, segments_of
 from jaxwds.decisions.pipes import pipe_decisions
 from jaxwds.problems.problem import Cases, Loading, Problem
 from jaxwds.problems.selecting import select
 from jaxwds.problems.tables import Table
 from jaxwds.problems.units import ProblemUnits
+from jaxwds.problems.usual import delivery_law
 
 CASE_KEYS = ("each_fire", "each_outage")
 _SELECTING = ("pattern", "tag", "exclude")
@@ -40,12 +43,9 @@ def read_cases(block: Table, loading: Loading, problem: Problem) -> tuple[Cases,
         note = "no water can reach these junctions, so they get no fire"
     else:
         pipes = _broken_pipes(block.one_or_more(key), problem)
-        pipes = pipes[usable[pipes]]
-        isolated = isolated_by(network, usable, pipes)
-        cases = Cases(loading, "outage", pipes, isolated=tuple(isolated))
-        excused = sorted(
-            {j for junctions in isolated for j in junctions.tolist() if loading.demand[j] > 0}
-        )
+        cases = _outages(loading, network, usable, pipes[usable[pipes]], problem)
+        cut_off = {junction for junctions in cases.isolated for junction in junctions.tolist()}
+        excused = sorted(junction for junction in cut_off if loading.demand[junction] > 0)
         note = (
             "whatever the design, some outage cuts these junctions off, and they are excused in it"
         )
@@ -53,6 +53,43 @@ def read_cases(block: Table, loading: Loading, problem: Problem) -> tuple[Cases,
         raise block.error(key, "selects nothing that is in service. Select more.")
     names = list_some([network.junction_ids[junction] for junction in excused], _MOST_NAMED)
     return cases, [f"In '{loading.name}', {note}: {names}."] * bool(names)
+
+
+def read_survey(block: Table, loading: Loading, problem: Problem) -> Cases:
+    """Every outage with demand that depends on pressure, and last the case without one."""
+    law = delivery_law(loading.network, problem.definition, problem.units)
+    driven = replace(loading, network=replace(loading.network, pressure_demand=law))
+    cases, nothing = read_cases(block, driven, problem)[0], (np.zeros(0, int),)
+    return replace(
+        cases,
+        places=np.append(cases.places, 0),
+        isolated=cases.isolated + nothing,
+        shut=cases.shut + nothing,
+        bursts=cases.bursts + nothing,
+    )
+
+
+def _outages(
+    loading: Loading,
+    network: Network,
+    usable: Bool[np.ndarray, " links"],
+    pipes: Int[np.ndarray, " n"],
+    problem: Problem,
+) -> Cases:
+    """One for each segment that holds some of the pipes. It is named after the first of them."""
+    segments = segments_of(network, problem.valves)
+    bursts = defaultdict(list)
+    for pipe in pipes.tolist():
+        bursts[segments.of_link[pipe]].append(pipe)
+    shut = tuple(links_shut(network, segments, segment) for segment in bursts)
+    return Cases(
+        loading,
+        "outage",
+        np.array([members[0] for members in bursts.values()], int),
+        isolated=tuple(isolated_by(network, usable, shut)),
+        shut=shut,
+        bursts=tuple(map(np.array, bursts.values())),
+    )
 
 
 def _in_service(loading: Loading) -> Network:

@@ -33,8 +33,9 @@ _LOADING_KEYS = (
 
 
 def read_loadings(
-    root: Table, network_at: Callable[[float], Network], units: ProblemUnits
+    root: Table, network_at: Callable[[float], Network], units: ProblemUnits, further: list[Table]
 ) -> list[tuple[Table, Loading]]:
+    """Each block with its loading. The `further` blocks come last."""
     limit_keys = [key for kind in LIMITS for key in kind.keys]
     of_a_loading = [key for kind in LIMITS for key in kind.loading_keys]
     limits = root.table("limits").allow(*limit_keys)
@@ -46,7 +47,7 @@ def read_loadings(
     day = next((block for block in blocks if "hours" in block), None)
     return [
         (block, _loading(f"loading {number}", block, limits, day, network_at, units))
-        for number, block in enumerate(blocks, 1)
+        for number, block in enumerate(blocks + further, 1)
     ]
 
 

@@ -22,8 +22,9 @@ from jaxwds.problems.notes import notes_on_loadings
 from jaxwds.problems.problem import Problem
 from jaxwds.problems.tables import Source, Table, has_cases, read_table
 from jaxwds.problems.units import SI_VALUE, ProblemUnits, units_of
-from jaxwds.reading.cases import read_cases
+from jaxwds.reading.cases import read_cases, read_survey
 from jaxwds.reading.loadings import read_loadings
+from jaxwds.reading.valves import at_both_ends, read_valves
 
 FORMAT_VERSION = 1
 OBJECTIVES = tuple(name for kind in METRICS for name in kind.objectives)
@@ -34,15 +35,20 @@ _KEYS = (
 )  # fmt: skip
 
 
-def load_problem(source: str | PathLike[str], *, network: Any = None) -> Problem:
+def load_problem(
+    source: str | PathLike[str], *, network: Any = None, objective: str | None = None
+) -> Problem:
     """A benchmark by name, or a problem file.
 
-    `network` (a path, a `Network` or a WNTR model) takes the place of the one that the file names.
+    `network` (a path, a `Network` or a WNTR model) takes the place of the one that the file names,
+    and `objective` of its objective.
     """
     name = str(source).upper()
     path = Path(source)
     if isinstance(source, str) and name in BENCHMARKS:
-        problem = build_problem(read_table(definition_path(name)), Path(), network)
+        problem = build_problem(
+            _aimed(read_table(definition_path(name)), objective), Path(), network
+        )
         return replace(problem, benchmark=name) if network is None else problem
     if not path.suffix and not path.exists():
         raise InputError(
@@ -53,7 +59,17 @@ def load_problem(source: str | PathLike[str], *, network: Any = None) -> Problem
         raise InputError(
             f"{path} is a network, not a problem file. Make one with: jaxwds init {path}"
         )
-    return build_problem(read_table(path), path.parent, network)
+    return build_problem(_aimed(read_table(path), objective), path.parent, network)
+
+
+def _aimed(root: Table, objective: str | None) -> Table:
+    checked_objective(objective)
+    return replace(root, values=root.values | {"objective": objective}) if objective else root
+
+
+def checked_objective(objective: str | None) -> None:
+    if objective not in (None, *OBJECTIVES):
+        raise InputError(f"The objective is '{objective}'. Give one of {', '.join(OBJECTIVES)}.")
 
 
 def make_problem(
@@ -66,6 +82,7 @@ def make_problem(
     hour: float = 0.0,
     hours: float | None = None,
     only_where_demand: bool = False,
+    objective: str | None = None,
 ) -> Problem:
     """Size every pipe of a network (a path, a `Network` or a WNTR model) from one catalogue.
 
@@ -79,7 +96,7 @@ def make_problem(
     when = {"hour": float(hour or loaded.hour)} if hours is None else {"hours": float(hours)}
     limits = sizing_limits(min_pressure, max_pressure, max_velocity, only_where_demand)
     return build_sizing(
-        loaded, catalogue, limits, {"name": "base" if hours is None else "day"} | when
+        loaded, catalogue, limits, {"name": "base" if hours is None else "day"} | when, objective
     )
 
 
@@ -106,6 +123,7 @@ def build_sizing(
     catalogue: str | PathLike[str] | Mapping[str, Sequence[Any]],
     limits: dict[str, Any],
     loading: dict[str, Any],
+    objective: str | None = None,
 ) -> Problem:
     """The problem of sizing every pipe under one loading, in the network's own units."""
     if isinstance(catalogue, str | PathLike):
@@ -124,7 +142,7 @@ def build_sizing(
         "loadings": [loading],
     }
     table = Table(definition, f"The problem for {network.document.name}")
-    return build_problem(table, Path(), network)
+    return build_problem(_aimed(table, objective), Path(), network)
 
 
 def as_network(source: Any, encoding: str | None = None) -> Network:
@@ -153,10 +171,21 @@ def build_problem(root: Table, folder: Path, network: Any = None) -> Problem:
         is_original = hour == original.hour and document is original.document
         return original if is_original else build_network(document, hour)
 
-    blocks = read_loadings(root, network_at, units)
+    surveyed = {metric: keys for metric in metrics if (keys := metric.survey(root))}
+    further = [Table(block, root.file) for block in surveyed.values()]
+    blocks = read_loadings(root, network_at, units, further)
+    surveys = {metric: blocks.pop() for metric in reversed(surveyed)}
     loadings = tuple(loading for block, loading in blocks if not has_cases(block))
     name = root.text("name", Path(original.document.name).stem)
-    definition = root.values | {"name": name} | (offer.inline or {})
+    definition: dict[str, Any] = root.values | {"name": name} | (offer.inline or {})
+    for metric in metrics:
+        definition |= metric.inline(root)
+    if (valves := read_valves(source)) is not None:
+        definition["breaks"] = definition["breaks"] | {"valves": list(map(list, valves))}
+        new_links = [
+            link for link in loadings[0].network.link_ids if link not in original.link_numbers
+        ]
+        valves = sorted({*valves, *at_both_ends(new_links, loadings[0].network)})
     problem = Problem(
         name=name,
         original=original,
@@ -169,6 +198,7 @@ def build_problem(root: Table, folder: Path, network: Any = None) -> Problem:
         units=units,
         start_as_drawn=root.flag("start_as_drawn", True),
         definition=definition,
+        valves=None if valves is None else tuple(valves),
     )
     notes = [*offer.notes, *notes_on_loadings(blocks, loadings, root.table("limits"), units)]
     families = []
@@ -179,7 +209,12 @@ def build_problem(root: Table, folder: Path, network: Any = None) -> Problem:
             notes += excused
     for note in notes:
         warn(note)
-    return replace(problem, cases=tuple(families), notes=(*original.notes, *notes))
+    return replace(
+        problem,
+        cases=tuple(families),
+        surveys={metric: read_survey(*pair, problem) for metric, pair in surveys.items()},
+        notes=(*original.notes, *notes),
+    )
 
 
 def _source_of(root: Table, folder: Path, network: Any) -> Source:

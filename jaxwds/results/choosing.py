@@ -21,24 +21,39 @@ def choose(
     budget: float | None,
     min_resilience: float | None,
     knee: bool,
+    gain: Float[np.ndarray, " n"] | None = None,
 ) -> int:
+    """`gain` is the objective, signed so that it rises, if that is not the resilience."""
     checked_row(0, len(cost))
     if (budget is not None) + (min_resilience is not None) + knee > 1:
         raise InputError("Choose by one of budget, resilience and knee, not several.")
     if budget is not None:
         if not budget >= cost[0]:
             raise InputError(
-                f"No design costs {budget:,.2f} or less. Raise the budget to {cost[0]:,.2f}."
+                f"No design costs {budget:,.2f} or less. Raise the budget to {cost[0]:,.2f}, or "
+                f"see what that money mends with: jaxwds plan FOLDER --budget {budget:.0f}"
             )
         return int(np.searchsorted(cost, budget, "right")) - 1
     if min_resilience is not None:
-        if not min_resilience <= resilience[-1]:
+        if not min_resilience <= resilience.max():
             raise InputError(
                 f"No design has a resilience of {min_resilience:g}. The highest is "
-                f"{resilience[-1]:.6f}."
+                f"{resilience.max():.6f}."
             )
-        return int(np.searchsorted(resilience, min_resilience))
-    return knee_of(cost, resilience) if knee else 0
+        return int(np.argmax(resilience >= min_resilience))
+    return knee_of(cost, resilience if gain is None else gain) if knee else 0
+
+
+def cheapest_within(minutes: Float[np.ndarray, " n"] | None, most: float) -> int:
+    """The first design that loses no more minutes."""
+    if minutes is None:
+        raise InputError("This run has no minutes lost. Search with --objective minutes_lost.")
+    checked_row(0, len(minutes))
+    if not minutes.min() <= most:
+        raise InputError(
+            f"No design loses {most:g} minutes or less. The fewest are {minutes.min():.4f}."
+        )
+    return int(np.argmax(minutes <= most))
 
 
 def checked_row(row: int, size: int) -> int:

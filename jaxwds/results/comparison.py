@@ -31,6 +31,8 @@ class Counts(NamedTuple):
 
 def reference_for(problem: Problem) -> Points | None:
     """A benchmark's 2014 front, if it is on this machine."""
+    if problem.objective != "network_resilience":
+        return None
     try:
         return reference_front(problem.benchmark, download=False) if problem.benchmark else None
     except MissingDataError:

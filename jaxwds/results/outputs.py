@@ -21,7 +21,7 @@ def write_outputs(home: RunFolder, result: Result) -> None:
     home.write_record(result.record)
     table = front_csv(result.problem, result.designs, result.figures)
     home.write("front.csv", encoded(table))
-    home.write("front.png", front_png(result.problem, result.cost, result.resilience))
+    home.write("front.png", front_png(result.problem, result.figures))
     home.write("report.html", report_html(result))
 
 

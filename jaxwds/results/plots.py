@@ -4,16 +4,12 @@ import io
 import warnings
 from typing import Any
 
-import numpy as np
-from jaxtyping import Float
-
+from jaxwds.export.tables import Figures
 from jaxwds.problems.problem import Problem
 from jaxwds.results.comparison import reference_for
 
 
-def draw_front(
-    axes: Any, problem: Problem, cost: Float[np.ndarray, " n"], resilience: Float[np.ndarray, " n"]
-) -> None:
+def draw_front(axes: Any, problem: Problem, figures: Figures) -> None:
     from matplotlib.ticker import EngFormatter
 
     if (reference := reference_for(problem)) is not None:
@@ -26,8 +22,8 @@ def draw_front(
             label=f"2014 front ({len(reference):,})",
         )
     axes.scatter(
-        cost,
-        resilience,
+        cost := figures["cost"],
+        figures[problem.aim.name],
         s=3 if len(cost) > 300 else 12,
         color="#1f5fa8",
         linewidths=0,
@@ -38,21 +34,21 @@ def draw_front(
     axes.set_ylabel(objective_name(problem))
     axes.xaxis.set_major_formatter(EngFormatter())
     axes.grid(alpha=0.25)
-    axes.legend(loc="lower right", markerscale=2)
+    axes.legend(loc="upper right" if problem.aim.is_lowered else "lower right", markerscale=2)
 
 
 def objective_name(problem: Problem) -> str:
+    if problem.aim.name != "resilience":
+        return problem.aim.title
     return "Todini's index" if problem.objective == "todini" else "Network resilience"
 
 
-def front_png(
-    problem: Problem, cost: Float[np.ndarray, " n"], resilience: Float[np.ndarray, " n"]
-) -> bytes:
+def front_png(problem: Problem, figures: Figures) -> bytes:
     from matplotlib.figure import Figure  # slow to import; no pyplot, so no window
 
     figure = Figure(figsize=(8, 5), layout="constrained")
     file = io.BytesIO()
-    draw_front(figure.subplots(), problem, cost, resilience)
+    draw_front(figure.subplots(), problem, figures)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
         figure.savefig(file, dpi=130)

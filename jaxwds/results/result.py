@@ -19,6 +19,7 @@ from jaxwds.export import tables
 from jaxwds.export.files import export_design
 from jaxwds.export.model import wntr_model
 from jaxwds.metrics import aim_of
+from jaxwds.plans.plan import plan_of
 from jaxwds.problems.problem import Problem
 from jaxwds.results import choosing, plots
 from jaxwds.running.folder import RunFolder
@@ -70,10 +71,17 @@ class Result:
         budget: float | None = None,
         min_resilience: float | None = None,
         knee: bool = False,
+        max_minutes_lost: float | None = None,
     ) -> int:
-        """The row of the most resilient design within a budget, the cheapest that reaches a
-        resilience, or the knee. With no argument, the cheapest."""
-        return choosing.choose(self.cost, self.resilience, budget, min_resilience, knee)
+        """The row of the best design within a budget, the cheapest that reaches a resilience or
+        loses no more minutes, or the knee. With no argument, the cheapest."""
+        if max_minutes_lost is None:
+            aim = aim_of(self.record)
+            gain = self.figures[aim.name] * (-1 if aim.is_lowered else 1)
+            return choosing.choose(self.cost, self.resilience, budget, min_resilience, knee, gain)
+        if knee or (budget, min_resilience) != (None, None):
+            raise InputError("Choose by one of budget, resilience, minutes and knee, not several.")
+        return choosing.cheapest_within(self.metrics.get("minutes_lost"), max_minutes_lost)
 
     def to_pandas(self) -> Any:
         """The table of front.csv, as a `pandas.DataFrame`."""
@@ -85,12 +93,17 @@ class Result:
             from matplotlib import pyplot
 
             axes = pyplot.subplots()[1]
-        plots.draw_front(axes, self.problem, self.cost, self.resilience)
+        plots.draw_front(axes, self.problem, self.figures)
         return axes
 
     def to_wntr(self, row: int) -> Any:
         """One design as a `wntr.network.WaterNetworkModel`."""
         return wntr_model(self.problem, self.designs[choosing.checked_row(row, len(self.cost))])
+
+    def plan(self, row: int = 0, *, yearly_budget: float | None = None) -> Any:
+        """One design's works in order, with their reasons, as a `pandas.DataFrame`."""
+        design = self.designs[choosing.checked_row(row, len(self.cost))]
+        return plan_of(self.problem, design).to_pandas(yearly_budget)
 
     def export(
         self,
@@ -100,10 +113,13 @@ class Result:
         loading: str | None = None,
         case: str | None = None,
         crs: str | None = None,
+        yearly_budget: float | None = None,
+        after_year: int | None = None,
     ) -> list[Path]:
         """Write one design as `jaxwds export` does, and give the files' paths."""
         design = self.designs[choosing.checked_row(row, len(self.cost))]
-        options = {"loading": loading, "case": case, "crs": crs}
+        options: dict[str, Any] = {"loading": loading, "case": case, "crs": crs}
+        options |= {"yearly_budget": yearly_budget, "after_year": after_year}
         return export_design(self.problem, design, Path(out), Path(), **options).paths
 
     def __repr__(self) -> str:

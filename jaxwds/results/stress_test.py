@@ -48,13 +48,16 @@ def stress(
     hour: float | None = None,
     min_pressure: float | None = None,
     required_pressure: float | None = None,
+    valves: str | PathLike[str] | None = None,
     out: str | PathLike[str] | None = None,
 ) -> StressTest:
     """Find each junction's fire flow and each outage's loss, as `jaxwds stress` does.
 
     The source is a result or a run folder, with a `row`, or a model. `out` is a new folder.
     """
-    given = _checked(Conditions(hour, min_pressure, required_pressure))
+    given = _checked(
+        Conditions(hour, min_pressure, required_pressure, None if valves is None else str(valves))
+    )
     is_folder = isinstance(source, str | PathLike) and Path(source).is_dir()
     result = as_result(source) if is_folder or isinstance(source, Result) else None
     if result is None:
@@ -90,7 +93,7 @@ def _carried_out(test: Stress) -> StressTest:
 
 
 def _checked(given: Conditions) -> Conditions:
-    for (name, value), least in zip(given._asdict().items(), (0, 0, 0.1), strict=True):
+    for (name, value), least in zip(given._asdict().items(), (0, 0, 0.1), strict=False):
         if value is not None and not least <= value < math.inf:
             raise InputError(f"--{name.replace('_', '-')} is {value:g}. Give {least} or more.")
     return given

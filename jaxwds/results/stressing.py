@@ -12,7 +12,6 @@ from jaxtyping import Float, Int
 
 from hydraulics import Network
 from hydraulics.errors import InputError, InputWarning
-from hydraulics.network import PressureDemand
 from hydraulics.parameters import Parameters
 from hydraulics.simulation.freezing import model_after
 from jaxwds.export.sheets import Rows
@@ -20,7 +19,7 @@ from jaxwds.problems.notes import DAY
 from jaxwds.problems.problem import Loading, Problem
 from jaxwds.problems.tables import Table
 from jaxwds.problems.units import ProblemUnits, units_of
-from jaxwds.problems.usual import FIRE_PRESSURE, USUAL_PRESSURE
+from jaxwds.problems.usual import FIRE_PRESSURE, delivery_law, square_root_law, usual_pressure
 from jaxwds.reading.problem_file import FORMAT_VERSION, build_problem, leaving_all
 from jaxwds.scoring.stress import FireFlows, FireTest, OutageTest
 
@@ -35,6 +34,7 @@ class Conditions(NamedTuple):
     hour: float | None = None
     min_pressure: float | None = None  # during a fire
     required_pressure: float | None = None  # for the whole demand
+    valves: str | None = None  # a CSV file, or TCV
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +72,7 @@ def stress_of(network: Network, given: Conditions, source: Problem | None = None
     least = _first(
         given.min_pressure,
         fires[0].get("min_pressure") if fires else None,
-        _usual(FIRE_PRESSURE, units),
+        usual_pressure(FIRE_PRESSURE, units),
     )
     every = {"pattern": "*"}
     loadings = [
@@ -80,11 +80,10 @@ def stress_of(network: Network, given: Conditions, source: Problem | None = None
         instant | {"each_fire": every | {"flow": 1}},
         instant | {"each_outage": every},
     ]
-    problem = _without_choices(network, units, least, loadings)
-    normal = definition.get("limits", {}).get("min_pressure") or _usual(USUAL_PRESSURE, units)
-    law = PressureDemand(0.0, _first(given.required_pressure, normal) * units.si("pressure"), 0.5)
-    if given.required_pressure is None and network.pressure_demand is not None:
-        law = network.pressure_demand
+    problem = _without_choices(network, units, least, loadings, _valves(network, given, source))
+    law = delivery_law(network, definition, units)
+    if given.required_pressure is not None:
+        law = square_root_law(given.required_pressure * units.si("pressure"))
     fire_cases, outage_cases = problem.cases
     return Stress(
         problem,
@@ -120,7 +119,11 @@ def _at_that_hour(
 
 
 def _without_choices(
-    network: Network, units: ProblemUnits, least: float, loadings: list[dict[str, Any]]
+    network: Network,
+    units: ProblemUnits,
+    least: float,
+    loadings: list[dict[str, Any]],
+    valves: Any = None,
 ) -> Problem:
     definition = {
         "format_version": FORMAT_VERSION,
@@ -129,17 +132,22 @@ def _without_choices(
         "limits": {"min_pressure": least, "only_where_demand": True},
         "loadings": loadings,
     }
+    if valves is not None:
+        definition["breaks"] = {"valves": valves}
     table = Table(definition, f"The stress test of {network.document.name}")
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         return build_problem(table, Path(), network)
 
 
+def _valves(network: Network, given: Conditions, source: Problem | None) -> Any:
+    """As [breaks] has them. A design lacks some of the pipes that its problem may lay."""
+    if given.valves is not None or source is None or source.valves is None:
+        return given.valves
+    return [list(valve) for valve in source.valves if valve[0] in network.link_numbers]
+
+
 def _first(*values: Any) -> float:
     return next(value for value in values if value is not None)
-
-
-def _usual(pressures: dict[str, float], units: ProblemUnits) -> float:
-    return pressures.get(units.pressure, pressures["m"] / units.si("pressure"))
 
 
 def fire_table(stress: Stress, found: FireFlows) -> Rows:
@@ -157,6 +165,8 @@ def outage_table(stress: Stress, normal: float, delivered: Float[np.ndarray, " o
     cases, units = stress.outages.cases, stress.problem.units
     share = np.maximum(1 - delivered / max(normal, 1e-12), 0).round(5)
     rows: Rows = [["Pipe", f"Demand lost ({units.flow})", "Demand lost (%)", "Junctions cut off"]]
+    has_valves = stress.problem.valves is not None
+    rows[0] += ["Pipes in its segment"] * has_valves
     for case in np.argsort(-np.nan_to_num(share, nan=2), kind="stable"):
         lost: list[Any] = [
             _rounded(share[case] * whole) for whole in (normal / units.si("flow"), 100)
@@ -164,6 +174,7 @@ def outage_table(stress: Stress, normal: float, delivered: Float[np.ndarray, " o
         lost = ["no steady state"] * 2 if np.isnan(share[case]) else lost
         rows.append(
             [cases.loading.network.pipe_ids[cases.places[case]], *lost, len(cases.isolated[case])]
+            + [len(cases.bursts[case])] * has_valves
         )
     return rows
 

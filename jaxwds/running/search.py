@@ -28,6 +28,7 @@ from jaxwds.running.working_sets import (
     violation_left_out,
     working_sets,
 )
+from jaxwds.scoring.evaluation import benefits_of
 from jaxwds.scoring.queue import kernel_for
 from jaxwds.scoring.scorer import Rating
 from jaxwds.scoring.searching import usual_operating_cost
@@ -163,7 +164,7 @@ class Search:
         """The designs of some runs that may be on their front, and last the least-violating one."""
         archive = self.cluster.gather(self.live.archive)
         front = entries_of(archive, runs, _SEARCH_NOISE)
-        if self.scorer.is_sifted and not self.setup.settings.exhaustive:
+        if (self.scorer.is_sifted or self.scorer.surveys) and not self.setup.settings.exhaustive:
             front = join(
                 reportable(self.scorer, entries_of(archive, runs)),
                 reportable(self.scorer, self._proven),
@@ -202,7 +203,8 @@ class Search:
         def rescored(designs: Int[np.ndarray, "n decisions"]) -> Rating:
             scores = self.score(designs)
             extra = violation_left_out(self.scorer, position.binding, designs)
-            return scores._replace(violation=scores.violation + extra)
+            benefit = benefits_of(self.scorer, designs, scores).astype(scores.benefit.dtype)
+            return scores._replace(benefit=benefit, violation=scores.violation + extra)
 
         for run in range(self.cluster.runs):
             entries = entries_of(archive, slice(run, run + 1))

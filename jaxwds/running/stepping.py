@@ -14,9 +14,10 @@ from jax import lax
 from hydraulics.kernels.workers import lowered
 from jaxwds.problems.problem import Problem
 from jaxwds.scoring.queue import Kernel
-from jaxwds.scoring.scorer import Rating
-from jaxwds.scoring.sifting import WorkingSet, sifted
-from jaxwds.search.archive import Archive, tolerated_by
+from jaxwds.scoring.scorer import Rating, Scorer
+from jaxwds.scoring.sifting import WorkingSet, sifted, surveyed
+from jaxwds.search.archive import Archive, rival_in, tolerated_by
+from jaxwds.search.pool import violation_in
 from jaxwds.search.requests import Request
 from jaxwds.search.settings import Settings
 from jaxwds.search.stage import Setup, Stage, Tally
@@ -50,9 +51,13 @@ def steps_of(
     answering, found = solver_of(kernel, request)
     offering = telling = sifting = None
     if kernel.scorer.is_sifted and hasattr(request, "offered"):
-        sifting = compile_for(sift, (kernel,), found, request, found.violation, working)[0]
-        arguments = found, state, shapes.archive
-        bounding = compile_for(tolerated, (stage.tolerates, setup), *arguments)[0]
+        sifting = [
+            (
+                compile_for(bound, (stage.rival, setup), found, state, shapes.archive)[0],
+                compile_for(refine, (kernel,), found, request, found.violation, working)[0],
+            )
+            for bound, refine in sifts_of(kernel.scorer)
+        ]
     if hasattr(request, "offered"):
         offering = compile_for(offer, (), shapes.archive, request, found)[0]
     if stage.tell is not None:
@@ -66,8 +71,10 @@ def steps_of(
             there = jax.device_put(working, kernel.device)
 
             def sifted_scores(state: Any, archive: Archive, request: Request, scores: Any) -> Any:
-                most = bounding.result()(scores, state, archive)
-                return sifting.result()(scores, request, most, there)
+                for bounding, refining in sifting:
+                    bounds = bounding.result()(scores, state, archive)
+                    scores = refining.result()(scores, request, bounds, there)
+                return scores
 
             parts.append(sifted_scores)
         for _ in range(count):
@@ -100,7 +107,7 @@ def _compile(
 ) -> tuple[Future[Any], Any]:
     shapes = jax.tree.unflatten(structure, leaves)
     bound = partial(function, *constants)
-    program = lowered(bound, device, *shapes, in_place=function not in (answer, tolerated))
+    program = lowered(bound, device, *shapes, in_place=function not in (answer, tolerated, rivals))
     return _COMPILERS.submit(program.compile), program.out_info
 
 
@@ -143,9 +150,32 @@ def answer(kernel: Kernel, request: Request) -> Any:
     return request.answer(kernel)
 
 
+def sifts_of(scorer: Scorer) -> list[tuple[Callable[..., Any], Callable[..., Rating]]]:
+    """What follows the first rating: how much would matter, and the check that goes so far."""
+    sifts: list[Any] = [(rivals, survey)] * bool(scorer.aimed_survey)
+    return sifts + [(tolerated, sift)] * bool(scorer.families or scorer.whole_periods)
+
+
 def tolerated(by_stage: Any, setup: Setup, scores: Rating, state: Any, archive: Archive) -> Any:
     most = tolerated_by(archive, scores)
-    return most if by_stage is None else jnp.maximum(most, by_stage(setup, state, scores))
+    if by_stage is None:
+        return most
+    rival = by_stage(setup, state, scores)
+    return jnp.maximum(most, jnp.where(scores.benefit >= rival, violation_in(rival), -1))
+
+
+def rivals(by_stage: Any, setup: Setup, scores: Rating, state: Any, archive: Archive) -> Any:
+    """The least benefit with which each design would matter."""
+    least = jax.vmap(rival_in)(archive.front, scores.cost)
+    return least if by_stage is None else jnp.minimum(least, by_stage(setup, state, scores))
+
+
+def survey(
+    kernel: Kernel, scores: Rating, request: Any, rival: Any, working: tuple[WorkingSet, ...]
+) -> Rating:
+    flat = jax.tree.map(jnp.ravel, scores)
+    found = surveyed(kernel, request.columns(), flat, rival.ravel(), working[-1])
+    return scores._replace(benefit=found.benefit.reshape(rival.shape))
 
 
 def sift(

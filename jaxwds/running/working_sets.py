@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float, Int
 
+from jaxwds.scoring.cases import Family
 from jaxwds.scoring.evaluation import rate
 from jaxwds.scoring.scorer import Scorer, scorer_for
 from jaxwds.scoring.screening import verdicts
 from jaxwds.scoring.sifting import WorkingSet
+from jaxwds.scoring.surveys import may_lower_pressures, parts_of, surveyed
 from jaxwds.search.archive import Archive, Entries
 from jaxwds.search.pool import (
     Seeds,
@@ -34,7 +36,7 @@ _FEWEST_REPORTED = 100
 
 @dataclass
 class Binding:
-    """For each family, its cases in the working set."""
+    """For each of `Scorer.screened`, its cases in the working set."""
 
     cases: list[list[int]] = field(default_factory=list)
     screened_at: int | None = None  # evaluations
@@ -42,7 +44,10 @@ class Binding:
 
 def first_binding(scorer: Scorer, *, everything: bool) -> Binding:
     counts = [len(family.cases) for family in scorer.families]
-    return Binding([list(range(n * (everything or n <= _FEW_CASES))) for n in counts])
+    sets = [list(range(n * (everything or n <= _FEW_CASES))) for n in counts]
+    if survey := scorer.aimed_survey:
+        sets.append(np.flatnonzero(may_lower_pressures(survey.cases)).tolist())
+    return Binding(sets)
 
 
 def working_sets(scorer: Scorer, binding: Binding) -> tuple[WorkingSet, ...]:
@@ -51,12 +56,13 @@ def working_sets(scorer: Scorer, binding: Binding) -> tuple[WorkingSet, ...]:
             np.pad(np.array(members, np.int32), (0, len(family.cases) - len(members))),
             np.int32(len(members)),
         )
-        for family, members in zip(scorer.families, binding.cases, strict=True)
+        for family, members in zip(scorer.screened, binding.cases, strict=True)
     )
 
 
 def is_due(scorer: Scorer, binding: Binding, evaluations: int) -> bool:
-    if all(len(own) == len(f.cases) for f, own in zip(scorer.families, binding.cases, strict=True)):
+    pairs = zip(scorer.screened, binding.cases, strict=True)
+    if all(len(members) == len(family.cases) for family, members in pairs):
         return False
     if binding.screened_at is None:
         return True
@@ -78,7 +84,7 @@ def screen(scorer: Scorer, binding: Binding, archive: Archive) -> tuple[Added, E
             [archive.least_violating[np.isfinite(archive.least_violation)][:_SPREAD], *usual]
         )
     holds, added = np.ones(len(designs), bool), []
-    for family, members in zip(scorer.families, binding.cases, strict=True):
+    for family, members in zip(scorer.families, binding.cases, strict=False):
         found = verdicts(scorer, family, designs.astype(problem.design_dtype))
         known = len(members)
         for violation in found.violation[found.violation.any(1)]:
@@ -89,7 +95,20 @@ def screen(scorer: Scorer, binding: Binding, archive: Archive) -> tuple[Added, E
         if members:
             tightest = np.bincount(found.margin[:, members].argmin(1), minlength=len(members))
             members[:] = np.array(members)[np.argsort(-tightest, kind="stable")].tolist()
+    if (survey := scorer.aimed_survey) and len(sample.cost):
+        binding.cases[-1] = _by_loss(scorer, survey, binding.cases[-1], designs)
     return added, pick(sample, holds[: len(sample.cost)])
+
+
+def _by_loss(
+    scorer: Scorer, survey: Family, cases: list[int], designs: Int[np.ndarray, "n decisions"]
+) -> list[int]:
+    """The outages in the order that soonest rules designs out: the greatest share of loss first."""
+    supply = surveyed(scorer, survey, designs)
+    parts = parts_of(supply)
+    uncertain = (parts - supply.worth * survey.cases.cut_off_shares)[:, cases]
+    share = (uncertain / (1 + parts.sum(1, keepdims=True))).mean(0)
+    return np.array(cases, int)[np.argsort(-share, kind="stable")].tolist()
 
 
 def spread_along(front: Any, cheapest: int, others: int) -> Int[np.ndarray, " rows"]:

@@ -31,6 +31,7 @@ from jaxwds.limits.pressure import PressureWatch
 from jaxwds.problems.as_drawn import switches_as_drawn
 from jaxwds.problems.choice import Choice
 from jaxwds.problems.limit import Watch
+from jaxwds.problems.metric import Metric
 from jaxwds.problems.observing import Step
 from jaxwds.problems.problem import Cases, Problem
 from jaxwds.scoring.periods import solves_in
@@ -45,12 +46,18 @@ class Verdict(NamedTuple):
     converged: Bool[Any, "..."]
 
 
+class Supply(NamedTuple):
+    delivered: Float[Any, " batch"]
+    worth: Float[Any, " batch"]  # of losing all of it in this case
+
+
 class Shortfalls(NamedTuple):
     """Of a case, each at its worst step."""
 
     margin: Float[Any, "junctions batch"]  # m above the minimum pressure
     excess: Float[Any, " batch"]  # over all other limits
     converged: Bool[Any, " batch"]
+    supply: Supply | None = None  # in a survey
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +69,7 @@ class Family:
     watches: tuple[Watch, ...]
     events: Events
     timeline: Timeline | None  # if the cases are reached by a run-up from time zero
+    surveyed_for: Metric | None = None  # its cases then sum to that metric, and are no limit
 
     @property
     def solves(self) -> float:
@@ -78,7 +86,7 @@ class Family:
         return lax.div(case, jnp.int32(len(self.cases.places)))
 
 
-def plan_family(problem: Problem, cases: Cases) -> Family:
+def plan_family(problem: Problem, cases: Cases, surveyed_for: Metric | None = None) -> Family:
     loading, operation = cases.loading, cases.loading.operation
     draws = loading.demand > 0
     draws[cases.places if cases.kind == "fire" else []] = True
@@ -92,7 +100,7 @@ def plan_family(problem: Problem, cases: Cases) -> Family:
     if cases.kind == "fire":
         table = Events(cases.places.astype(np.int32), cases.flow)
     elif cases.kind == "outage":
-        table = events.outages(model, cases.places, cases.isolated)
+        table = events.outages(model, cases.shut, cases.isolated)
     else:
         table = Events()
     seconds = round(loading.run_hours * 3600)
@@ -104,6 +112,7 @@ def plan_family(problem: Problem, cases: Cases) -> Family:
         None
         if operation is None
         else plan_timeline(model, operation, seconds, switches_as_drawn(problem)),
+        surveyed_for,
     )
 
 
@@ -133,12 +142,14 @@ def shortfalls_in(
     solver = differentiable_steady_state if choice.is_relaxed else steady_state
     disturbance = events.disturbance_by(model, struck)
 
-    def measured(solution: Solution, demand: Array | None) -> Shortfalls:
+    def measured(solution: Solution, demand: Array) -> Shortfalls:
         step = Step(model, choice.built, solution, demand, None, None)
-        return _measured(family, place, disturbance, step)
+        found = _measured(family, place, disturbance, step)
+        return found._replace(supply=_supply(family, choice, place, step))
 
     if timeline is None or arrival is None:
-        return measured(events.after(model, links, loading.demand, struck, solver).solution, None)
+        aftermath = events.after(model, links, loading.demand, struck, solver)
+        return measured(aftermath.solution, aftermath.demand)
     time = computed_once(gather(jnp.asarray(loading.starts, jnp.int32), family.start_of(case)))
     departure, has_arrived = departure_from(timeline, arrival, time)
     span = Span(time + round(loading.duration * 3600), time, disturbance)
@@ -174,6 +185,18 @@ def _through_the_duration(
     blank = Shortfalls(jnp.full_like(demand, jnp.inf), jnp.zeros_like(demand[0]), None)
     march, found = march_until(model, timeline, links, span, march, timeline.duration, note, blank)
     return found._replace(converged=march.converged)
+
+
+def _supply(
+    family: Family, choice: Choice, place: Int[Array, " batch"], step: Step
+) -> Supply | None:
+    if family.surveyed_for is None:
+        return None
+    problem = choice.problem
+    worth = choice.rows(family.surveyed_for.worth_of_supply(problem), problem.decision_of.diameter)
+    is_burst = family.cases.case_of_pipe[:, None] == place[None]
+    delivered = events.delivered_by(step.model, step.solution, step.demand)
+    return Supply(delivered, total(jnp.where(is_burst, worth, 0)))
 
 
 def _measured(

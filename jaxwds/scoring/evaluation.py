@@ -18,6 +18,7 @@ from jaxwds.scoring.neighbours import neighbour_exists, score_neighbours
 from jaxwds.scoring.queue import Kernel, kernel_for, score_designs
 from jaxwds.scoring.scorer import Rating, Scorer, scorer_for
 from jaxwds.scoring.screening import verdicts
+from jaxwds.scoring.surveys import totals_of
 
 _OPTIONS_IN_A_CALL = 2**19
 _FEWEST_CHUNKS_IN_A_CALL = 8
@@ -66,7 +67,7 @@ def evaluate_neighbours(
     scorer = scorer_for(problem, precision)
     rating = _in_blocks(_score_around, scorer, designs, 2 * len(problem.decisions))
     exists = np.isfinite(rating.cost)
-    if scorer.families:
+    if scorer.families or scorer.surveys:
         _add_cases(scorer, rating, np.flatnonzero(exists), _neighbours_where(designs, exists))
     if precision == "float32" and (failed := ~rating.converged & exists).any():
         _retry(problem, rating, failed, _neighbours_where(designs, failed))
@@ -76,6 +77,16 @@ def evaluate_neighbours(
 def rate(scorer: Scorer, designs: Int[np.ndarray, "n decisions"]) -> Rating:
     """Without the cases."""
     return _in_blocks(_score, scorer, designs, 1)
+
+
+def benefits_of(
+    scorer: Scorer, designs: Int[np.ndarray, "n decisions"], rating: Rating
+) -> Float[np.ndarray, " n"]:
+    """The benefits of rated designs, with every outage that the objective sums over."""
+    if (survey := scorer.aimed_survey) is None:
+        return rating.benefit
+    benefit = scorer.problem.aim.benefit(totals_of(scorer, survey, designs))
+    return np.where(rating.converged, benefit, -np.inf)
 
 
 def rate_in_full(
@@ -117,7 +128,7 @@ def _add_cases(
     places: Int[np.ndarray, " n"],
     designs: Int[np.ndarray, "n decisions"],
 ) -> None:
-    """Add the violations in all cases. `places` are those of the designs in the flat rating."""
+    """Add what all cases show. `places` are those of the designs in the flattened rating."""
     _, benefit, violation, converged = (field.reshape(-1) for field in rating[:4])
     for family in scorer.families:
         at_once = max(_VERDICTS_AT_ONCE // len(family.cases), 1)
@@ -126,6 +137,13 @@ def _add_cases(
             violation[places[rows]] += found.violation.sum(1, float)
             converged[places[rows]] &= found.converged.all(1)
         violation[~converged], benefit[~converged] = np.inf, -np.inf
+    for survey in scorer.surveys:
+        assert survey.surveyed_for is not None and rating.metrics is not None
+        is_solved, values = converged[places], rating.metrics[survey.surveyed_for.name].reshape(-1)
+        values[places] = np.inf
+        values[places[is_solved]] = totals_of(scorer, survey, designs[is_solved])
+        if survey is scorer.aimed_survey:
+            benefit[places] = scorer.problem.aim.benefit(values[places])
 
 
 def _retry(

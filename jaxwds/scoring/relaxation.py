@@ -9,9 +9,9 @@ from jax import Array
 from jaxtyping import Float, Int
 
 from hydraulics.kernels.devices import computed_once, for_device, is_sequential
-from hydraulics.kernels.rows import gather
+from hydraulics.kernels.rows import gather, positive
 from jaxwds.problems.choice import RelaxedChoice
-from jaxwds.scoring.cases import judge, shortfalls_in
+from jaxwds.scoring.cases import Family, Supply, judge, shortfalls_in
 from jaxwds.scoring.instants import score_hour
 from jaxwds.scoring.queue import Kernel, in_chunks
 from jaxwds.scoring.representative_hours import relaxed_period
@@ -36,7 +36,7 @@ class Slopes(NamedTuple):
 
 def watched_slots(scorer: Scorer) -> list[slice]:
     """A slope looks at some cases of each family, which take these slots."""
-    counts = [min(len(family.cases), _MOST_WATCHED) for family in scorer.families]
+    counts = [min(len(family.cases), _MOST_WATCHED) for family in scorer.screened]
     return [slice(*bounds) for bounds in pairwise(accumulate(counts, initial=0))]
 
 
@@ -50,8 +50,19 @@ def score_slopes(
 ) -> Slopes:
     """At the first `count` places in `order`, a chunk at a time."""
 
-    def weighted_sum(position: Float[Array, "decisions batch"], by: Weights) -> tuple[Array, Array]:
-        scores = relaxed_rating(kernel.scorer, position)
+    scorer, cases = kernel.scorer, [watched[:, slots] for slots in watched_slots(kernel.scorer)]
+    in_cases = [
+        _in_cases(kernel, number, position, chosen, order, count)
+        for number, chosen in enumerate(cases)
+    ]
+    surveyed = jnp.zeros(len(position), jnp.float32)
+    if scorer.aimed_survey:
+        surveyed = jnp.maximum(-in_cases[-1][1], 0).sum(1)
+
+    def weighted_sum(
+        position: Float[Array, "decisions batch"], surveyed: Array, by: Weights
+    ) -> tuple[Array, Array]:
+        scores = relaxed_rating(scorer, position, surveyed)
         value = (
             by.log_cost * jnp.log(scores.cost + 1e-9)
             - by.benefit * jnp.maximum(scores.benefit, -1)
@@ -59,14 +70,16 @@ def score_slopes(
         )
         return jnp.where(scores.converged, value, 0).sum(), scores.violation.astype(jnp.float32)
 
-    gradient = for_device(jax.grad(weighted_sum, has_aux=True), kernel.device)
+    gradient = for_device(jax.grad(weighted_sum, (0, 1), has_aux=True), kernel.device)
 
     def note(turns: Array, known: Slopes) -> Slopes:
         places = order[turns]
-        slope, violation = gradient(
-            position[places].T, Weights(*(part[places] for part in weights))
-        )
-        fresh = Slopes(jnp.where(jnp.isfinite(slope), slope, 0).T, violation)
+        by = Weights(*(part[places] for part in weights))
+        (slope, per_loss), violation = gradient(position[places].T, surveyed[places], by)
+        slope = slope.T
+        if scorer.aimed_survey:
+            slope += per_loss[:, None] * in_cases[-1][0][places]
+        fresh = Slopes(jnp.where(jnp.isfinite(slope), slope, 0), violation)
         return jax.tree.map(lambda old, new: old.at[places].set(new), known, fresh)
 
     nothing = Slopes(jnp.zeros_like(position), jnp.zeros(len(position), jnp.float32))
@@ -74,13 +87,10 @@ def score_slopes(
         slopes = note(jnp.minimum(jnp.arange(kernel.chunk), jnp.maximum(count - 1, 0)), nothing)
     else:
         slopes = in_chunks(kernel, count, note, nothing)
-    margins = []
-    for number, slots in enumerate(watched_slots(kernel.scorer)):
-        slope, margin = _in_cases(kernel, number, position, watched[:, slots], order, count)
+    for slope, margin in in_cases[: len(scorer.families)]:
         violation = slopes.violation + jnp.where(margin < 0, -margin, 0).sum(1)
         slopes = Slopes(slopes.slope + weights.violation[:, None] * slope, violation)
-        margins.append(margin)
-    return slopes._replace(margin=jnp.hstack(margins) if margins else None)
+    return slopes._replace(margin=jnp.hstack([margin for _, margin in in_cases]) if cases else None)
 
 
 def _in_cases(
@@ -91,9 +101,12 @@ def _in_cases(
     order: Int[Array, " n"],
     count: Int[Array, ""],
 ) -> tuple[Float[Array, "n decisions"], Float[Array, "n slots"]]:
-    """The slope of the summed violation, and each case's margin, in the family of that number."""
+    """The slope of the summed violation, and each case's margin, in the family of that number.
+
+    In a survey, its loss stands for the violation.
+    """
     scorer, slots = kernel.scorer, watched.shape[1]
-    family = scorer.families[number]
+    family = scorer.screened[number]
     arrivals = scorer.guides.arrivals[number] if scorer.guides else None
 
     def violation(position: Float[Array, "decisions batch"], case: Array) -> tuple[Array, Array]:
@@ -101,7 +114,13 @@ def _in_cases(
         arrival = None
         if arrivals is not None:
             arrival = computed_once(gather(jnp.asarray(arrivals), family.start_of(case)).T)
-        found = judge(shortfalls_in(family, choice, case, arrival))
+        shortfalls = shortfalls_in(family, choice, case, arrival)
+        if shortfalls.supply is not None:
+            loss = jnp.where(
+                shortfalls.converged, _loss_beyond_the_cut(family, shortfalls.supply, case), 0
+            )
+            return loss.sum(), -loss.astype(jnp.float32)
+        found = judge(shortfalls)
         excess = jnp.where(found.converged, found.violation, 1)
         return excess.sum(), jnp.where(excess > 0, -excess, found.margin).astype(jnp.float32)
 
@@ -120,10 +139,18 @@ def _in_cases(
     return in_chunks(kernel._replace(chunk=at_once), count, note, nothing)
 
 
-def relaxed_rating(scorer: Scorer, position: Float[Array, "decisions batch"]) -> Rating:
+def _loss_beyond_the_cut(survey: Family, supply: Supply, case: Int[Array, " batch"]) -> Array:
+    cut_off = gather(jnp.asarray(survey.cases.cut_off_shares, supply.worth.dtype), case)
+    demand = float(survey.cases.loading.demand.clip(min=0).sum())
+    return supply.worth * positive(1 - supply.delivered / demand - cut_off)
+
+
+def relaxed_rating(
+    scorer: Scorer, position: Float[Array, "decisions batch"], surveyed: Array | float = 0.0
+) -> Rating:
     choice = RelaxedChoice(scorer.problem, position.astype(scorer.precision))
     outcomes = [score_hour(hour, choice)[0] for hour in scorer.hours]
     for number, period in enumerate(scorer.periods):
         assert scorer.guides is not None
         outcomes.append(relaxed_period(period, scorer.guides.hours[number], choice))
-    return rating_of(choice, outcomes)
+    return rating_of(choice, outcomes, surveyed=surveyed)

@@ -58,6 +58,7 @@ class Scorer:
     hours: tuple[Hour, ...]
     periods: tuple[Period, ...]
     families: tuple[Family, ...]  # which `score_chunk` leaves out
+    surveys: tuple[Family, ...]  # likewise, but for what is certain of their metrics
     whole_periods: tuple[Period, ...] = ()  # of which `periods` holds only the first day
     guides: Guides | None = None
     reported: tuple[str, ...] = ()  # metrics
@@ -73,7 +74,17 @@ class Scorer:
     @property
     def is_sifted(self) -> bool:
         """Whether `score_chunk` leaves some checks out."""
-        return bool(self.families or self.whole_periods)
+        return bool(self.screened or self.whole_periods)
+
+    @property
+    def aimed_survey(self) -> Family | None:
+        """That of the objective."""
+        return next((one for one in self.surveys if one.surveyed_for is self.problem.aim), None)
+
+    @property
+    def screened(self) -> tuple[Family, ...]:
+        """The families of which a search looks at a working set."""
+        return (*self.families, *filter(None, [self.aimed_survey]))
 
     @property
     def parts(self) -> tuple[Hour | Period, ...]:
@@ -82,14 +93,14 @@ class Scorer:
     @property
     def design_bytes(self) -> int:
         itemsize = np.dtype(self.precision).itemsize
-        return max(bytes_per_design(part.model, itemsize) for part in (*self.parts, *self.families))
+        return max(bytes_per_design(part.model, itemsize) for part in (*self.parts, *self.screened))
 
     @property
     def work(self) -> float:
         """About how many nanoseconds of one core a design takes. Sizes budgets and steps."""
         in_cases = sum(
             min(len(family.cases), _CASES_FOR_A_CHILD) * family.solves * _solve_work(family.model)
-            for family in self.families
+            for family in self.screened
         )
         marched = self._work_in_run_ups + _work_of(self.sifted_periods)
         return self.work_alone + in_cases + _SIFTED_SHARE * marched
@@ -102,7 +113,7 @@ class Scorer:
     def work_in_all_cases(self) -> float:
         each = (
             len(family.cases) * family.solves * _solve_work(family.model)
-            for family in self.families
+            for family in self.families + self.surveys
         )
         return sum(each) + self._work_in_run_ups
 
@@ -113,7 +124,7 @@ class Scorer:
     @property
     def _work_in_run_ups(self) -> float:
         return sum(
-            family.solves_in_the_run_up * _solve_work(family.model) for family in self.families
+            family.solves_in_the_run_up * _solve_work(family.model) for family in self.screened
         )
 
 
@@ -130,18 +141,18 @@ def _solve_work(model: Model) -> float:
 
 @lru_cache(maxsize=8)
 def scorer_for(problem: Problem, precision: str) -> Scorer:
-    hours, periods, families = _plan_loadings(problem)
+    hours, periods, families, surveys = _plan_loadings(problem)
     if precision == "float32":  # what is reported starts from flows that meet the demand exactly
         hours = tuple(starting_as_drawn(problem, hour) for hour in hours)
     reported = [metric.name for metric in problem.further_metrics]
     reported += ["resilience"] * (problem.aim.name != "resilience")
-    return Scorer(problem, precision, hours, periods, families, reported=tuple(reported))
+    return Scorer(problem, precision, hours, periods, families, surveys, reported=tuple(reported))
 
 
 @lru_cache(maxsize=8)
 def _plan_loadings(
     problem: Problem,
-) -> tuple[tuple[Hour, ...], tuple[Period, ...], tuple[Family, ...]]:
+) -> tuple[tuple[Hour, ...], tuple[Period, ...], tuple[Family, ...], tuple[Family, ...]]:
     instants = [loading for loading in problem.loadings if loading.operation is None]
     hours = tuple(
         hour
@@ -150,7 +161,11 @@ def _plan_loadings(
     )
     lasting = (loading for loading in problem.loadings if loading.operation is not None)
     periods = tuple(plan_period(problem, loading) for loading in lasting)
-    return hours, periods, tuple(plan_family(problem, cases) for cases in problem.cases)
+    families = tuple(plan_family(problem, cases) for cases in problem.cases)
+    surveys = tuple(
+        plan_family(problem, cases, metric) for metric, cases in problem.surveys.items()
+    )
+    return hours, periods, families, surveys
 
 
 def score_chunk(
@@ -200,14 +215,22 @@ def shortfalls_of_chunk(
     return shortfalls_in(family, scorer.choice_of(designs), case, arrival)
 
 
-def rating_of(choice: Choice, outcomes: list[Outcome], reported: tuple[str, ...] = ()) -> Rating:
-    """Over all loadings: the sum of the costs, the benefit, and the sum of the violations."""
+def rating_of(
+    choice: Choice,
+    outcomes: list[Outcome],
+    reported: tuple[str, ...] = (),
+    surveyed: Array | float = 0.0,
+) -> Rating:
+    """Over all loadings: the sum of the costs, the benefit, and the sum of the violations.
+
+    `surveyed` is what outages add to the objective's metric.
+    """
     problem, values = choice.problem, {}
     for metric in problem.metrics:
         readings = [one.readings[metric.name] for one in outcomes if metric.name in one.readings]
         values[metric.name] = metric.value(choice, jnp.vstack(readings) if readings else None)
     capital, *operating = (values[metric.name] for metric in problem.metrics if metric.is_cost)
-    benefit = problem.aim.benefit(values[problem.aim.name]).astype(choice.dtype)
+    benefit = problem.aim.benefit(values[problem.aim.name] + surveyed).astype(choice.dtype)
     violation = total(jnp.vstack([outcome.violation for outcome in outcomes]))
     converged = jnp.vstack([outcome.converged for outcome in outcomes]).all(0)
     converged &= jnp.isfinite(benefit) & jnp.isfinite(violation)

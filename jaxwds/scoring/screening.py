@@ -15,7 +15,7 @@ from hydraulics.kernels.rows import gather
 from hydraulics.kernels.workers import dealt, lowered, workers
 from hydraulics.simulation.run_up import arrival_size
 from jaxwds.problems.problem import Cases, Problem
-from jaxwds.scoring.cases import Family, Shortfalls, Verdict, judge
+from jaxwds.scoring.cases import Family, Shortfalls, Supply, Verdict, judge
 from jaxwds.scoring.queue import Kernel, in_chunks, kernel_for, packed, unpacked
 from jaxwds.scoring.scorer import Scorer, run_up_chunk, scorer_for, shortfalls_of_chunk
 
@@ -169,7 +169,8 @@ def _compiled(
             return jax.tree.map(partial(_written, pairs[0]), known, fresh)
 
         margin = jnp.zeros((len(family.model.static_head), capacity), kernel.scorer.precision)
-        shapes = jax.eval_shape(measure, Shortfalls(margin, margin[0], margin[0] > 0))
+        supply = Supply(margin[0], margin[0]) if family.surveyed_for else None
+        shapes = jax.eval_shape(measure, Shortfalls(margin, margin[0], margin[0] > 0, supply))
         return in_chunks(kernel, count, note, jax.tree.map(jnp.zeros_like, shapes))
 
     arrivals = family.timeline and _blank_arrivals(family, _DESIGNS_IN_A_CALL, np)

@@ -39,10 +39,10 @@ def first_day_scorer(problem: Problem, precision: str) -> Scorer:
 def guided(scorer: Scorer) -> Scorer:
     """The scorer with the tank levels and statuses that its gradients take as given."""
     problem = scorer.problem
-    if not (scorer.periods or any(family.timeline for family in scorer.families)):
+    if not (scorer.periods or any(family.timeline for family in scorer.screened)):
         return scorer
     designs, arrivals = trial_designs(problem), []
-    for family in scorer.families:
+    for family in scorer.screened:
         table = arrivals_of(scorer, family, designs)
         arrivals.append(None if table is None else table[np.argmax(table[:, -1, 0])])
     periods = scorer_for(problem, scorer.precision).periods

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jaxtyping import Bool, Float, Int
 
 from hydraulics import InputError
 from hydraulics.elements.friction import Coefficients, link_coefficients
 from hydraulics.kernels.devices import bytes_per_design, chunk_size, computed_once
-from hydraulics.kernels.rows import column, place_of_smallest, total
+from hydraulics.kernels.rows import place_of_smallest
 from hydraulics.kernels.workers import dealt, lowered, workers
 from hydraulics.network import PressureDemand
 from hydraulics.parameters import Parameters
@@ -179,24 +179,17 @@ class OutageTest:
 
     @cached_property
     def _events(self) -> Events:
-        places = np.append(self.cases.places, 0)
         nothing = np.zeros(0, int)
-        table = events.outages(self._solver.model, places, [*self.cases.isolated, nothing])
-        table.broken[-1] = -1  # type: ignore[index]
-        return table
+        shut, isolated = [*self.cases.shut, nothing], [*self.cases.isolated, nothing]
+        return events.outages(self._solver.model, shut, isolated)
 
     @cached_property
     def _solver(self) -> _Solver:
         demand = self.cases.loading.demand
         network = replace(self.cases.loading.network, pressure_demand=self.law)
         model = build_model(network, *self.lacking, any_may_break=True, draws=demand > 0)
-        return _Solver(model, demand, partial(_delivered, model, demand), {})
+        return _Solver(model, demand, partial(_delivered, model), {})
 
 
-def _delivered(
-    model: Model, demand: Float[np.ndarray, " junctions"], after: Aftermath
-) -> tuple[Array]:
-    flow, first = after.solution.flow, model.fittings.valves.stop
-    wanted = jnp.where(after.isolated, 0, column(np.maximum(demand, 0), flow))
-    withheld = lax.slice_in_dim(flow, first, first + model.fittings.outflows.demands)
-    return (total(jnp.broadcast_to(wanted, (len(wanted), flow.shape[1]))) + total(withheld),)
+def _delivered(model: Model, after: Aftermath) -> tuple[Array]:
+    return (events.delivered_by(model, after.solution, after.demand),)

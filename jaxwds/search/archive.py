@@ -121,6 +121,12 @@ def improves(
     return benefit > jnp.where(rival < 0, -jnp.inf, front.benefit[rival] + margin)
 
 
+def rival_in(front: Entries, cost: Float[Array, " n"]) -> Float[Array, " n"]:
+    """The highest benefit that each cost already buys."""
+    rival = place_in(front.cost, cost, "right") - 1
+    return jnp.where(rival < 0, -jnp.inf, front.benefit[rival])
+
+
 def tolerated_by(archive: Archive, scores: Rating) -> Float[Array, "runs n"]:
     """The most violation with which each candidate would still change the archive."""
     would_enter = jax.vmap(improves)(archive.front, scores.cost, scores.benefit)

@@ -9,7 +9,7 @@ from jaxtyping import Int
 from scipy.sparse.csgraph import connected_components
 
 from jaxwds.problems.problem import Problem
-from jaxwds.scoring.evaluation import rate
+from jaxwds.scoring.evaluation import benefits_of, rate
 from jaxwds.scoring.searching import first_day_scorer
 from jaxwds.scoring.tightest import margins_at, tightest_in
 from jaxwds.search.programme import Changes, best_changes
@@ -41,7 +41,8 @@ def exchanged(
         rating = rate(first_day_scorer(problem, "float64"), designs)
         cost = rating.cost
     if floor > -np.inf:
-        margins = np.column_stack([margins, _METRES_IN_BENEFIT * (rating.benefit - floor)])
+        benefit = benefits_of(scorer, designs, rating)
+        margins = np.column_stack([margins, _METRES_IN_BENEFIT * (benefit - floor)])
     cost = cost - problem.fixed_cost
     nearby = designs[np.where((margins >= 0).all(1), cost, np.inf).argmin()]
     solved = np.flatnonzero(np.isfinite(margins[:-1]).all(1))

@@ -159,8 +159,8 @@ class Stage(Generic[State]):
     start: Callable[[Outset], Start[State]]
     ask: Callable[[Setup, State, Archive, Tally], tuple[State, Request]]
     tell: Callable[[Setup, State, Archive, Request, Any], State] | None = None
-    # Where a problem has cases: the most violation with which each design would matter to `tell`.
-    tolerates: Callable[[Setup, State, Any], Array] | None = field(default=None, kw_only=True)
+    # Where a problem has cases: the merit that each design must reach to matter to `tell`.
+    rival: Callable[[Setup, State, Any], Array] | None = field(default=None, kw_only=True)
     # On the host, at the end of a phase: the seeds that it leaves.
     harvest: Callable[[Setup, State], Seeds] | None = None
     # Its weight in a cycle, by the cycle's number; and its phases for so many evaluations, each

@@ -60,10 +60,11 @@ def validate(
 
 def _default_count(problem: Problem, size: int) -> int:
     """A day or a set of cases takes EPANET many solves."""
-    if not (problem.cases or any(loading.operation for loading in problem.loadings)):
+    families = *problem.cases, *problem.surveys.values()
+    if not (families or any(loading.operation for loading in problem.loadings)):
         return size
     work = sum(map(work_of_a_run, problem.loadings))
-    work += sum(len(cases) * work_of_a_run(cases.loading) for cases in problem.cases)
+    work += sum(len(cases) * work_of_a_run(cases.loading) for cases in families)
     return int(np.clip(_CHECKING_WORK // work, _FEWEST_DESIGNS, _SAMPLED_DESIGNS))
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -163,7 +163,15 @@ def _lasting(problem: Problem, hours: float) -> Problem:
         rule = block.get("tank_rule", True)
         lenient = rule is not False and ({} if rule is True else rule) | {"tolerance": 1}
         loadings.append(block | {"hours": hours, "tank_rule": lenient})
-    return variant_of(problem, loadings=loadings)
+    return replace(variant_of(problem, loadings=loadings), **_limits_alone(problem))
+
+
+def _limits_alone(problem: Problem) -> dict[str, Any]:
+    """The fields that spare a problem its further metrics."""
+    metrics = tuple(
+        metric for metric in problem.metrics if metric.name in ("resilience", "capital")
+    )
+    return {"metrics": metrics, "objective": metrics[0].objectives[0], "surveys": {}}
 
 
 def _follows_tanks(loading: Loading) -> bool:

@@ -82,6 +82,13 @@ class Reference:
         limited = replace(loading, min_pressure=least, max_pressure=most, idle_pressure=idle)
         return self.margins_in(limited, built, steps, extra)
 
+    def delivered_in(self, scenarios: Scenarios, cases: Cases, case: int) -> float:
+        """What customers get in an outage. Only a supply that it cuts off is stopped for EPANET."""
+        loading, isolated = cases.loading, cases.isolated[case]
+        content = scenarios.of_case(cases, case, isolated[loading.demand[isolated] < 0])
+        drawn = self._run(loading, content, scenarios.start_of(0)).demand[0]
+        return np.clip(drawn, 0, np.maximum(loading.demand, 0)).sum()
+
     def _cut_off(self, scenarios: Scenarios, cases: Cases, case: int, start: int) -> np.ndarray:
         """The junctions that the problem excuses, but for customers whom EPANET still serves."""
         loading, turn = cases.loading, case % len(cases.places)
@@ -90,7 +97,7 @@ class Reference:
             return claimed
         steps = self._run(loading, scenarios.of_case(cases, case, ()), start)
         carries = np.abs(steps.flow[0]) > IDLE_FLOW
-        carries[cases.places[turn]] = False
+        carries[cases.shut[turn]] = False
         is_served = ~loading.network.cut_off(carries)[claimed] & (loading.demand[claimed] > 0)
         return claimed[~(is_served & steps.converged[0])]
 

@@ -1,6 +1,7 @@
 """Give EPANET each design as it is exported, and measure how far the two solvers differ."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,9 +22,12 @@ from jaxwds.metrics.resilience import resilience_of
 from jaxwds.problems.limit import Margins
 from jaxwds.problems.notes import DAY
 from jaxwds.problems.problem import Cases, Loading, Problem
+from jaxwds.scoring.cases import Family
 from jaxwds.scoring.evaluation import Scores, evaluate
 from jaxwds.scoring.extremes import Breach, breaches_in, extremes_of, side_by_side
+from jaxwds.scoring.scorer import scorer_for
 from jaxwds.scoring.screening import case_margins
+from jaxwds.scoring.surveys import parts_of, surveyed
 from jaxwds.search.pool import pick
 from jaxwds.verification.epanet_reference import (
     Reference,
@@ -43,6 +47,7 @@ DAY_RESILIENCE_TOLERANCE = 1e-3
 CASE_TOLERANCE = 5e-3  # m; a fire's steep losses magnify what EPANET lets through closed links
 # Designs that miss their limits by more than this many metres have heads of no physical meaning.
 _MOST_COMPARED_VIOLATION = 100.0
+_LEAST_SHARE = 1e-4  # of the demand; EPANET resolves no smaller loss
 _DESIGNS_AT_ONCE = 1024
 _LIMITS_OF_THE_DAY = ("name", "network", "demand", "required_pressure", "max_pressure")
 
@@ -186,6 +191,9 @@ def _worst_gaps(
             gaps += [
                 _Gaps(metric=gap, metric_excess=gap / of.tolerance) for of, gap in shares.items()
             ]
+            gaps += [
+                _survey_gaps(runs, survey) for survey in scorer_for(problem, "float64").surveys
+            ]
             yield np.max(gaps, 0)
 
 
@@ -228,6 +236,22 @@ def _case_gaps(runs: Runs, cases: Cases, ours: Float[np.ndarray, " cases"]) -> _
     if cases.loading.operation is None:
         return _Gaps(case_pressure=gap, excess=excess)
     return _Gaps(lowest_pressure=gap, excess=excess)
+
+
+def _survey_gaps(runs: Runs, survey: Family) -> _Gaps:
+    """The differences in single outages add up, and do not cancel."""
+    problem, cases = runs.problem, survey.cases
+    assert survey.surveyed_for is not None
+    scenarios = Scenarios(runs.document, cases.loading)
+    ours = pick(surveyed(scorer_for(problem, "float64"), survey, problem.checked([runs.design])), 0)
+    delivered = on_every_core(
+        partial(runs.reference.delivered_in, scenarios, cases), range(len(cases))
+    )
+    theirs = parts_of(ours._replace(delivered=np.array(delivered)))
+    gap = np.abs(parts_of(ours) - theirs).sum() / max(
+        theirs.sum(), _LEAST_SHARE * ours.worth.sum(), 1e-12
+    )
+    return _Gaps(metric=gap, metric_excess=gap / survey.surveyed_for.tolerance)
 
 
 def _gaps(

@@ -125,7 +125,7 @@ def test_one_of_each_serves_the_search_validation_exports_and_the_report(tmp_pat
     monkeypatch.setattr(problem_file, "METRICS", (*METRICS, Leakage))
     monkeypatch.setattr(loadings, "LIMITS", (*LIMITS, MaxFlow))
     keys = ('name = "Town"', "flush_to = 140\nleakage_price = 50")
-    problem = town_problem(tmp_path, keys, ("P[1-8]", "P[1-4]"), extra="max_flow = 64")
+    problem = town_problem(tmp_path, keys, ("P[1-8]", "P[1-4]"), extra="max_flow = 66")
     result = jaxwds.optimise(problem, out=tmp_path / "run")
     np.testing.assert_allclose(points_of(result), true_front(problem))
     wide = np.array([[3, 3, 3, 3, 0]])

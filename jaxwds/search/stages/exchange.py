@@ -42,7 +42,7 @@ class Walk(NamedTuple):
 def plan(setup: Setup, evaluations: int) -> list[Phase]:
     """As many walks as take the time of so many evaluations."""
     scorer, solves = setup.scorer, _most_solves(setup)
-    cases = sum(len(family.cases) for family in scorer.families)
+    cases = sum(len(family.cases) for family in scorer.screened)
     in_cases = scorer.work_in_all_cases * min(MOST_CASES / max(cases, 1), 1)
     measuring = solves / 2 * (_MEASURING_WORK * scorer.work_alone + in_cases)
     in_a_walk = len(_MOST_CHANGES) * (_WALKERS * _PROGRAMME_WORK + measuring)
@@ -123,7 +123,7 @@ def _donors(outset: Outset, pool: Seeds, floor: float) -> Population:
 
 def _share(setup: Setup, cycle: int) -> float:
     is_used = setup.settings.exchange and len(setup.problem.decisions) >= _FEWEST_DECISIONS
-    return (0.4 if setup.problem.cases else 0.15) * is_used
+    return (0.4 if setup.scorer.screened else 0.15) * is_used
 
 
 STAGE = Stage(
@@ -135,5 +135,5 @@ STAGE = Stage(
     lambda setup, walk: trial.harvest(setup, walk.finds),
     share=_share,
     plan=plan,
-    tolerates=trial.tolerates,
+    rival=trial.rival,
 )

@@ -56,11 +56,11 @@ def plan(setup: Setup, evaluations: int) -> list[Phase]:
     waves = max(1, -(-(evaluations // in_a_step) // _MOST_STEPS))
     affordable = evaluations // (setup.settings.runs * each * _FEWEST_STARTS)
     needed = min(len(setup.problem.decisions) // _DECISIONS_FOR_A_STEP, affordable, _MOST_STEPS)
-    fewest = _MOST_STEPS if setup.problem.cases else max(needed, _FEWEST_STEPS)
+    fewest = _MOST_STEPS if setup.scorer.screened else max(needed, _FEWEST_STEPS)
     steps = max(evaluations // in_a_step // waves, fewest)
     starts = min(evaluations // (setup.settings.runs * each * steps), setup.width)
     # Among many cases evolution is so slow that even one descent in each run pays.
-    if starts < (1 if setup.problem.cases else min(_FEWEST_STARTS, setup.width)):
+    if starts < (1 if setup.scorer.screened else min(_FEWEST_STARTS, setup.width)):
         return []
     seeds = starts * setup.settings.runs
     wave = [Phase("gradient", each * steps * seeds, steps), Phase("trial", seeds)]
@@ -142,7 +142,7 @@ def _slots(setup: Setup) -> int:
 
 def _first_cases(setup: Setup, slots: int) -> Int[np.ndarray, " slots"]:
     cases = np.zeros(slots, np.int32)
-    for family, part in zip(setup.scorer.families, watched_slots(setup.scorer), strict=True):
+    for family, part in zip(setup.scorer.screened, watched_slots(setup.scorer), strict=True):
         cases[part] = np.linspace(0, len(family.cases) - 1, part.stop - part.start).round()
     return cases
 
@@ -150,7 +150,7 @@ def _first_cases(setup: Setup, slots: int) -> Int[np.ndarray, " slots"]:
 def _watched_next(setup: Setup, state: Descents, found: Slopes) -> Int[Array, "runs starts slots"]:
     """Each start keeps its tightest cases, and its other slots go through all cases in turn."""
     parts = []
-    for family, part in zip(setup.scorer.families, watched_slots(setup.scorer), strict=True):
+    for family, part in zip(setup.scorer.screened, watched_slots(setup.scorer), strict=True):
         assert found.margin is not None
         case = state.watched[..., part]
         margin = found.margin[..., part]
@@ -214,6 +214,6 @@ STAGE = Stage(
     ask,
     tell,
     harvest,
-    share=lambda setup, cycle: (0.5 if setup.problem.cases else 0.1) * setup.settings.gradient,
+    share=lambda setup, cycle: (0.5 if setup.scorer.screened else 0.1) * setup.settings.gradient,
     plan=plan,
 )

@@ -16,7 +16,7 @@ from jaxtyping import Float, Int
 from jaxwds.scoring.scorer import Rating
 from jaxwds.search.archive import Archive, Entries, place_in
 from jaxwds.search.moves import Relatives, children_of, designs_in, draws_of, signed_reach
-from jaxwds.search.pool import Seeds, entries_of, join, length_along, merit_of, pick, violation_in
+from jaxwds.search.pool import Seeds, entries_of, join, length_along, merit_of, pick
 from jaxwds.search.randomness import Key
 from jaxwds.search.requests import Designs
 from jaxwds.search.stage import Outset, Phase, Setup, Stage, Start, Tally
@@ -110,11 +110,11 @@ def tell(setup: Setup, islands: Islands, archive: Archive, request: Any, scores:
     return jax.vmap(settle)(islands, request.design, scores.cost, merit)
 
 
-def tolerates(setup: Setup, islands: Islands, scores: Rating) -> Float[Array, "runs n"]:
-    holder = jax.vmap(lambda of_run, cost: of_run.merit[_contested(setup, of_run, cost)])(
-        islands, scores.cost
-    )
-    return jnp.where(scores.benefit >= holder, violation_in(holder), -1)
+def rival(setup: Setup, islands: Islands, scores: Rating) -> Float[Array, "runs n"]:
+    def holder(of_run: Islands, cost: Array) -> Array:
+        return of_run.merit[_contested(setup, of_run, cost)]
+
+    return jax.vmap(holder)(islands, scores.cost)
 
 
 def _contested(
@@ -198,5 +198,5 @@ STAGE = Stage(
     tell,
     share=lambda setup, cycle: 0.48 * setup.settings.islands,
     plan=plan,
-    tolerates=tolerates,
+    rival=rival,
 )

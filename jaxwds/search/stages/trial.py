@@ -50,8 +50,8 @@ def tell(setup: Setup, state: Trial, archive: Archive, request: Any, scores: Rat
     return Trial(Seeds(state.seeds.design, scores.cost, merit), scores.converged)
 
 
-def tolerates(setup: Setup, state: Any, scores: Rating) -> Float[Array, "runs n"]:
-    return jnp.full_like(scores.violation, jnp.inf)
+def rival(setup: Setup, state: Any, scores: Rating) -> Float[Array, "runs n"]:
+    return jnp.full_like(scores.violation, -jnp.inf)
 
 
 def harvest(setup: Setup, state: Trial) -> Seeds:
@@ -82,5 +82,5 @@ STAGE = Stage(
     share=lambda setup, cycle: 0.02 * (cycle == 0 and setup.problem.start_as_drawn),
     plan=lambda setup, evaluations: [Phase("trial", min(evaluations, setup.batch), _AS_DRAWN)],
     counts_as="seeds",
-    tolerates=tolerates,
+    rival=rival,
 )

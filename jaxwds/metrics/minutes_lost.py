@@ -1,0 +1,136 @@
+"""The minutes a year for which breaks leave the average customer without water: [breaks]."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from hydraulics.kernels.rows import total
+from jaxwds.decisions.pipes import pipe_decisions
+from jaxwds.problems.choice import Choice
+from jaxwds.problems.metric import Metric
+from jaxwds.problems.observing import PerDesign
+from jaxwds.problems.pipe_lists import read_break_rates
+from jaxwds.problems.problem import Problem
+from jaxwds.problems.selecting import place_of, tags_of
+from jaxwds.problems.tables import Source, Table, has_cases
+
+USUAL_RATE = 0.07  # breaks a km and year
+USUAL_HOURS = 8.0
+_LOG_OF_A_YEAR = float(np.log1p(365 * 24 * 60))
+_IMPLAUSIBLE_RATE = 50.0
+_OF_THE_DEMAND = ("demand_multiplier", "growth", "demand")
+
+
+@dataclass(frozen=True)
+class MinutesLost(Metric):
+    """Each segment adds its minutes shut a year, times the share of the demand that it loses."""
+
+    old_rates: tuple[float, ...]  # of each pipe as drawn
+    new_rate: float
+    hours: float
+    listed: tuple[tuple[str, float], ...]  # the rates of single pipes
+
+    name = "minutes_lost"
+    title = "Minutes lost a year"
+    keys = ("breaks",)
+    objectives = ("minutes_lost",)
+    is_lowered = True
+
+    @classmethod
+    def read(cls, source: Source) -> "MinutesLost | None":
+        root, network = source.root, source.network
+        if "breaks" not in root and root.text("objective", "").lower() != cls.name:
+            return None
+        table = root.table("breaks").allow(
+            "rate", "new_rate", "hours", "valves", "hour", "rate_by_tag", "rate_at", "file"
+        )
+        usual = _rate(table, "rate", USUAL_RATE)
+        tag_of, by_tag = tags_of(network, "LINK"), table.table("rate_by_tag")
+        for tag in by_tag.values:
+            if not any(tag_of.get(pipe) == tag for pipe in network.pipe_ids):
+                raise by_tag.error(tag, "is the tag of no pipe. Correct it; letter case counts.")
+        listed = (
+            read_break_rates(source.folder / table.text("file"), network) if "file" in table else {}
+        )
+        stated, pipes = table.table("rate_at"), set(network.pipe_ids)
+        for pipe in stated.values:
+            if pipe not in pipes:
+                place_of(stated, pipe, pipe, network.pipe_ids, "pipe", network)
+            listed[pipe] = stated.number(pipe, least=0)
+        rates = tuple(
+            listed.get(pipe, _rate(by_tag, tag_of.get(pipe, ""), usual))
+            for pipe in network.pipe_ids
+        )
+        hours = table.number("hours", USUAL_HOURS, above=0)
+        return cls(rates, _rate(table, "new_rate", usual), hours, tuple(sorted(listed.items())))
+
+    def survey(self, root: Table) -> dict[str, Any]:
+        """At the peak of the usual loading, or at its instant."""
+        blocks = [block for block in root.tables("loadings") if not has_cases(block)]
+        usual = min(blocks, key=_how_unusual).values if blocks else {}
+        kept = _OF_THE_DEMAND if "hours" in usual else (*_OF_THE_DEMAND, "hour", "tank_levels")
+        block: dict[str, Any] = {"hour": "peak"} if "hours" in usual else {}
+        block |= {key: usual[key] for key in kept if key in usual}
+        if "hour" in (table := root.table("breaks")):
+            block["hour"] = (
+                "peak" if table.values["hour"] == "peak" else table.number("hour", least=0)
+            )
+        return block | {"name": "breaks", "each_outage": {"pattern": "*"}}
+
+    def worth_of_supply(self, problem: Problem) -> Float[np.ndarray, "pipes options"]:
+        rate = np.full(problem.absent.shape, self.new_rate)
+        rate[: len(self.old_rates)] = np.array(self.old_rates)[:, None]
+        for decision in pipe_decisions(problem).values():
+            is_new = problem.padded(
+                np.array([option.action == "size" for option in decision.options])
+            )
+            rate[np.ix_(np.array(decision.pipes), is_new)] = self.new_rate
+        return rate * ~problem.absent * problem.network.length[:, None] / 1000 * self.hours * 60
+
+    def value(self, choice: Choice, readings: Any) -> PerDesign:
+        """Only what the segments hold or cut off. The survey adds what low pressure loses."""
+        problem = choice.problem
+        cases = problem.surveys[self]
+        share = np.append(cases.cut_off_shares, 0)[cases.case_of_pipe]
+        certain = self.worth_of_supply(problem) * share[:, None]
+        return total(choice.rows(certain, problem.decision_of.diameter))
+
+    @staticmethod
+    def benefit(value: Any) -> Any:
+        return 1 - value.__array_namespace__().log1p(value) / _LOG_OF_A_YEAR
+
+    @staticmethod
+    def from_benefit(benefit: Any) -> Any:
+        return benefit.__array_namespace__().expm1((1 - benefit) * _LOG_OF_A_YEAR)
+
+    def inline(self, root: Table) -> dict[str, Any]:
+        table = dict(root.table("breaks").values)
+        return {"breaks": table | {"rate_at": dict(self.listed)}} if table.pop("file", None) else {}
+
+    def text(self, value: float) -> str:
+        return f"{value:,.2f} minutes lost a year"
+
+    def statement(self, problem: Problem) -> str:
+        rates = " to ".join(dict.fromkeys(f"{end(self.old_rates):.3g}" for end in (min, max)))
+        shut = "each pipe alone" if problem.valves is None else "its segment between valves"
+        hour = problem.surveys[self].loading.hour
+        return (
+            f"Old pipe breaks {rates} times a km and year, and new pipe {self.new_rate:.3g}. A "
+            f"break shuts {shut} for {self.hours:g} hours, and is judged at hour {hour:g}."
+        )
+
+    def identity(self) -> list[str]:
+        return [repr((self.old_rates, self.new_rate, self.hours))]
+
+
+def _how_unusual(block: Table) -> tuple[bool, bool]:
+    return "hours" not in block, "fire_flow" in block or "status" in block
+
+
+def _rate(table: Table, key: str, default: float) -> float:
+    rate = table.number(key, default, least=0)
+    if rate > _IMPLAUSIBLE_RATE:
+        raise table.error(key, f"is {rate:g}. Give breaks a km and year, such as {USUAL_RATE}.")
+    return rate

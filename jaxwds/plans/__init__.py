@@ -1,0 +1,1 @@
+"""For one design: its works in order, the reason for each, and the years that they take."""

@@ -1,0 +1,90 @@
+"""Order a design's works: first those that mend most for their cost, then those that gain most.
+
+Each round solves every remaining work alone. Where that is quick, a round takes one work.
+Otherwise it takes several, as if their effects added up.
+"""
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from jaxwds.plans.faults import faults_of
+from jaxwds.problems.problem import Problem
+from jaxwds.scoring.evaluation import rate_in_full
+from jaxwds.scoring.scorer import scorer_for
+
+Design = Int[np.ndarray, " decisions"]
+
+_ORDERING_WORK = 1e10  # in the unit of `Scorer.work`
+_FEWEST_ROUNDS = 3
+_LEAST_CHUNK = 64  # designs; fewer take as long
+
+
+def work_of_a_design(problem: Problem) -> float:
+    scorer = scorer_for(problem, "float64")
+    return scorer.work_alone + scorer.work_in_all_cases
+
+
+def with_each(
+    state: Design, target: Design, decisions: list[int]
+) -> Int[np.ndarray, "n decisions"]:
+    """The state with each of the decisions in turn as the target has it."""
+    designs = np.tile(state, (len(decisions), 1))
+    designs[np.arange(len(decisions)), decisions] = target[decisions]
+    return designs
+
+
+def in_order(problem: Problem, start: Design, target: Design) -> list[int]:
+    """The decisions in which the target differs from the start."""
+    state, order = start.copy(), list[int]()
+    left = np.flatnonzero(start != target).tolist()
+    in_a_round = max(len(left) / 2, _LEAST_CHUNK) * work_of_a_design(problem)
+    rounds = max(int(_ORDERING_WORK / in_a_round), _FEWEST_ROUNDS)
+    while len(left) > 1:
+        most = -(-len(left) // max(rounds, 1))
+        designs = np.vstack([with_each(state, target, left), state])
+        cost = np.maximum(problem.capital_of(designs[:-1]) - problem.capital_of(state), 1e-9)
+        if faults_of(problem, state[None]).deficit.any():
+            chosen = _mending(faults_of(problem, designs).deficit, cost, most)
+        else:
+            chosen = _gaining(problem, designs, cost, most)
+        taken = [left[index] for index in chosen]
+        state[taken] = target[taken]
+        order += taken
+        left = [decision for decision in left if decision not in taken]
+        rounds -= 1
+    return order + left
+
+
+def _mending(
+    deficit: Float[np.ndarray, "works_and_state items"],
+    cost: Float[np.ndarray, " works"],
+    most: int,
+) -> list[int]:
+    """By the count of items mended or, where no single work mends one, by how much they ease."""
+    deficit = np.log1p(deficit[:, deficit.any(0)])
+    change, expected = deficit[:-1] - deficit[-1], deficit[-1]
+    chosen: list[int] = []
+    while len(chosen) < most and expected.any():
+        after = np.maximum(expected + change, 0)
+        mended = (expected > 0).sum() - (after > 0).sum(1)
+        eased = expected.sum() - after.sum(1)
+        mended[chosen], eased[chosen] = 0, -np.inf
+        if chosen and eased.max() <= 0:
+            break
+        worth = mended + 1e-6 * eased if mended.max() > 0 else eased
+        chosen.append(int(np.argmax(np.where(worth > 0, worth / cost, worth))))
+        expected = after[chosen[-1]]
+    return chosen
+
+
+def _gaining(
+    problem: Problem,
+    designs: Int[np.ndarray, "works_and_state decisions"],
+    cost: Float[np.ndarray, " works"],
+    most: int,
+) -> list[int]:
+    """Works that would break a limit by themselves come last."""
+    rating = rate_in_full(problem, designs)
+    gain = np.nan_to_num(rating.benefit[:-1] - rating.benefit[-1], neginf=-1)
+    worth = np.where(gain > 0, gain / cost, gain)
+    return np.lexsort((-worth, rating.violation[:-1] > 0))[:most].tolist()

@@ -1,0 +1,134 @@
+"""Tables that a utility keeps of its pipes: their rates of breaking, and their isolation valves."""
+
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+from hydraulics import InputError, Network
+from hydraulics.errors import did_you_mean
+from hydraulics.planning.segments import IsolationValve
+from jaxwds.problems.sheets import Cell, Sheet, read_sheet
+
+_PIPE = re.compile(r"^(pipe|link)([ _-]?(id|name))?$|^(id|name)$")
+_NODE = re.compile(r"^(node|junction)([ _-]?(id|name))?$")
+_RATE = re.compile(r"rate|(breaks|bursts|failures)\W*(per|/|a\b)|_per_")
+_LENGTH = re.compile(
+    r"(\d[\d,]*)?[ _]?(?<![a-z])(km|kilomet\w*|mi|miles?|ft|feet|foot|m|met\w*)(?![a-z])"
+)
+_KILOMETRES = {"k": 1.0, "mi": 1.609344, "f": 3.048e-4, "m": 1e-3}
+_OTHER_TIME = re.compile(r"month|day|week|decade|\d+[ _]?y")
+_MOST_TITLE_ROWS = 10
+
+
+def read_break_rates(path: Path, network: Network) -> dict[str, float]:
+    """Breaks a km and year, by pipe. A heading may name another length, as 'per 100 miles' does."""
+    sheet = read_sheet(path)
+    headings, rows = _columns(sheet, {"pipe": _PIPE, "rate": _RATE})
+    heading = headings[1].text.lower()
+    if _OTHER_TIME.search(heading):
+        raise sheet.error(headings[1], f"'{heading}' is not for a year. Give breaks a km and year.")
+    known, rates = set(network.pipe_ids), dict[str, float]()
+    values = sheet.numbers([rate for _, rate in rows])
+    for (pipe, cell), value in zip(rows, values, strict=True):
+        name = _id_in(sheet, pipe, known, f"pipe of {network.document.name}")
+        rate = value / _kilometres_in(heading)
+        if rate < 0:
+            raise sheet.error(cell, f"the rate of '{name}' is {cell.text}. Give zero or more.")
+        if rates.setdefault(name, rate) != rate:
+            raise sheet.error(pipe, f"'{name}' has a second, different rate. Keep one.")
+    return rates
+
+
+def read_valve_list(path: Path, network: Network) -> list[IsolationValve]:
+    """In WNTR's form: each row has a link, and the node at whose end of it the valve is."""
+    sheet, valves = read_sheet(path), []
+    links, nodes = set(network.link_ids), set(network.node_ids)
+    for link, node in _columns(sheet, {"link": _PIPE, "node": _NODE})[1]:
+        valve = (
+            _id_in(sheet, link, links, f"link of {network.document.name}"),
+            _id_in(sheet, node, nodes, f"node of {network.document.name}"),
+        )
+        if fault := valve_fault(valve, network):
+            raise sheet.error(link, fault)
+        valves.append(valve)
+    return valves
+
+
+def valve_fault(valve: IsolationValve, network: Network) -> str | None:
+    link, node = valve
+    if link not in network.link_numbers:
+        hint = did_you_mean(link, network.link_ids) or " Correct the ID."
+        return f"'{link}' is not a link of {network.document.name}.{hint}"
+    ends = ends_of(link, network)
+    if node not in ends:
+        return f"'{node}' is not an end of the link '{link}'. Give '{ends[0]}' or '{ends[1]}'."
+    return None
+
+
+def ends_of(link: str, network: Network) -> list[str]:
+    number = network.link_numbers[link]
+    return [network.node_ids[network.start[number]], network.node_ids[network.end[number]]]
+
+
+def _columns(sheet: Sheet, wanted: dict[str, re.Pattern]) -> tuple[list[Cell], list[list[Cell]]]:
+    """The headings that match, and the cells below them."""
+    for number, header in enumerate(sheet.rows[:_MOST_TITLE_ROWS]):
+        matches = [
+            [cell for cell in header if pattern.search(" ".join(cell.text.lower().split()))]
+            for pattern in wanted.values()
+        ]
+        if all(matches):
+            headings = [_only(sheet, cells) for cells in matches]
+            below = [row for row in sheet.rows[number + 1 :] if _texts(row) != _texts(header)]
+            if not below:
+                raise sheet.error(header[0], "there is no row below the headings. Add the entries.")
+            return headings, [_cells_under(sheet, header, headings, row) for row in below]
+    names = " and ".join(f"'{name}'" for name in wanted)
+    raise InputError(f"{sheet.file}: there are no columns headed {names}. Add those headings.")
+
+
+def _only(sheet: Sheet, cells: list[Cell]) -> Cell:
+    """A plain 'id' or 'name' gives way to a heading that says of what."""
+    telling = [cell for cell in cells if cell.text.lower() not in ("id", "name")] or cells
+    if len(telling) > 1:
+        names = " and ".join(f"'{cell.text}'" for cell in telling)
+        raise sheet.error(
+            telling[0], f"the columns {names} may mean the same. Remove or rename one."
+        )
+    return telling[0]
+
+
+def _cells_under(
+    sheet: Sheet, header: list[Cell], headings: list[Cell], row: list[Cell]
+) -> list[Cell]:
+    if len(row) > len(header):
+        raise sheet.error(
+            row[0],
+            "this row has more values than there are headings. Put a decimal comma in quotes.",
+        )
+    for heading in headings:
+        if heading.column >= len(row) or not row[heading.column].text:
+            raise sheet.error(
+                row[0], f"this row has no '{heading.text}'. Fill it in, or remove the row."
+            )
+    return [row[heading.column] for heading in headings]
+
+
+def _texts(row: list[Cell]) -> list[str]:
+    return [cell.text for cell in row]
+
+
+def _id_in(sheet: Sheet, cell: Cell, known: Collection[str], kind: str) -> str:
+    """Spreadsheets put an apostrophe before text, and a decimal after a whole number."""
+    for name in (cell.text, cell.text.removeprefix("'"), cell.text.removesuffix(".0")):
+        if name in known:
+            return name
+    hint = did_you_mean(cell.text, known) or " Correct the ID, or remove the row."
+    raise sheet.error(cell, f"'{cell.text}' is not a {kind}.{hint}")
+
+
+def _kilometres_in(heading: str) -> float:
+    if (match := _LENGTH.search(heading)) is None:
+        return 1.0
+    unit = next(value for start, value in _KILOMETRES.items() if match[2].startswith(start))
+    return unit * float((match[1] or "1").replace(",", ""))

@@ -1,0 +1,75 @@
+"""Metrics that sum over outages: each one's worth, times the share of the demand that it loses."""
+
+from functools import lru_cache
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from jaxwds.problems.problem import Cases
+from jaxwds.scoring.cases import Family, Shortfalls, Supply
+from jaxwds.scoring.scorer import Scorer, scorer_for
+from jaxwds.scoring.screening import measured_in
+
+_CASES_AT_ONCE = 2**22
+
+
+def supply_in(found: Shortfalls) -> Supply:
+    """Without a steady state, what is delivered is NaN."""
+    assert found.supply is not None
+    return found.supply._replace(
+        delivered=jnp.where(found.converged, found.supply.delivered, jnp.nan)
+    )
+
+
+def surveyed(scorer: Scorer, survey: Family, designs: Int[np.ndarray, "n decisions"]) -> Supply:
+    """Every outage solved, `[n, cases]`. What float32 cannot solve is solved again in float64."""
+    supply = measured_in(supply_in, scorer, survey, designs)
+    supply = Supply._make(part.astype(float) for part in supply)
+    if scorer.precision == "float32" and (failed := np.isnan(supply.delivered).any(1)).any():
+        cases = np.flatnonzero(np.isnan(supply.delivered).any(0))
+        exact = scorer_for(scorer.problem, "float64")
+        again = measured_in(supply_in, exact, survey, designs[failed], cases)
+        supply.delivered[np.ix_(failed, cases)] = again.delivered
+    return supply
+
+
+def parts_of(supply: Supply) -> Float[np.ndarray, "... cases"]:
+    """What each outage adds. Losses count from the last case, in which nothing is shut.
+
+    An outage without a steady state loses everything.
+    """
+    normal = np.maximum(supply.delivered[..., -1:], 1e-12)
+    return supply.worth * np.nan_to_num(np.clip(1 - supply.delivered / normal, 0, 1), nan=1.0)
+
+
+def totals_of(
+    scorer: Scorer, survey: Family, designs: Int[np.ndarray, "n decisions"]
+) -> Float[np.ndarray, " n"]:
+    at_once = max(_CASES_AT_ONCE // len(survey.cases), 1)
+    blocks = np.split(designs, range(at_once, len(designs), at_once))
+    return np.concatenate([parts_of(surveyed(scorer, survey, block)).sum(1) for block in blocks])
+
+
+@lru_cache(maxsize=8)
+def may_lower_pressures(cases: Cases) -> Bool[np.ndarray, " cases"]:
+    """An outage that only takes a branch off the network loses just that branch's demand."""
+    network, demand = cases.loading.network, cases.loading.demand
+
+    def matters(shut: np.ndarray, isolated: np.ndarray) -> bool:
+        ends = np.union1d(network.start[shut], network.end[shut])
+        return len(np.setdiff1d(ends, isolated)) > 1 or bool((demand[isolated] < 0).any())
+
+    return np.array(list(map(matters, cases.shut, cases.isolated)))
+
+
+def is_always_served(scorer: Scorer, survey: Family) -> bool:
+    """Whether a feasible design delivers the whole demand while nothing is shut."""
+    loading, law = survey.cases.loading, survey.model.network.pressure_demand
+    assert law is not None
+    is_like_usual = (
+        bool(scorer.problem.usual_loading.hours)
+        or loading.hour == scorer.problem.usual_loading.hour
+    )
+    least = scorer.problem.usual_loading.min_pressure[loading.demand > 0]
+    return is_like_usual and bool((least >= law.required - 1e-9).all())
