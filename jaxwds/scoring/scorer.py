@@ -22,6 +22,7 @@ from jaxwds.scoring.periods import Period, plan_period, score_period
 from jaxwds.scoring.representative_hours import RepresentativeHours
 
 _CASES_FOR_A_CHILD = 20  # that a search solves, on average
+_OUTAGES_FOR_A_CHILD = 16  # likewise, of a survey
 _SIFTED_SHARE = 0.4  # of its designs, that get a run-up and the rest of a period
 
 
@@ -99,7 +100,12 @@ class Scorer:
     def work(self) -> float:
         """About how many nanoseconds of one core a design takes. Sizes budgets and steps."""
         in_cases = sum(
-            min(len(family.cases), _CASES_FOR_A_CHILD) * family.solves * _solve_work(family.model)
+            min(
+                len(family.cases),
+                _OUTAGES_FOR_A_CHILD if family.surveyed_for else _CASES_FOR_A_CHILD,
+            )
+            * family.solves
+            * _solve_work(family.model)
             for family in self.screened
         )
         marched = self._work_in_run_ups + _work_of(self.sifted_periods)

@@ -22,8 +22,10 @@ from jaxwds.search.stages import trial
 
 _MOST_CHANGES = (20, 16, 13, 10, 8, 6, 4, 2)  # in each exchange of a walk
 _ALONG_THE_FRONT = (30, 12)
+_ALONG_A_SURVEY = (12, 8, 5, 3)  # its effects add up less well
 _WALKERS, _DONORS, _MOST_CONSIDERED = 2, 64, 2000
 _FEWEST_DECISIONS = 101  # with fewer, evolution does as well alone
+_FEWEST_WITH_A_SURVEY = 30
 _PROGRAMME_WORK = 1.2e8  # in the unit of `Scorer.work`
 _MEASURING_WORK = 4  # times that of scoring
 _PRICE_OF_REPAIR = 0.03  # for a metre of violation, as a share of the cost
@@ -58,8 +60,9 @@ def start(outset: Outset) -> Start[Walk]:
         return Start(None)
     front = entries_of(outset.archive)
     pool = _pool(outset)
-    is_along = walk % 2 == 1 and len(front.cost) > 1
-    changes = _ALONG_THE_FRONT if is_along else _MOST_CHANGES
+    has_survey = bool(setup.scorer.aimed_survey)
+    is_along = (walk % 4 > 0 if has_survey else walk % 2 == 1) and len(front.cost) > 1
+    changes = (_ALONG_A_SURVEY if has_survey else _ALONG_THE_FRONT) if is_along else _MOST_CHANGES
     if turn % len(changes) and isinstance(outset.before, Walk):
         walkers, floors = (part[0] for part in outset.devices.gather(outset.before[:2]))
     elif is_along:
@@ -122,8 +125,9 @@ def _donors(outset: Outset, pool: Seeds, floor: float) -> Population:
 
 
 def _share(setup: Setup, cycle: int) -> float:
-    is_used = setup.settings.exchange and len(setup.problem.decisions) >= _FEWEST_DECISIONS
-    return (0.4 if setup.scorer.screened else 0.15) * is_used
+    fewest = _FEWEST_WITH_A_SURVEY if setup.scorer.aimed_survey else _FEWEST_DECISIONS
+    is_used = setup.settings.exchange and len(setup.problem.decisions) >= fewest
+    return (0.4 if setup.problem.cases else 0.15) * is_used
 
 
 STAGE = Stage(

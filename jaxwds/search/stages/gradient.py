@@ -18,7 +18,7 @@ from hydraulics.kernels.devices import computed_once
 from jaxwds.problems.problem import Problem
 from jaxwds.scoring.relaxation import Slopes, Weights, watched_slots
 from jaxwds.search.archive import Archive
-from jaxwds.search.pool import Seeds, untried
+from jaxwds.search.pool import Seeds, entries_of, refilled, untried
 from jaxwds.search.requests import Relaxed, evaluations_for_a_slope
 from jaxwds.search.stage import Outset, Phase, Setup, Stage, Start, Tally
 
@@ -28,8 +28,11 @@ _REPAIR_STEPS = 12
 _FREE_SHARE = 2 / 3  # of the other steps
 _SCOUTING_SHARE = 3  # one in so many slots
 _FEWEST_STARTS = 4  # in a run
+_STEERED_REACH = 0.9  # of the front's designs; the last ones buy little for much
+_MOST_STEERED_WAVES = 6
 _WEIGHTS = (0.002, 30.0)  # benefit that is worth a rise of one in log cost
 _CHEAPEST_WEIGHT, _CHEAPEST_SHARE = 1000.0, 0.25  # of the starts
+_STEERED_WEIGHT, _COST_LEEWAY = 0.5, 0.03  # at the cost aimed at; the log cost that raises it by e
 _PENALTIES = (2e-4, 3.0)
 _TOLERATED = (200.0, 0.3)  # metres of violation, from the first free step to the last
 _PENALTY_GROWTH = 14.0  # in its logarithm, over a descent that is never within that
@@ -59,6 +62,9 @@ def plan(setup: Setup, evaluations: int) -> list[Phase]:
     fewest = _MOST_STEPS if setup.scorer.screened else max(needed, _FEWEST_STEPS)
     steps = max(evaluations // in_a_step // waves, fewest)
     starts = min(evaluations // (setup.settings.runs * each * steps), setup.width)
+    if setup.scorer.aimed_survey:  # each wave aims by what those before it found
+        parts = max(min(starts // _FEWEST_STARTS, _MOST_STEERED_WAVES), 1)
+        starts, waves = starts // parts, waves * parts
     # Among many cases evolution is so slow that even one descent in each run pays.
     if starts < (1 if setup.scorer.screened else min(_FEWEST_STARTS, setup.width)):
         return []
@@ -97,13 +103,17 @@ def start(outset: Outset) -> Start[Descents]:
             repair_from=np.int32(repair_from),
         )
 
-    return Start(outset.each_run(scatter) if starts else None, steps)
+    pooled = None
+    if outset.setup.scorer.aimed_survey:
+        pooled = refilled(outset.archive, [entries_of(outset.archive)] * outset.setup.settings.runs)
+    return Start(outset.each_run(scatter) if starts else None, steps, pooled)
 
 
 def ask(setup: Setup, state: Descents, archive: Archive, tally: Tally) -> tuple[Descents, Relaxed]:
     """The slope of each start's penalised objective or, during repair, of its violation."""
-    scale = (state.step < state.repair_from)[:, None] / (1 + state.weight)
-    weights = Weights(scale * state.weight, scale, state.penalty)
+    weight = _steered(setup, state, archive) if setup.scorer.aimed_survey else state.weight
+    scale = (state.step < state.repair_from)[:, None] / (1 + weight)
+    weights = Weights(scale * weight, scale, state.penalty)
     return state, Relaxed(state.position, weights, state.used, state.watched)
 
 
@@ -125,6 +135,34 @@ def tell(setup: Setup, state: Descents, archive: Archive, request: Any, found: S
 
 def harvest(setup: Setup, state: Descents) -> Seeds:
     return untried(state.position[state.used].round().astype(setup.problem.design_dtype))
+
+
+def _steered(setup: Setup, state: Descents, archive: Archive) -> Float[Array, "runs starts"]:
+    """Weights that hold each start near one cost of its run's front.
+
+    A sum over outages gives a front with hollows, in which no fixed weight has its minimum.
+    """
+    along = jnp.log(state.weight / _WEIGHTS[0]) / np.log(_WEIGHTS[1] / _WEIGHTS[0])
+    last = jnp.maximum(archive.size[:, None] - 1, 0)
+
+    def cost_at(share: Any) -> Array:
+        return (
+            jnp.take_along_axis(archive.front.cost, (share * last).astype(jnp.int32).clip(min=0), 1)
+            + 1
+        )
+
+    evenly = cost_at(0) * (cost_at(_STEERED_REACH) / cost_at(0)) ** (1 - along)
+    target = jnp.where(np.arange(along.shape[1]) % 2 == 0, evenly, cost_at(1 - along))
+    table = jnp.asarray(setup.problem.cost_table, jnp.float32)
+    decision, option = np.arange(len(table)), state.position.astype(jnp.int32)
+    lower = table.at[decision, option].get(mode="clip")
+    upper = table.at[decision, option + 1].get(mode="clip")
+    capital = computed_once(lower + (upper - lower) * (state.position - option)).sum(-1)
+    cost = capital + setup.problem.fixed_cost + setup.operating_cost
+    excess = jnp.log((cost + 1) / target) / _COST_LEEWAY
+    weight = _STEERED_WEIGHT * jnp.exp(jnp.clip(excess, -7, 7)).astype(jnp.float32)
+    is_steered = (archive.size[:, None] > 1) & (state.weight < _CHEAPEST_WEIGHT)
+    return jnp.where(is_steered, weight, state.weight)
 
 
 def _next_penalty(state: Descents, found: Slopes) -> Float[Array, "runs starts"]:
@@ -207,6 +245,11 @@ def _repaired(
     return position + chosen * sense
 
 
+def _share(setup: Setup, cycle: int) -> float:
+    share = 1.0 if setup.scorer.aimed_survey else 0.5 if setup.problem.cases else 0.1
+    return share * setup.settings.gradient
+
+
 STAGE = Stage(
     "gradient",
     Descents,
@@ -214,6 +257,6 @@ STAGE = Stage(
     ask,
     tell,
     harvest,
-    share=lambda setup, cycle: (0.5 if setup.scorer.screened else 0.1) * setup.settings.gradient,
+    share=_share,
     plan=plan,
 )

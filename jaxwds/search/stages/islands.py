@@ -196,7 +196,9 @@ STAGE = Stage(
     start,
     ask,
     tell,
-    share=lambda setup, cycle: 0.48 * setup.settings.islands,
+    share=lambda setup, cycle: (
+        (0.2 if setup.scorer.aimed_survey else 0.48) * setup.settings.islands
+    ),
     plan=plan,
     rival=rival,
 )

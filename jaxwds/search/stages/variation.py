@@ -90,6 +90,8 @@ STAGE = Stage(
     Stretch,
     start,
     ask,
-    share=lambda setup, cycle: 0.40 * setup.settings.variation,
+    share=lambda setup, cycle: (
+        (0.6 if setup.scorer.aimed_survey else 0.4) * setup.settings.variation
+    ),
     plan=plan,
 )
