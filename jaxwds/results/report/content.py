@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 
 from hydraulics.planning.fittings import link_kinds
-from jaxwds.decisions.pipes import PipeDecision, pipe_decisions, size_in
 from jaxwds.export.geometry import node_kinds, points_in
 from jaxwds.problems.problem import Problem
 from jaxwds.results.comparison import reference_for
 from jaxwds.results.plots import objective_name
+from jaxwds.results.report.choices import pipe_choices
 from jaxwds.results.report.designs import shown_designs
 from jaxwds.results.report.layout import node_positions
 from jaxwds.results.report.statement import statement_of
+from jaxwds.results.report.today import today_of
 from jaxwds.results.result import Result
 from jaxwds.results.shell import quoted
 
@@ -21,26 +22,43 @@ def report_data(result: Result) -> dict[str, Any]:
     problem, record, reference = result.problem, result.record, reference_for(result.problem)
     title = problem.network.document["TITLE"][:1]
     facts = {key: record[key] for key in ("evaluations", "seconds", "device") if key in record}
+    today = today_of(problem, record)
     return {
         "name": problem.name,
         "title": " ".join(token for line in title for token in line.tokens),
         "objective": objective_name(problem),
+        "aim": problem.aim.name,
+        "metrics": _metrics(problem),
+        "isTodini": problem.objective == "todini",
+        "isBenchmark": bool(problem.benchmark),
         "currency": problem.currency,
         "units": vars(problem.units),
         "folder": quoted(result.folder or "FOLDER"),
         "frontSize": len(result.cost),
         "unfinished": _unfinished(result),
+        "mayResume": not record["finished"] and bool(record.get("settings")),
         "reference": None if reference is None else reference.T.tolist(),
         **_map(problem),
-        **_choices(problem),
+        **pipe_choices(problem),
         "fixedCost": problem.fixed_cost,
         "statement": statement_of(problem, record),
         "history": result.history.get("progress", []),
         "facts": facts | record.get("evaluations_by_stage", {}) | record.get("versions", {}),
         "settings": record.get("settings") or {"merged runs": len(record.get("merged_from", []))},
         "brokenLimits": record.get("broken_limits", {}).get("worst", []),
-        "designs": shown_designs(result) if len(result.cost) else None,
+        "today": today
+        and {"exists": today.exists, "faults": [fault._asdict() for fault in today.faults]},
+        "designs": shown_designs(result, today) if len(result.cost) else None,
     }
+
+
+def _metrics(problem: Problem) -> list[dict[str, Any]]:
+    """The resilience and every further one."""
+    return [
+        {"name": one.name, "title": one.title, "isCost": one.is_cost, "isLowered": one.is_lowered}
+        for one in problem.metrics
+        if one.name == "resilience" or one in problem.further_metrics
+    ]
 
 
 def _unfinished(result: Result) -> str:
@@ -53,7 +71,7 @@ def _unfinished(result: Result) -> str:
     done = f" after {record['evaluations'] / budget:.0%} of its search" if budget else ""
     return (
         f"This run is unfinished: it stopped{done}. Its designs are feasible, but better ones may "
-        f"exist. To go on: jaxwds resume {quoted(result.folder or 'FOLDER')}"
+        "exist if it is resumed."
     )
 
 
@@ -79,40 +97,3 @@ def _map(problem: Problem) -> dict[str, Any]:
         },
         "laidOut": laid_out,
     }
-
-
-def _choices(problem: Problem) -> dict[str, Any]:
-    """Decisions with the same options share a menu."""
-    network, unit = problem.original, problem.units.si("length")
-    decisions = pipe_decisions(problem)
-    owner = {pipe: n for n, decision in decisions.items() for pipe in decision.pipes}
-    owners = [owner.get(pipe) for pipe in range(len(network.pipe_ids))]
-    menus = {decision.options: decision for decision in decisions.values()}
-    place = {options: number for number, options in enumerate(menus)}
-    return {
-        "pipes": {
-            "decision": owners,
-            "length": (network.length / unit).round(6).tolist(),
-            "old": [
-                size_in(problem, network.diameter[pipe])
-                if index is None
-                else decisions[index].old_size(problem, pipe)
-                for pipe, index in enumerate(owners)
-            ],
-        },
-        "menuOf": [place[decision.options] for decision in decisions.values()],
-        "menus": [_menu(problem, decision) for decision in menus.values()],
-    }
-
-
-def _menu(problem: Problem, decision: PipeDecision) -> list[dict[str, Any]]:
-    return [
-        {
-            "work": decision.work_of(option),
-            "size": size_in(problem, option.diameter),
-            "lining": 2 * option.thickness / problem.units.si("diameter"),
-            "product": option.product,
-            "price": option.price * problem.units.si("length"),
-        }
-        for option in decision.options
-    ]

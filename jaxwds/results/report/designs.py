@@ -13,6 +13,9 @@ from jaxwds.limits.pressure import checked_pressure
 from jaxwds.limits.velocity import velocities
 from jaxwds.problems.as_drawn import simulator_of
 from jaxwds.problems.problem import Loading, Problem
+from jaxwds.results.report.choices import other_choices
+from jaxwds.results.report.plans import plans_of
+from jaxwds.results.report.today import Today
 from jaxwds.results.result import Result
 from jaxwds.results.stressing import stored_in
 from jaxwds.scoring.extremes import courses_of, extremes_of, margins_of
@@ -29,8 +32,8 @@ _TIGHTEST, _TIGHTEST_OF_A_KIND = 8, 3
 _MISSING = 2**16 - 1
 
 
-def shown_designs(result: Result) -> dict[str, Any]:
-    """After those of the front comes the model as drawn, if it was scored."""
+def shown_designs(result: Result, today: Today | None) -> dict[str, Any]:
+    """After those of the front comes the network before any work, if there is one."""
     problem = result.problem
     stressed = stored_in(result.folder) if result.folder else {}
     kept = [
@@ -40,12 +43,9 @@ def shown_designs(result: Result) -> dict[str, Any]:
         for row in np.flatnonzero((result.designs == design).all(1))
     ]
     rows = np.union1d(shown_rows(result), np.array(kept, int))
-    designs, cost, resilience = (
-        part[rows].tolist() for part in (result.designs, result.cost, result.resilience)
-    )
-    if drawn := result.record.get("as_drawn"):
-        designs, cost = [*designs, problem.as_drawn.tolist()], [*cost, drawn["cost"]]
-        resilience = [*resilience, drawn["resilience"]]
+    designs = result.designs[rows].tolist() + ([today.design.tolist()] if today else [])
+    figures = _figures(result, rows, today)
+    plans = plans_of(result, today.faults if today else [])
     fire_flows = {
         index: {
             "flow": _packed(stressed[key][0] / problem.units.si("flow")),
@@ -57,15 +57,41 @@ def shown_designs(result: Result) -> dict[str, Any]:
     chosen = problem.checked(designs)
     return {
         "rows": rows.tolist(),
-        "cost": cost,
-        "resilience": resilience,
+        "figures": figures,
+        "operating": [_operating_costs(problem, figures, index) for index in range(len(designs))],
         "knee": int(np.searchsorted(rows, result.choose(knee=True))),
-        "drawn": drawn and {"index": len(rows), "feasible": drawn["feasible"]},
+        "today": len(rows) if today else None,
+        "plans": plans and {int(np.searchsorted(rows, row)): plan for row, plan in plans.items()},
+        "others": other_choices(problem, chosen),
         "options": _packed(chosen, step=1),
         "fireFlows": fire_flows,
         "cases": _binding_cases(problem, chosen),
         **_hydraulics(problem, chosen),
     }
+
+
+def _figures(
+    result: Result, rows: Int[np.ndarray, " shown"], today: Today | None
+) -> dict[str, list[float | None]]:
+    """The cost and each metric; None where today's network has none."""
+    figures = {name: values[rows].tolist() for name, values in result.figures.items()}
+    if today:
+        capital = float(result.problem.capital_of(today.design))
+        for name, values in figures.items():
+            value = today.figures.get(name)
+            if value is None or not np.isfinite(value):
+                value = capital if name in ("cost", "capital") else None
+            values.append(value)
+    return figures
+
+
+def _operating_costs(
+    problem: Problem, figures: dict[str, list[Any]], index: int
+) -> list[tuple[str, float]]:
+    """The lines of one design's bill below its works."""
+    known = {name: values[index] for name, values in figures.items() if values[index] is not None}
+    billed = [metric for metric in problem.further_metrics if metric.name in known]
+    return [line for metric in billed for line in metric.bill(problem, known)]
 
 
 def shown_rows(result: Result) -> Int[np.ndarray, " shown"]:
@@ -80,7 +106,8 @@ def shown_rows(result: Result) -> Int[np.ndarray, " shown"]:
     most = int(np.clip(fitting, _FEWEST_DESIGNS, _MOST_DESIGNS))
     if len(result.cost) <= most:
         return np.arange(len(result.cost))
-    along = sum((axis - axis[0]) / np.ptp(axis) for axis in (result.cost, result.resilience))
+    objective = result.figures[problem.aim.name]
+    along = sum(abs(axis - axis[0]) / np.ptp(axis) for axis in (result.cost, objective))
     even = np.searchsorted(along, np.linspace(0, np.max(along), most - 1))
     return np.union1d(even, [result.choose(knee=True)])
 
@@ -105,6 +132,8 @@ def _hydraulics(problem: Problem, designs: Designs) -> dict[str, Any]:
     for decision in pipe_decisions(problem).values():  # the faster of a pipe and its double
         doubled = list(decision.pipes[: len(decision.parallels)])
         speed[:, doubled] = np.maximum(speed[:, doubled], speed[:, list(decision.parallels)])
+    column_of = {name: column for column, name in enumerate(problem.network.junction_ids)}
+    pressure = pressure[:, [column_of[name] for name in problem.original.junction_ids]]
     return {
         "pressure": _packed(np.clip(pressure, -100, np.inf) / units.si("pressure")),
         "velocity": _packed(
@@ -163,7 +192,8 @@ def _binding_cases(problem: Problem, designs: Designs) -> list[dict[str, Any]]:
         margin = verdict.margin.clip(min=-1e3) / problem.units.si("pressure")
         own, order = _tightest(margin, names, _TIGHTEST)
         junction = np.take_along_axis(verdict.tightest, order, 1)
-        found.append(own | {"loading": cases.loading.name, "junction": junction.tolist()})
+        ids = {at: problem.network.junction_ids[at] for at in np.unique(junction).tolist()}
+        found.append(own | {"junction": junction.tolist(), "junctionIds": ids})
     return found
 
 

@@ -8,7 +8,9 @@ from pathlib import Path
 from jaxwds.results.report.content import report_data
 from jaxwds.results.result import Result
 
-_SCRIPTS = ("common", "designs", "map", "views", "charts", "tables", "page")
+_SCRIPTS = (
+    "common", "designs", "naming", "map", "today", "views", "charts", "tables", "plan", "page",
+)  # fmt: skip
 
 
 def report_html(result: Result) -> str:

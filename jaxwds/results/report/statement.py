@@ -4,11 +4,14 @@ import math
 from collections import Counter
 from typing import Any
 
-from jaxwds.decisions.pipes import pipe_decisions
+from hydraulics.errors import list_some
+from jaxwds.decisions.pipes import PipeDecision, pipe_decisions
 from jaxwds.export.tables import catalogue_tables
 from jaxwds.limits.tanks import excused_tanks
 from jaxwds.problems.problem import Cases, Loading, Problem
 from jaxwds.results.notices import notices_in
+
+_MOST_NAMED = 6
 
 
 def statement_of(problem: Problem, record: dict[str, Any]) -> dict[str, Any]:
@@ -28,7 +31,9 @@ def statement_of(problem: Problem, record: dict[str, Any]) -> dict[str, Any]:
         ],
         "choices": _choices(problem),
         "loadings": [["Loading", "Conditions", "Limits"], *loadings],
-        "catalogues": list(catalogue_tables(problem).items()),
+        "catalogues": list(catalogue_tables(problem).items())
+        if "catalogues" in problem.definition
+        else [],
     }
 
 
@@ -72,11 +77,29 @@ def _choices(problem: Problem) -> str:
     for decision in pipe_decisions(problem).values():
         works = dict.fromkeys(decision.work_of(option) for option in decision.options)
         decided[" or ".join(works)] += len(decision.pipes)
-    parts = "; ".join(f"{works} ({count:,} pipes)" for works, count in decided.items())
+    parts = [f"{works} ({_counted(count, 'pipe')})" for works, count in decided.items()]
+    parts += _other_choices(problem)
     others = len(problem.original.pipe_ids) - decided.total()
-    rest = f" {others:,} other pipes stay as they are." * bool(others)
+    rest = f" No size is chosen for {_counted(others, 'other pipe' if decided else 'pipe')}."
     methods = "".join(f" {metric.statement(problem)}".rstrip() for metric in problem.metrics)
-    return f"{len(problem.decisions):,} decisions: {parts}.{rest}{methods}"
+    count = _counted(len(problem.decisions), "decision")
+    return f"{count}: {'; '.join(parts)}.{rest * bool(others)}{methods}"
+
+
+def _other_choices(problem: Problem) -> list[str]:
+    """Those that are not on pipes, by the options that they offer."""
+    names: dict[str, list[str]] = {}
+    for decision in problem.decisions:
+        if not isinstance(decision, PipeDecision):
+            labels = decision.labels(problem)
+            is_short = len(labels) <= _MOST_NAMED
+            offer = " or ".join(labels) if is_short else f"one of {len(labels):,} options"
+            names.setdefault(offer, []).append(decision.name)
+    return [f"{offer} ({list_some(own, _MOST_NAMED)})" for offer, own in names.items()]
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _when(problem: Problem, loading: Loading) -> str:

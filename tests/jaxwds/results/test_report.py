@@ -1,14 +1,18 @@
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from helpers import TOWN, changed, copy_of_data, random_designs, town_problem, town_with
 
 import jaxwds
-from jaxwds.results.outputs import write_outputs
-from jaxwds.results.report import designs
+from jaxwds.plans.plan import plan_of
+from jaxwds.problems.decision import Decision, Effect, Work
+from jaxwds.results.outputs import write_outputs, write_report
+from jaxwds.results.report import designs, plans
+from jaxwds.results.report.content import report_data
 from jaxwds.results.report.layout import node_positions
-from jaxwds.results.result import verified
+from jaxwds.results.result import narrowed, verified
 from jaxwds.running.folder import RunFolder, new_record
 from jaxwds.search.settings import Settings
 
@@ -64,13 +68,15 @@ def test_choosing_and_comparing_designs_with_users_text_kept_as_text(
 
     page.goto((tmp_path / "report.html").as_uri())
     assert page.inner_text("#name") == MARKUP and MARKUP in page.inner_text("#title")
-    assert "<i>$" in page.text_content("#front .xtitle") and "thinned" in page.inner_text(
-        "#thinned"
-    )
+    assert "<i>$" in page.text_content("#front .xtitle")
+    assert "thinned" in page.inner_text("#thinned")
+    assert page.inner_text("#verdict").startswith("As drawn")
+    assert "None of it can wait" in page.inner_text("#plan-note")
+    page.click("#knee")
     assert "schematic" in page.inner_text("#map-note")
     assert page.inner_text("#command").endswith(f"--row {result.choose(knee=True)}")
     page.fill("#budget", str(result.cost[0] + 0.5))
-    assert page.inner_text("#design").startswith("Row 0:")
+    assert page.inner_text("#design").startswith(f"{result.cost[0]:,.0f} <i>$: lay 8 pipes, ")
     costs = [
         int(cell.replace(",", "")) for cell in page.locator("#bill td:last-child").all_inner_texts()
     ]
@@ -80,7 +86,7 @@ def test_choosing_and_comparing_designs_with_users_text_kept_as_text(
     page.click("#pin")
     box = page.locator("#front .scatterlayer .trace").first.locator(".point").last.bounding_box()
     page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
-    page.wait_for_selector(f"#design:has-text('Row {len(result.cost) - 1}:')")
+    page.wait_for_selector(f"#command:has-text('--row {len(result.cost) - 1}')")
     assert (
         page.locator("#comparison tr").count()
         == 1 + (result.designs[0] != result.designs[-1]).sum()
@@ -103,7 +109,6 @@ def test_a_renewal_shows_its_work_its_day_and_its_fires(page, cli, tmp_path):
     actions = '"P[1-8]"', '"P[4-8]"\nactions = ["leave", "size", "parallel"]\nnever_smaller = true'
     problem, home = town_problem(tmp_path, actions, extra=loadings), RunFolder(tmp_path / "run")
     record = new_record(problem, Settings(evaluations=400)) | {"evaluations": 100}
-    record["as_drawn"] = {"cost": 0, "resilience": 0.3, "feasible": False}
     result = verified(problem, random_designs(problem, 300), record, {}, home.path)
     with home.created():
         home.write_problem(problem)
@@ -114,14 +119,19 @@ def test_a_renewal_shows_its_work_its_day_and_its_fires(page, cli, tmp_path):
     assert "stopped after 25%" in page.inner_text("#unfinished")
     front, chart = (page.locator(name).bounding_box() for name in ("#front", "#map"))
     assert front["x"] + front["width"] <= chart["x"] and chart["y"] + chart["height"] <= 900
-    assert page.inner_text("#views [aria-pressed=true]") == "Work"
+    assert "jaxwds" not in page.inner_text(".decision") + page.inner_text("#unfinished")
+    assert page.inner_text("#resume-command").startswith("jaxwds resume")
+    assert "hydrants fail" in page.inner_text("#verdict")
+    assert "Hydrant fails" in page.inner_text("#legend")
+    page.click("#knee")
+    page.click("#views button:text-is('Work')")
     knee = result.designs[result.choose(knee=True)]
     actions = [
         own.options[choice].action for own, choice in zip(problem.decisions, knee, strict=True)
     ]
     for action, word in (("size", "Replaced"), ("parallel", "Doubled"), ("leave", "Left")):
         assert (word in page.inner_text("#legend")) == (action in actions)
-    assert "As drawn: breaks a limit" in page.text_content("#front .legend")
+    assert "Today: fails" in page.text_content("#front .legend")
     assert "Tank Tower" in page.text_content("#days") and "Fire at" in page.inner_text("#cases")
     assert "A fire of 30 L/s at each of 6" in page.inner_text("#loadings")
     assert page.is_hidden("#settings")
@@ -130,11 +140,11 @@ def test_a_renewal_shows_its_work_its_day_and_its_fires(page, cli, tmp_path):
     for view in page.locator("#views button").all_inner_texts():
         page.click(f"#views button:text-is('{view}')")
         pictures.add(page.evaluate("map.canvas.toDataURL()"))
-    assert len(pictures) == 6
+    assert len(pictures) == 7
     page.click("#views button:text-is('Fire flow')")
     assert "L/s or more" in page.inner_text("#legend")
     page.click("#drawn")
-    assert "computed only for row" in page.inner_text("#map-note")
+    assert "computed only for the design for" in page.inner_text("#map-note")
 
     page.uncheck("#only-work")
     page.click("#schedule th:has-text('Length')")
@@ -147,6 +157,150 @@ def test_a_renewal_shows_its_work_its_day_and_its_fires(page, cli, tmp_path):
     ]
     page.set_viewport_size({"width": 390, "height": 800})
     page.wait_for_function("() => document.documentElement.scrollWidth <= 390")
+
+
+def front_of(problem, count=300):
+    record = new_record(problem, Settings(evaluations=count)) | {"finished": True}
+    candidates = np.vstack([problem.as_drawn, random_designs(problem, count)])
+    return verified(problem, candidates, record, {}, None)
+
+
+def column(page, table, heading):
+    place = page.locator(f"{table} th").all_inner_texts().index(heading) + 1
+    return page.locator(f"{table} td:nth-child({place})").all_inner_texts()
+
+
+@pytest.fixture(scope="module")
+def renewal(tmp_path_factory):
+    """Pressure is low today, F asks for more than the others, and the objective is lowered."""
+    problem = town_problem(
+        tmp_path_factory.mktemp("renewal"),
+        ('"P[1-8]"', '"P[1-8]"\nactions = ["leave", "size"]\nnever_smaller = true'),
+        ('name = "Town"', 'objective = "minutes_lost"'),
+        ("price =", f'nominal = ["DN1", "DN2", "DN3", "DN4"]\nmaterial = {[MARKUP] * 4}\nprice ='),
+        ("max_velocity = 2.5", "min_pressure_at = { F = 35 }"),
+        ("min_pressure = 30", "min_pressure = 33"),
+    )
+    return front_of(problem)
+
+
+def test_it_opens_with_todays_faults_and_the_cheapest_design(page, renewal, tmp_path):
+    problem = renewal.problem
+    failing = plan_of(problem, renewal.designs[0]).today.failing
+    page.goto(write_report(renewal, tmp_path / "report.html").as_uri())
+    assert page.inner_text("#verdict") == f"Today, {len(failing)} junctions have low pressure"
+    listed = page.locator("#faults td:first-child").all_inner_texts()
+    assert listed == [f"J{name[1:]}" for name in failing]
+    assert "under the limit of 35" in page.inner_text("#faults tr:has-text('Junction F')")
+    assert "Low pressure" in page.inner_text("#legend")
+    replaced = (renewal.designs[0] != problem.as_drawn).sum()
+    name = f"{renewal.cost[0]:,.0f} EUR: replace {replaced} pipes, "
+    assert page.inner_text("#design").startswith(name)
+    assert f"Replaced, DN4 {MARKUP}" in page.inner_text("#bill")
+
+    assert page.text_content("#front .ytitle") == "Minutes lost a year"
+    figures = page.inner_text("#figures")
+    assert f"Minutes lost a year {renewal.metrics['minutes_lost'][0]:.2f}" in figures
+    assert f"Resilience {renewal.resilience[0]:.4f}" in figures
+    page.click("#views button:text-is('Pressure')")
+    assert "nder its limit" not in page.inner_text("#legend")
+    page.click("#drawn")
+    under = page.evaluate("map.scene.junctions.slice(0, 2).flatMap((group) => group.members)")
+    assert {f"junction {problem.network.junction_ids[at]}" for at in under} == set(failing)
+    assert "nder its limit" in page.inner_text("#legend")
+
+    page.goto(write_report(narrowed(renewal, slice(0)), tmp_path / "none.html").as_uri())
+    assert "No feasible design" in page.inner_text("#summary")
+    assert page.is_visible("#faults")
+
+
+def test_the_plan_has_the_years_and_the_short_budgets_of_the_command(page, renewal, tmp_path):
+    plan = plan_of(renewal.problem, renewal.designs[0])
+    first = plan.steps[0].after
+    page.goto(write_report(renewal, tmp_path / "report.html").as_uri())
+    reasons = [plan.reasons[step.decisions[0]] for step in plan.steps]
+    assert column(page, "#plan", "Reason") == reasons
+    page.fill("#yearly", str(first.capital / 2))
+    assert column(page, "#plan", "Year") == list(map(str, plan.years(first.capital / 2)))
+    by_year = column(page, "#years", "Still failing after it")
+    assert by_year[0].endswith(plan.today.faults_in_words)
+    assert by_year[1].endswith(first.faults_in_words)
+    assert by_year[-1] == "Nothing"
+
+    second = plan.steps[1].after
+    page.fill("#budget", str(second.capital))
+    assert f"first 2 works ({second.capital:,.0f} EUR)" in page.inner_text("#budget-note")
+    assert second.faults_in_words in page.inner_text("#budget-note")
+    assert page.locator("#plan .unpaid").count() == len(plan.steps) - 2
+    assert page.evaluate("map.scene.labels.length") == 2
+    left = page.evaluate("faultsLeft().map((fault) => fault.name)")
+    assert set(left) == set(second.failing) < set(plan.today.failing)
+
+
+def test_slow_plans_are_left_out_and_a_benchmark_has_none(renewal, town_run, monkeypatch):
+    monkeypatch.setattr(plans, "_KNEE_WORK", 0)
+    shown = report_data(renewal)["designs"]
+    assert shown["plans"][0]["steps"]
+    assert shown["plans"][shown["knee"]] is None
+    benchmark = replace(town_run.problem, benchmark="TLN")
+    assert plans.plans_of(replace(town_run, _get_problem=lambda: benchmark), []) is None
+
+
+def test_a_front_is_thinned_along_its_objective(renewal, monkeypatch):
+    monkeypatch.setattr(designs, "_FEWEST_DESIGNS", 5)
+    monkeypatch.setattr(designs, "_MOST_DESIGNS", 5)
+    along = np.linspace(0, 1, 100)
+    front = replace(renewal, cost=along, resilience=-along, metrics={"minutes_lost": 2 - along})
+    np.testing.assert_allclose(np.diff(designs.shown_rows(front)).max(), 33, atol=1)
+
+
+class Overhaul(Decision):
+    def costs(self, network):
+        return np.array([0.0, 900.0])
+
+    def effects(self, network):
+        yield Effect("roughness", [0], np.array([self.options]))
+
+    def links(self, network):
+        return [0]
+
+    def as_drawn(self, network):
+        return 0
+
+    def labels(self, problem):
+        return ["leave", f"overhaul {MARKUP}"]
+
+    def works(self, problem, option):
+        return [Work("valve", "Break", self.name, "overhaul", 900.0)] * option
+
+
+def test_other_decisions_and_energy_need_no_pipes_and_no_catalogue(page, tmp_path):
+    path = copy_of_data(tmp_path) / "pumped.toml"
+    text = changed(path.read_text(), ("hours = 24", "hours = 2"))
+    path.write_text(f'currency = "EUR"\n{text}\n[energy]\nfactor = 20\nprice = 0.2\n')
+    piped = jaxwds.load_problem(path)
+    bare = {key: value for key, value in piped.definition.items() if key != "catalogues"}
+    problem = replace(piped, decisions=(Overhaul("station", (120, 140)),), definition=bare)
+    record = new_record(piped, Settings(evaluations=1)) | {"finished": True}
+    result = verified(problem, np.array([[1]]), record, {}, None)
+    energy = result.metrics["energy_cost"][0]
+
+    page.goto(write_report(result, tmp_path / "report.html").as_uri())
+    assert page.inner_text("#verdict") == "Nothing is wrong today"
+    assert page.inner_text("#design") == f"{result.cost[0]:,.0f} EUR: overhaul valve Break"
+    assert f"Capital 900 EUR · Energy {energy:,.0f} EUR" in page.inner_text("#figures")
+    bill = ["900", "900", f"{energy:,.0f}", f"{result.cost[0]:,.0f}"]
+    assert column(page, "#bill", "Cost (EUR)") == bill
+    for table in ("#bill", "#plan", "#other-works"):
+        assert MARKUP in page.inner_text(table)
+    assert page.evaluate("map.scene.spots.map((spot) => links.ids[spot.link])") == ["Break"]
+    assert page.inner_text("#choices").startswith("1 decision: leave or overhaul")
+    assert page.is_hidden("#scheduling")
+    for view in page.locator("#views button").all_inner_texts():
+        page.click(f"#views button:text-is('{view}')")
+    page.click("#pin")
+    page.click("#drawn")
+    assert "1 other change" in page.inner_text("#comparison-note")
 
 
 def test_a_node_without_coordinates_goes_between_its_neighbours():

@@ -4,41 +4,37 @@ const STILL = { responsive: true, displayModeBar: false };
 const LAYOUT = { margin: { t: 22, r: 10, b: 42, l: 56 }, font: { family: "system-ui, sans-serif", color: INK } };
 const axis = (text, more = {}) => ({ title: { text: plain(text), standoff: 8 }, zeroline: false, ...more });
 
-// An infeasible model as drawn may have a resilience of no meaning. It then sits at the foot of the chart.
-function heightOf(index) {
-  const value = designs.resilience[index];
-  return isDrawn(index) && !designs.drawn.feasible && !(value >= 0 && value <= 1) ? 0 : value;
-}
+// Where today's network has no figure of any meaning, it sits level with the worst design.
+const heightOf = (index) => figureOf(aim, index) ?? figureOf(aim, 0);
 
 function drawFront(onChoice) {
   const points = (indices, name, marker) => ({
-    x: indices.map((index) => designs.cost[index]), y: indices.map(heightOf), customdata: indices, name, mode: "markers", marker,
-    hovertemplate: "cost %{x:,.0f}<br>resilience %{y:.4f}<extra></extra>",
+    x: indices.map(costOf), y: indices.map(heightOf), customdata: indices, name, mode: "markers", marker,
+    text: indices.map((index) => `${plain(money(costOf(index)))}<br>${plain(figureInWords(aim, index))}`), hoverinfo: "text",
   });
   const special = (index, name, color, symbol) => points([index], name, { size: 13, color, symbol, line: { width: 2, color } });
   const traces = [
     points(range(designs.rows.length), "Designs", { size: designs.rows.length > 300 ? 4 : 7, color: BLUE }),
-    special(0, "Cheapest", GREEN, "square-open"), special(designs.knee, "Knee", ORANGE, "diamond-open"),
   ];
-  if (designs.drawn) {
-    const { index, feasible } = designs.drawn;
-    traces.push(special(index, feasible ? "As drawn" : "As drawn: breaks a limit", RED, feasible ? "star" : "x-thin"));
-  }
+  traces[0].showlegend = false;
+  if (designs.rows.length > 1) traces.push(special(0, "Cheapest", GREEN, "square-open"));
+  if (designs.knee) traces.push(special(designs.knee, "Knee", ORANGE, "diamond-open"));
+  if (data.today) traces.push(special(designs.today, TODAY + (faults.length ? ": fails" : ""), RED, faults.length ? "x-thin" : "star"));
   if (data.reference) {
     const [x, y] = data.reference;
     traces.unshift({ x, y, name: "2014 front", mode: "markers", hoverinfo: "skip", marker: { size: 8, color: GREY, symbol: "circle-open" } });
   }
   Plotly.newPlot("front", traces, {
-    ...LAYOUT, hovermode: "closest", hoverdistance: 40, legend: { x: 0.99, xanchor: "right", y: 0.04, bgcolor: "rgba(255,255,255,0.6)" },
-    xaxis: axis(data.currency ? `Cost (${data.currency})` : "Cost"), yaxis: axis(data.objective),
+    ...LAYOUT, hovermode: "closest", hoverdistance: 40, legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    xaxis: axis(inMoney(costs.length ? costs.map((metric) => metric.title).join(" + ") : "Cost")), yaxis: axis(data.objective),
   }, CONFIG);
   element("front").on("plotly_click", (event) => onChoice(event.points[0].customdata));
 }
 
 function markChoice() {
-  const arrow = (index, text, color, ax, ay) => ({ x: designs.cost[index], y: heightOf(index), text, ax, ay, arrowcolor: color, font: { color } });
-  const pinned = state.pinned === null ? [] : [arrow(state.pinned, "Pinned", RED, 50, 10)];
-  Plotly.relayout("front", { annotations: [arrow(state.chosen, "Chosen", INK, 36, 32), ...pinned] });
+  const arrow = (index, text, color, ax, ay) => ({ x: costOf(index), y: heightOf(index), text, ax, ay, arrowcolor: color, font: { color } });
+  const pinned = state.pinned === null ? [] : [arrow(state.pinned, "Pinned", RED, 50, aim.isLowered ? -30 : 30)];
+  Plotly.relayout("front", { annotations: [arrow(state.chosen, "Chosen", INK, 56, aim.isLowered ? -10 : 10), ...pinned] });
 }
 
 const days = (designs?.days ?? []).map((day) => {

@@ -2,11 +2,12 @@
 const element = (id) => document.getElementById(id);
 const data = JSON.parse(element("data").textContent);
 const { designs, units, nodes, links, pipes } = data;
-const state = { chosen: 0, pinned: null, view: null };
+const state = { chosen: 0, pinned: null, view: null, paid: null };  // `paid` counts the steps that a short budget pays for
 
 // Okabe and Ito's colours, which colour-blind readers can tell apart.
 const SKY = "#56b4e9", ORANGE = "#e69f00", GREEN = "#009e73", RED = "#d55e00", BLUE = "#0072b2", PURPLE = "#cc79a7";
 const INK = "#1c2530", GREY = "#a3adb7", FAINT = "#d3d9de";
+const CRIMSON = "#c1121f", SALMON = "#ff9d8a";  // for what fails
 const PALETTE = [SKY, ORANGE, GREEN, PURPLE, BLUE, RED, INK];
 
 const say = (id, text) => { element(id).textContent = text; };
@@ -19,6 +20,8 @@ const formats = range(6).map((digits) =>
 const number = (value, digits = 0) => formats[digits].format(value);
 const signed = (value, digits = 0) => (value < 0 ? "−" : "+") + number(Math.abs(value), digits);
 const money = (value) => `${number(value)} ${data.currency}`.trim();
+const signedMoney = (value) => `${signed(value)} ${data.currency}`.trim();
+const inMoney = (heading) => data.currency ? `${heading} (${data.currency})` : heading;
 const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
 const naturally = new Intl.Collator("en", { numeric: true }).compare;
 
@@ -29,17 +32,20 @@ function add(parent, tag, text = "", className = "") {
   return child;
 }
 
-function fillTable(table, header, rows) {
+// `amounts` are the columns that hold numbers, in a table of prose. Gives the rows.
+function fillTable(table, header, rows, amounts = []) {
+  const fill = (row, tag, cells) => cells.forEach((cell, at) => add(row, tag, cell, amounts.includes(at) ? "amount" : ""));
   table.replaceChildren();
-  if (header) {
-    const row = table.createTHead().insertRow();
-    for (const cell of header) add(row, "th", cell);
-  }
+  if (header) fill(table.createTHead().insertRow(), "th", header);
   const body = table.createTBody();
-  for (const cells of rows) {
-    const row = add(body, "tr");
-    for (const cell of cells) add(row, "td", cell);
-  }
+  for (const cells of rows) fill(add(body, "tr"), "td", cells);
+  return [...body.rows];
+}
+
+function groupedBy(items, keyOf) {
+  const groups = new Map();
+  for (const item of items) (groups.get(keyOf(item)) ?? groups.set(keyOf(item), []).get(keyOf(item))).push(item);
+  return [...groups].sort(([a], [b]) => naturally(a, b));
 }
 
 // From packed values to a function that gives one row of them. What is missing is NaN.

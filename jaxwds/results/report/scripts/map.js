@@ -1,4 +1,4 @@
-// The map, on a canvas. A scene has groups of pipes and of junctions, each with a style, and a label for each pipe.
+// The map, on a canvas. A scene has groups of links and of nodes, each with a style, labels for pipes, and spots to highlight.
 const paths = links.ids.map((_, link) => [nodes.xy[links.start[link]], ...links.bends[link], nodes.xy[links.end[link]]]);
 const span = (path, at) => Math.hypot(path[at + 1][0] - path[at][0], path[at + 1][1] - path[at][1]);
 const lengths = paths.map((path) => sum(range(path.length - 1).map((at) => span(path, at))));
@@ -22,6 +22,15 @@ const marks = [
   ...links.kinds.map((kind, link) => ({ kind: kind === "PUMP" ? "pump" : "valve", at: middles[link], id: links.ids[link] })).slice(everyPipe.length),
   ...nodes.kinds.map((kind, node) => ({ kind, at: nodes.xy[node], id: nodes.ids[node] })).slice(junctions.length),
 ];
+
+// From an element's kind and ID to its node or its link on the map, and its point. Null if the map lacks it.
+const numbered = (ids) => new Map(ids.map((id, at) => [id, at])), nodeNumbers = numbered(nodes.ids), linkNumbers = numbered(links.ids);
+function spotOf({ element: kind, id }) {
+  if (["junction", "tank", "reservoir", "node"].includes(kind)) return nodeNumbers.has(id) ? { node: nodeNumbers.get(id), at: nodes.xy[nodeNumbers.get(id)] } : null;
+  return kind && linkNumbers.has(id) ? linkSpot(linkNumbers.get(id)) : null;
+}
+const linkSpot = (link) => ({ link, at: middles[link] });
+const HIGHLIGHT = { color: ORANGE, radius: 14 };
 
 function trace(pen, points) {
   points.forEach(([x, y], at) => at ? pen.lineTo(x, y) : pen.moveTo(x, y));
@@ -82,8 +91,9 @@ function drawLabels(pen, place, scale) {
     const isCovered = boxes.some(([across, down, other]) => Math.abs(across - x) < half + other && Math.abs(down - y) < 15);
     if (isCovered || x < 0 || x > width || y < 0 || y > height) continue;
     boxes.push([x, y, half]);
-    pen.strokeText(text, x, y - 5);
-    pen.fillText(text, x, y - 5);
+    const inside = Math.min(Math.max(x, half), width - half);
+    pen.strokeText(text, inside, y - 5);
+    pen.fillText(text, inside, y - 5);
   }
 }
 
@@ -95,7 +105,10 @@ function paintMap() {
   const thinning = Math.min(Math.max(typicalLength * scale / 22, 0.4), 1);
   const placed = (members) => members.map((link) => paths[link].map(place));
   pen.scale(sharpness, sharpness);
-  if (map.found !== null) drawLines(pen, placed([map.found]), { color: "#f0e442", width: 20 });
+  if (map.found?.link !== undefined) drawLines(pen, placed([map.found.link]), { color: "#f0e442", width: 20 });
+  else if (map.found) drawDots(pen, [place(map.found.at)], { color: "#f0e442", radius: 18 });
+  drawLines(pen, placed(scene.spots.flatMap((spot) => spot.link ?? [])), { color: HIGHLIGHT.color, width: 6 });
+  drawDots(pen, scene.spots.map((spot) => place(spot.at)), HIGHLIGHT);
   drawLines(pen, placed(range(paths.length).slice(everyPipe.length)), { color: INK, width: 1 });
   for (const group of scene.pipes) drawLines(pen, placed(group.members), group, thinning);
   for (const group of [...scene.junctions].reverse()) drawDots(pen, group.members.map((node) => place(nodes.xy[node])), group, thinning);
@@ -121,6 +134,7 @@ function showScene(scene) {
   const named = (groups) => groups.filter((group) => group.name && group.members.length).slice(0, 30);
   for (const group of named(scene.pipes)) entry(group.name, (pen) => drawLines(pen, [[[4, 9], [22, 9]]], group));
   for (const group of named(scene.junctions)) entry(group.name, (pen) => drawDots(pen, [[13, 9]], { ...group, radius: Math.min(group.radius, 7.5) }));
+  if (scene.spots.length) entry("Other work", (pen) => drawDots(pen, [[13, 9]], { ...HIGHLIGHT, radius: 8 }));
   for (const kind of new Set(marks.map((mark) => mark.kind))) entry(capital(kind), (pen) => drawMark(pen, kind, [13, 9]));
   paintMap();
 }
@@ -134,10 +148,16 @@ function zoomBy(factor, [x, y] = [map.canvas.clientWidth / 2, map.canvas.clientH
   repaint();
 }
 
-function findOnMap(pipe) {
-  Object.assign(map, { found: pipe, centre: middles[pipe], zoom: 1 });
-  zoomBy(Math.max(60 / (Math.max(lengths[pipe], typicalLength) * pixelsInAUnit() || 60), 1));
+function findOnMap(spot) {
+  Object.assign(map, { found: spot, centre: spot.at, zoom: 1 });
+  zoomBy(Math.max(60 / (Math.max(lengths[spot.link] ?? 0, typicalLength) * pixelsInAUnit() || 60), 1));
   element("frame").scrollIntoView({ block: "nearest" });
+}
+
+function makeFindable(row, spot) {
+  if (!spot) return;
+  row.classList.add("findable");
+  row.onclick = () => findOnMap(spot);
 }
 
 function distanceTo([x, y], [fromX, fromY], [toX, toY]) {
@@ -153,12 +173,12 @@ function textAt(point) {
     return own < best[1] ? [item, own] : best;
   }, [null, most])[0];
   const mark = nearest(marks, (own) => from(own.at), 9);
-  if (mark) return `${capital(mark.kind)} ${mark.id}`;
+  if (mark) return `${capital(mark.kind)} ${mark.id}${map.scene.aboutPlace(mark.at)}`;
   const junction = nearest(junctions, (own) => from(nodes.xy[own]), 5);
-  if (junction !== null) return map.scene.aboutJunction(junction);
+  if (junction !== null) return map.scene.aboutJunction(junction) + map.scene.aboutPlace(nodes.xy[junction]);
   const along = (pipe) => Math.min(...paths[pipe].slice(1).map((end, at) => distanceTo(point, place(paths[pipe][at]), place(end))));
   const pipe = nearest(everyPipe, along, 10);
-  return pipe === null ? "" : map.scene.aboutPipe(pipe);
+  return pipe === null ? "" : map.scene.aboutPipe(pipe) + map.scene.aboutPlace(middles[pipe]);
 }
 
 function showTip([x, y]) {

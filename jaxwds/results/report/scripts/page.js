@@ -11,39 +11,61 @@ function showView(name, jobs = jobsOf(state.chosen)) {
   drawMap(jobs);
 }
 
-function choose(index, view = state.view) {
+// `budget` is one that does not reach the cheapest design.
+function choose(index, view = state.view, budget = null) {
   const jobs = jobsOf(state.chosen = index);
-  const verdict = isDrawn(index) && !designs.drawn.feasible ? "breaks a limit" : `resilience ${number(designs.resilience[index], 4)}`;
-  say("budget-note", "");
-  say("design", `${nameOf(index)}${isDrawn(index) ? ", at the nearest options" : ""}: ${money(designs.cost[index])}, ${verdict}`);
-  element("command").hidden = isDrawn(index);
-  say("command", `jaxwds export ${data.folder} --row ${designs.rows[index]}`);
+  state.paid = budget === null ? null : stepsWithin(budget);
+  say("budget-note", budget === null ? "" : shortBudgetInWords(budget));
+  say("role", roleOf(index));
+  say("design", nameOf(index));
+  say("figures", figuresInWords(index));
+  for (const [id, own] of [["cheapest", 0], ["knee", designs.knee], ["plan-cheapest", 0], ["plan-knee", designs.knee], ["drawn", designs.today]]) {
+    element(id).setAttribute("aria-pressed", own === index);
+  }
   showView(view, jobs);
   markChoice();
-  sayWork(jobs);
   fillComparison(jobs);
+  fillPlan();
+  fillOtherWorks();
   drawDays();
   fillBill(jobs);
   fillLimits();
   fillSchedule(jobs);
+  sayCommands();
+}
+
+function sayCommands() {
+  const design = `${data.folder} --row ${designs.rows[state.chosen]}`;
+  element("design-commands").hidden = isToday(state.chosen);
+  element("commands").hidden = isToday(state.chosen) && !data.mayResume;
+  say("command", `jaxwds export ${design}`);
+  say("plan-command", `jaxwds plan ${design}`);
+  say("stress-command", `jaxwds stress ${design}`);
 }
 
 function listen() {
-  const step = (by) => choose(Math.max(0, Math.min(isDrawn(state.chosen) ? 0 : state.chosen + by, designs.rows.length - 1)));
-  element("cheapest").onclick = () => choose(0);
-  element("knee").onclick = () => choose(designs.knee);
-  element("drawn").hidden = !designs.drawn;
-  element("drawn").onclick = () => choose(designs.drawn.index);
+  const pick = (index) => {
+    element("budget").value = "";
+    choose(index);
+  };
+  const step = (by) => pick(Math.max(0, Math.min(isToday(state.chosen) ? 0 : state.chosen + by, designs.rows.length - 1)));
+  element("cheapest").onclick = element("plan-cheapest").onclick = () => pick(0);
+  element("knee").onclick = element("plan-knee").onclick = () => pick(designs.knee);
+  element("drawn").onclick = () => pick(designs.today);
+  element("yearly").oninput = () => fillPlan();
+  drawFront(pick);
   element("previous").onclick = () => step(-1);
   element("next").onclick = () => step(1);
   element("pin").onclick = () => {
     state.pinned = state.pinned === null ? state.chosen : null;
     choose(state.chosen, "Changes");
   };
+  // The objective gets better as the cost rises, so the dearest design within a budget is the best.
   element("budget").oninput = ({ target }) => {
-    const index = designs.rows.findLastIndex((_, at) => designs.cost[at] <= target.valueAsNumber);
+    const index = designs.rows.findLastIndex((_, at) => costOf(at) <= target.valueAsNumber);
     if (index >= 0) choose(index);
-    else say("budget-note", target.value ? `The cheapest design costs ${money(designs.cost[0])}.` : "");
+    else if (target.value) choose(0, state.view, target.valueAsNumber);
+    else choose(state.chosen);
   };
   element("only-work").onchange = () => fillSchedule();
   element("all-pipes").onclick = () => {
@@ -61,26 +83,49 @@ function listen() {
   addEventListener("beforeprint", element("all-pipes").onclick);
 }
 
+function offerWhatApplies() {
+  const count = designs.rows.length;
+  for (const id of ["previous", "next"]) element(id).hidden = count < 2;
+  for (const id of ["knee", "plan-knee", "knee-note"]) element(id).hidden = !designs.knee;
+  for (const note of document.querySelectorAll("[data-aim]")) note.hidden = note.dataset.aim !== data.aim;
+  element("drawn").hidden = !data.today;
+  element("pin").hidden = count < 2 && !data.today;
+  element("scheduling").hidden = !decided.length;
+  element("budget").placeholder = inMoney("Budget");
+  say("drawn", TODAY);
+  say("yearly-currency", data.currency);
+}
+
+function sayExtent() {
+  const count = designs.rows.length, span = `${money(costOf(0))} to ${money(costOf(count - 1))}`;
+  say("extent", count < 2 ? "The search found one best design." : `${counted(data.frontSize, "design")} meet every limit, from ${span}. `);
+  if (count < data.frontSize) add(element("extent"), "span", `They are thinned to ${number(count)} here; front.csv has them all. `).id = "thinned";
+  if (count > 1) add(element("extent"), "span", "Click one, or enter a budget.").id = "hint";
+}
+
 say("name", data.name);
 say("title", data.title);
 say("unfinished", data.unfinished);
 element("unfinished").hidden = !data.unfinished;
-element("evenness").hidden = data.objective.startsWith("Todini");
+element("evenness").hidden = data.isTodini;
 element("convergence").hidden = data.history.length < 2;
 element("search").ontoggle = () => data.history.length >= 2 && drawConvergence();
 element("choosing").hidden = !designs;
+element("design-commands").hidden = !designs;
+element("resuming").hidden = !data.mayResume;
+element("commands").hidden = !designs && !data.mayResume;
+say("resume-command", `jaxwds resume ${data.folder}`);
 fillStatement();
+fillToday();
+if (data.statement.warnings.length) {
+  add(document.querySelector("header"), "a", `See ${counted(data.statement.warnings.length, "warning")}`, "note").href = "#problem";
+}
 if (designs) {
-  const last = designs.rows.length - 1, warnings = data.statement.warnings.length;
-  say("summary", `${counted(data.frontSize, "feasible design")}, from ${money(designs.cost[0])} to ${money(designs.cost[last])}. `);
-  add(element("summary"), "span", "Click one, or enter a budget. ").id = "hint";
-  if (warnings) add(element("summary"), "a", `See ${counted(warnings, "warning")}.`).href = "#problem";
-  if (designs.rows.length < data.frontSize) {
-    say("thinned", `The front is thinned to ${number(designs.rows.length)} designs here; front.csv has them all.`);
-  }
+  offerWhatApplies();
+  sayExtent();
   listen();
-  drawFront((index) => choose(index));
-  choose(designs.knee);
+  choose(0);
 } else {
   say("summary", `No feasible design was found. The best one breaks these limits: ${data.brokenLimits.join("; ")}`);
+  if (data.today) element("summary").after(element("today"));
 }

@@ -1,27 +1,26 @@
 // The tables of the chosen design, and the problem's own.
 const SCHEDULE_ROWS = 100;
 const schedule = { column: null, sense: 1, isWhole: false };
-const lengthOf = (jobs) => sum(jobs.map((job) => pipes.length[job.pipe]));
 const percent = (share) => `${share > 0 && share < 1 ? Math.min(Math.max(Math.round(100 * share), 1), 99) : 100 * share}%`;
-const COST = data.currency ? `Cost (${data.currency})` : "Cost", LENGTH = `Length (${units.length})`;
-
-function groupedBy(jobs, keyOf) {
-  const groups = new Map();
-  for (const job of jobs) (groups.get(keyOf(job)) ?? groups.set(keyOf(job), []).get(keyOf(job))).push(job);
-  return [...groups].sort(([a], [b]) => naturally(a, b));
-}
-
-function sayWork(jobs) {
-  const parts = groupedBy(decided.map((pipe) => jobs[pipe]), kindOfWork).reverse()
-    .map(([kind, own]) => `${counted(own.length, "pipe")} ${kind.toLowerCase()} (${number(lengthOf(own))} ${units.length})`);
-  say("work", `${parts.join(", ")}.`);
-}
+const COST = inMoney("Cost"), LENGTH = `Length (${units.length})`;
 
 function fillBill(jobs) {
+  const line = (name, cost) => [name, ...decided.length ? ["", ""] : [], number(cost)], operating = designs.operating[state.chosen];
   const rows = groupedBy(jobs.filter(isWork), described).map(([item, own]) =>
     [capital(item), ...[own.length, lengthOf(own), sum(own.map((job) => job.cost))].map((total) => number(total))]);
-  if (data.fixedCost) rows.push(["Fixed cost", "", "", number(data.fixedCost)]);
-  fillTable(element("bill"), ["Work", "Pipes", LENGTH, COST], [...rows, ["Total", "", "", number(designs.cost[state.chosen])]]);
+  for (const other of othersOf(state.chosen)) if (other.isWork) rows.push(line(`${other.name}: ${other.summary}`, other.cost));
+  if (data.fixedCost) rows.push(line("Fixed cost", data.fixedCost));
+  const subtotal = rows.length;
+  if (operating.length) rows.push(line("Capital", capitalOf(state.chosen)), ...operating.map((own) => line(...own)));
+  const filled = fillTable(element("bill"), ["Work", ...decided.length ? ["Pipes", LENGTH] : [], COST], [...rows, line("Total", costOf(state.chosen))]);
+  filled[subtotal].className = "subtotal";
+}
+
+function fillOtherWorks() {
+  const others = othersOf(state.chosen), where = (other) => [...new Set(other.works.map((work) => `${work.element} ${work.id}`))].join(", ");
+  element("other").hidden = !others.length;
+  fillTable(element("other-works"), ["Decision", "Work", "Where", COST], others.map((other) => [other.name, other.summary, where(other), number(other.cost)]), [3])
+    .forEach((row, at) => makeFindable(row, others[at].places.map(spotOf).find(Boolean)));
 }
 
 function tightestOf(found, cells) {
@@ -33,7 +32,7 @@ function tightestOf(found, cells) {
 
 function fillLimits() {
   fillTable(element("limits"), ["Where", "Limit", "To spare"], designs.limits.flatMap((limit) => tightestOf(limit, () => limit.what)));
-  const cases = designs.cases.flatMap((family) => tightestOf(family, (rank) => `Junction ${nodes.ids[family.junction[state.chosen][rank]]}`));
+  const cases = designs.cases.flatMap((family) => tightestOf(family, (rank) => `Junction ${family.junctionIds[family.junction[state.chosen][rank]]}`));
   element("binding").hidden = !designs.cases.length;
   fillTable(element("cases"), ["Case", "Tightest at", "To spare"], cases);
 }
@@ -43,7 +42,7 @@ const SCHEDULE = [
   ["Work", (job) => DONE[job.work], String],
   [`Old (${units.diameter})`, (job) => job.old ?? 0, (size) => size || ""],
   [`New (${units.diameter})`, (job) => job.fresh ?? 0, (size) => size || ""],
-  ...data.menus.flat().some((option) => option.product) ? [["Product", (job) => job.product, String]] : [],
+  ...data.menus.flat().some((option) => option.nominal || option.material) ? [["Product", (job) => job.product, String]] : [],
   [LENGTH, (job) => pipes.length[job.pipe], (length) => number(length)],
   [COST, (job) => job.cost, (cost) => number(cost)],
   ["Upgraded, up to the knee", (job) => upgraded.toKnee[job.pipe], percent],
@@ -64,7 +63,7 @@ function fillSchedule(jobs = jobsOf(state.chosen)) {
     };
   });
   [...table.tBodies[0].rows].forEach((row, at) => {
-    row.onclick = () => findOnMap(shown[at].pipe);
+    row.onclick = () => findOnMap(linkSpot(shown[at].pipe));
     if (upgraded.toKnee[shown[at].pipe] === 1) row.style.background = "#fdeee3";
   });
   element("all-pipes").hidden = shown.length === listed.length;
@@ -80,10 +79,19 @@ function fillComparison(jobs) {
   const before = jobsOf(pinned), changes = jobs.map((job) => changeBetween(before[job.pipe], job));
   const rows = jobs.filter((job) => changes[job.pipe] !== "the same").map((job) =>
     [links.ids[job.pipe], described(before[job.pipe]), described(job), changes[job.pipe], signed(job.cost - before[job.pipe].cost)]);
+  const othersBefore = othersOf(pinned);
+  const otherRows = othersOf(chosen).flatMap((other, at) => other.summary === othersBefore[at].summary ? [] :
+    [[other.name, othersBefore[at].summary, other.summary, "other work", signed(other.cost - othersBefore[at].cost)]]);
   const count = (kind) => changes.filter((change) => change === kind).length;
-  say("comparison-note", `Against ${nameOf(pinned).toLowerCase()}: ${counted(count("larger"), "pipe")} larger, ${number(count("smaller"))} smaller. ` +
-    `Cost ${`${signed(designs.cost[chosen] - designs.cost[pinned])} ${data.currency}`.trim()}, resilience ${signed(heightOf(chosen) - heightOf(pinned), 4)}.`);
-  fillTable(element("comparison"), ["Pipe", `Pinned: ${nameOf(pinned).toLowerCase()}`, `Chosen: ${nameOf(chosen).toLowerCase()}`, "Change", COST], rows);
+  const works = [
+    ...decided.length ? [`${counted(count("larger"), "pipe")} larger, ${number(count("smaller"))} smaller`] : [],
+    ...designs.others.length ? [counted(otherRows.length, "other change")] : [],
+  ];
+  const figures = metrics.filter((metric) => figureOf(metric, chosen) !== null && figureOf(metric, pinned) !== null)
+    .map((metric) => `, ${metric.title.toLowerCase()} ${changeIn(metric, figureOf(metric, chosen) - figureOf(metric, pinned))}`);
+  say("comparison-note", `Against ${shortNameOf(pinned)}: ${works.join(", ")}. Cost ${signedMoney(costOf(chosen) - costOf(pinned))}${figures.join("")}.`);
+  fillTable(element("comparison"), [otherRows.length ? "Pipe or decision" : "Pipe", `Pinned: ${shortNameOf(pinned)}`, `Chosen: ${shortNameOf(chosen)}`, "Change", COST],
+    [...otherRows, ...rows]);
 }
 
 function fillStatement() {

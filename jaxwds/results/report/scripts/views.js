@@ -1,17 +1,18 @@
 // The scenes that the map can show of the chosen design.
 const RAMP = ["#fde725", "#7ad151", "#22a884", "#2a788e", "#414487", "#440154"];  // viridis, which darkens evenly
+const FAR_UNDER = { m: 5, ft: 15, psi: 7, kPa: 50, bar: 0.5 };
 const WORK_STYLES = {
   "Not in this job": { color: FAINT, width: 1.5 },
   "Left": { color: GREY, width: 2 },
   "Not built": { color: GREY, width: 1.5, dash: [2, 4] },
   "Laid as drawn": { color: GREY, width: 2.5 },
   "Laid smaller than drawn": { color: SKY, width: 3, dash: [7, 3] },
-  "Laid larger than drawn": { color: RED, width: 5 },
+  "Laid larger than drawn": { color: BLUE, width: 5 },
   "Laid": { color: INK, width: 4 },
   "Cleaned": { color: PURPLE, width: 4.5, dash: [3, 3] },
   "Lined": { color: GREEN, width: 4.5, dash: [9, 3] },
   "Doubled": { color: BLUE, width: 8, double: true },
-  "Replaced": { color: RED, width: 5.5 },
+  "Replaced": { color: BLUE, width: 5.5 },
 };
 const CHANGE_STYLES = {
   "The same": { color: GREY, width: 1.5 },
@@ -21,7 +22,8 @@ const CHANGE_STYLES = {
 };
 const distinct = (sizes) => [...new Set(sizes)].filter(Boolean).sort((a, b) => a - b);
 const offeredSizes = distinct(data.menus.flat().map((option) => option.size));
-const shortly = (job) => job.work === "double" ? `${job.old ?? 0}+${job.fresh}` : `${job.bore ?? "none"}`;
+const newPipe = (job) => productOf(job.option, String) || `${job.bore ?? "none"}`;
+const shortly = (job) => job.work === "double" ? `${job.old ?? 0}+${newPipe(job)}` : newPipe(job);
 const background = (jobs) => [{ members: everyPipe.filter((pipe) => jobs[pipe].bore), color: GREY, width: 1.5 }];
 
 function grouped(styles, kindOf) {
@@ -35,21 +37,37 @@ function kindOfWork({ pipe, work, old, fresh }) {
 }
 
 function workView(jobs) {
-  const text = (job) => job.work === "double" || !job.old || job.work === "clean" ? shortly(job) : `${job.old}→${job.bore}`;
+  const text = (job) => job.work === "double" || !job.old || job.work === "clean" ? shortly(job) : `${job.old}→${newPipe(job)}`;
   const changed = jobs.filter((job) => isWork(job) && kindOfWork(job) !== "Laid as drawn");
   return {
     pipes: grouped(WORK_STYLES, (pipe) => kindOfWork(jobs[pipe])),
     labels: changed.map((job) => ({ pipe: job.pipe, text: text(job) })),
-    note: `Labels give the old and the new bore (${units.diameter}); zoom in for more.`,
+    note: changed.length ? `Labels give the old bore (${units.diameter}) and the new pipe; zoom in for more.` : "",
+  };
+}
+
+// Today's faults over the works that mend them. On a short budget, only the works paid for and the faults left.
+function faultView(jobs) {
+  const left = faultsLeft(), scene = workView(jobs), isShort = state.paid !== null, crowding = faults.length > 40 ? 0.7 : 1;
+  const groups = Object.entries(FAULT_KINDS).map(([kind, { legend, ...style }]) =>
+    ({ ...style, radius: style.radius * (style.ring ? 1 : crowding), name: legend, spots: left.filter((fault) => fault.kind === kind && fault.spot).map((fault) => fault.spot) }));
+  const those = (part) => groups.map((group) => ({ ...group, members: [...new Set(group.spots.flatMap((spot) => spot[part] ?? []))] }));
+  const works = isToday(state.chosen) ? "" : `, and the works ${isShort ? "that it pays for" : "of the chosen design"}`;
+  return {
+    ...scene, junctions: those("node"), pipes: [...those("link"), ...scene.pipes],
+    note: `${isShort ? "What still fails on this budget" : `What fails ${TODAY.toLowerCase()}`}${works}. ${scene.note}`,
   };
 }
 
 // Neighbouring sizes differ in hue, and those of one hue in width.
 function sizeView(jobs) {
   const sizeOf = (job) => job.work === "double" ? job.fresh : job.bore, sizes = distinct([...offeredSizes, ...pipes.old]);
-  const groups = distinct(jobs.map(sizeOf)).map((size) => {
-    const rank = sizes.findLastIndex((own) => own <= size), members = everyPipe.filter((pipe) => sizeOf(jobs[pipe]) === size);
-    return { name: sized(size), members, color: PALETTE[Math.max(rank, 0) % PALETTE.length], width: 1.8 + 7 * rank / sizes.length };
+  const nameOf = (job) => job.product || sized(sizeOf(job));
+  const kinds = groupedBy(jobs.filter(sizeOf), nameOf).sort(([, [a]], [, [b]]) => sizeOf(a) - sizeOf(b));
+  const groups = kinds.map(([name, own], at) => {
+    const rank = sizes.findLastIndex((size) => size <= sizeOf(own[0])), members = own.map((job) => job.pipe);
+    const isTwin = at > 0 && sizeOf(kinds[at - 1][1][0]) === sizeOf(own[0]);
+    return { name, members, dash: isTwin ? [8, 3] : [], color: PALETTE[Math.max(rank, 0) % PALETTE.length], width: 1.8 + 7 * rank / sizes.length };
   });
   return { pipes: groups, labels: jobs.filter(sizeOf).map((job) => ({ pipe: job.pipe, text: shortly(job) })) };
 }
@@ -71,15 +89,28 @@ function byJunction(jobs, values, unit, note) {
   return { pipes: background(jobs), junctions: groups, note };
 }
 
+// Each junction is held against its own limit. Only today's network can be under it.
+function pressureView(jobs) {
+  const low = isToday(state.chosen) ? faults.filter((fault) => fault.kind === "low" && fault.spot) : [];
+  const isLow = new Set(low.map((fault) => fault.spot.node)), far = FAR_UNDER[units.pressure];
+  const scene = byJunction(jobs, pressuresOf(state.chosen).map((value, at) => isLow.has(at) ? NaN : value), units.pressure,
+    `The lowest in any loading, apart from fires and outages in turn, where pressure is checked.${low.length ? "" : " None is under its limit."}`);
+  const under = (isFar) => low.filter((fault) => (fault.lack ?? Infinity) > far === isFar).map((fault) => fault.spot.node);
+  scene.junctions.unshift(
+    { name: `More than ${far} ${units.pressure} under its limit`, members: under(true), color: CRIMSON, radius: 9.5 },
+    { name: "Under its limit", members: under(false), color: SALMON, radius: 8.5 });
+  return scene;
+}
+
 function fireFlowsOf(index) {
   return designs.fireFlows[index] && rowsOf(designs.fireFlows[index].flow, junctions.length)(0);
 }
 
 function fireView(jobs) {
-  const flows = fireFlowsOf(state.chosen), rows = Object.keys(designs.fireFlows).map((index) => nameOf(+index).toLowerCase());
+  const flows = fireFlowsOf(state.chosen), known = Object.keys(designs.fireFlows).map((index) => shortNameOf(+index));
   if (flows) return byJunction(jobs, flows, units.flow, `The flow that leaves ${+designs.fireFlows[state.chosen].pressure.toPrecision(4)} ${units.pressure}.`);
-  const command = isDrawn(state.chosen) ? "" : ` For this design, run: jaxwds stress ${data.folder} --row ${designs.rows[state.chosen]}`;
-  return { pipes: background(jobs), note: `Fire flows are computed only for ${rows.join(", ")}.${command}` };
+  const advice = isToday(state.chosen) ? "" : " For this one, see Commands below.";
+  return { pipes: background(jobs), note: `Fire flows are computed only for ${known.join("; ")}.${advice}` };
 }
 
 function velocityView(jobs) {
@@ -100,15 +131,15 @@ function changeView(jobs) {
   return {
     pipes: grouped(CHANGE_STYLES, kindOf),
     labels: everyPipe.filter((pipe) => kindOf(pipe) !== "The same").map((pipe) => ({ pipe, text: `${shortly(before[pipe])}→${shortly(jobs[pipe])}` })),
-    note: `From the pinned design to the chosen one; labels give both bores (${units.diameter}).`,
+    note: `From the pinned design to the chosen one; labels give both pipes.`,
   };
 }
 
 const VIEWS = {
+  "Faults": faultView,
   "Work": workView,
   "Size": sizeView,
-  "Pressure": (jobs) => byJunction(jobs, pressuresOf(state.chosen), units.pressure,
-    "The lowest in any loading, apart from fires and outages in turn, where pressure is checked."),
+  "Pressure": pressureView,
   "Velocity": velocityView,
   "Fire flow": fireView,
   "Often upgraded": upgradeView,
@@ -118,23 +149,32 @@ const VIEWS = {
 // Where every pipe is new, its size is the work.
 function viewsOnOffer() {
   const lacking = {
+    "Faults": !faults.length,
     "Work": data.menus.flat().every((option) => option.work === "lay") && decided.length === everyPipe.length && !pipes.old.some(Boolean),
+    "Often upgraded": !decided.length || designs.rows.length < 2,
     "Fire flow": !Object.keys(designs.fireFlows).length,
     "Changes": state.pinned === null,
   };
   return Object.keys(VIEWS).filter((name) => !lacking[name]);
 }
 
-function drawMap(jobs) {
-  const scene = { junctions: [], labels: [], note: "", ...VIEWS[state.view](jobs) };
+function drawMap(chosenJobs) {
+  const isDone = ["Faults", "Work"].includes(state.view) ? isPaidFor() : () => true;
+  const jobs = chosenJobs.map((job) => isWork(job) && !isDone(pipes.decision[job.pipe]) ? jobOn(job.pipe, { work: job.old ? "leave" : "omit" }) : job);
+  const others = othersOf(state.chosen).filter((other) => other.isWork && isDone(other.decision));
+  const spots = others.flatMap((other) => other.places.map(spotOf).filter(Boolean).map((spot) => ({ ...spot, text: `${other.name}: ${other.summary}` })));
+  const scene = { junctions: [], labels: [], note: "", spots, ...VIEWS[state.view](jobs) };
+  const shownFaults = state.view === "Faults" || isToday(state.chosen) ? faultsLeft() : [];
+  const remarks = [...spots, ...shownFaults.map((fault) => ({ ...fault.spot, text: `${TODAY}, ${fault.name}: ${fault.text}` }))];
+  scene.aboutPlace = (at) => remarks.filter((remark) => remark.at === at).slice(0, 4).map((remark) => `\n${remark.text}`).join("");
   const pressures = pressuresOf(state.chosen), speeds = velocitiesOf(state.chosen), flows = fireFlowsOf(state.chosen);
   const fact = (name, value, unit, digits) => Number.isFinite(value) ? `\n${name} ${number(value, digits)} ${unit}` : "";
   scene.aboutJunction = (at) => `Junction ${nodes.ids[at]}` + fact("Lowest pressure", pressures[at], units.pressure, 1) +
     fact("Fire flow", flows?.[at], units.flow, 1);
   scene.aboutPipe = (at) => `Pipe ${links.ids[at]}: ${described(jobs[at])}` + (jobs[at].old ? `\nDrawn ${sized(jobs[at].old)}` : "") +
     fact("Length", pipes.length[at], units.length, 0) + fact("Highest velocity", speeds[at], units.velocity, 2);
-  const tight = designs.cases.flatMap((family) => family.junction[state.chosen].slice(0, 3));
-  if (["Work", "Pressure"].includes(state.view)) scene.junctions.push({ name: "Tightest in a case", members: tight, color: PURPLE, radius: 9, ring: true });
+  const tight = designs.cases.flatMap((family) => family.junction[state.chosen].slice(0, 3).flatMap((at) => nodeNumbers.get(family.junctionIds[at]) ?? []));
+  if (["Work", "Pressure"].includes(state.view) && state.paid === null) scene.junctions.push({ name: "Tightest in a case", members: tight, color: PURPLE, radius: 9, ring: true });
   say("view-name", state.view);
   say("map-note", `${scene.note}${data.laidOut ? " The model has no coordinates, so this layout is schematic." : ""}`);
   showScene(scene);

@@ -1,0 +1,67 @@
+"""The plans of the cheapest design and the knee, where they are quick to work out."""
+
+import math
+from typing import Any
+
+from jaxwds.plans.ordering import Design, work_of_a_design
+from jaxwds.plans.plan import Plan, Standing, deferring, plan_of
+from jaxwds.problems.problem import Problem
+from jaxwds.results.report.today import Fault
+from jaxwds.results.result import Result
+
+# In the unit of `Scorer.work`, which is about a nanosecond.
+_CHEAPEST_WORK, _KNEE_WORK = 1.5e11, 2e10
+_MOST_ORDERING_WORK = 1e10
+_LEAST_CHUNK = 64  # designs; fewer take as long
+
+
+def plans_of(result: Result, faults: list[Fault]) -> dict[int, dict[str, Any] | None] | None:
+    """By row; None for a plan that would take too long. A benchmark built all at once has none."""
+    problem = result.problem
+    urgent = deferring(problem, problem.as_drawn)[1]
+    if problem.benchmark and len(urgent) == len(problem.decisions):
+        return None
+    plans: dict[int, dict[str, Any] | None] = {}
+    for row, most in {result.choose(knee=True): _KNEE_WORK, 0: _CHEAPEST_WORK}.items():
+        design = result.designs[row]
+        is_quick = _work_of_planning(problem, design) <= most
+        plans[row] = _shown(plan_of(problem, design), faults) if is_quick else None
+    return plans
+
+
+def _work_of_planning(problem: Problem, design: Design) -> float:
+    """A work that can wait is solved about three times, and again in each round of ordering."""
+    start, urgent = deferring(problem, design)
+    works, each = int((start != design).sum()), work_of_a_design(problem)
+    ordering = min(works * max(works / 2, _LEAST_CHUNK) * each, _MOST_ORDERING_WORK)
+    return (3 * works + len(urgent)) * each + ordering
+
+
+def _shown(plan: Plan, faults: list[Fault]) -> dict[str, Any]:
+    """A step's `turned` are those of today's faults that it mends, or brings back."""
+    problem, steps = plan.problem, []
+    failing = set(range(len(faults)))
+    for decisions, _, after in plan.steps:
+        names = set(after.failing)
+        before, failing = failing, {at for at, fault in enumerate(faults) if fault.name in names}
+        works = [
+            {
+                "decision": index,
+                "name": problem.decisions[index].name,
+                "work": problem.decisions[index].summary(problem, int(after.design[index])),
+                "cost": float(problem.cost_table[index, after.design[index]]),
+                "reason": plan.reasons[index],
+            }
+            for index in decisions
+        ]
+        steps.append(_standing(after) | {"works": works, "turned": sorted(before ^ failing)})
+    return {"today": plan.today and _standing(plan.today), "steps": steps}
+
+
+def _standing(standing: Standing) -> dict[str, Any]:
+    return {
+        "capital": standing.capital,
+        "failures": len(standing.failing),
+        "failing": standing.faults_in_words,
+        "objective": None if math.isnan(standing.objective) else standing.objective,
+    }

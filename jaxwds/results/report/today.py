@@ -1,0 +1,123 @@
+"""The network before any work, and what is wrong with it."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hydraulics.solver.batches import placeholders
+from jaxwds.plans.ordering import Design
+from jaxwds.plans.plan import deferring
+from jaxwds.problems.limit import Margin
+from jaxwds.problems.problem import Loading, Problem
+from jaxwds.scoring.cases import Family
+from jaxwds.scoring.evaluation import evaluate
+from jaxwds.scoring.extremes import extremes_of, margins_of
+from jaxwds.scoring.scorer import scorer_for
+from jaxwds.scoring.screening import verdicts
+
+
+class Fault(NamedTuple):
+    name: str  # as a plan has it
+    kind: str  # fire, outage, hour, low, high, tank, supply or other
+    element: str  # with `id`, its place on the map; empty if it has none
+    id: str
+    text: str
+    lack: float | None = None  # in the unit of its text; None if there is no steady state
+
+
+class Today(NamedTuple):
+    design: Design
+    exists: bool  # or else some of it is only drawn, and is taken at the nearest options
+    figures: dict[str, Any]  # the cost and each metric, where they are known
+    faults: list[Fault]  # of each kind, the worst first
+
+
+def today_of(problem: Problem, record: dict[str, Any]) -> Today | None:
+    """None for a network that is still to be built, if its model's diameters mean nothing."""
+    design, urgent = deferring(problem, problem.as_drawn)
+    if urgent:
+        if problem.benchmark or not problem.start_as_drawn or placeholders(problem.original):
+            return None
+        design = problem.as_drawn
+    recorded = record.get("as_drawn") if (design == problem.as_drawn).all() else None
+    return Today(
+        design, not urgent, recorded or _figures(problem, design), _faults(problem, design)
+    )
+
+
+def _figures(problem: Problem, design: Design) -> dict[str, Any]:
+    scores = evaluate(problem, design[None], precision="float64")
+    solved = {"resilience": scores.resilience, **scores.metrics} if scores.converged[0] else {}
+    return {name: float(values[0]) for name, values in ({"cost": scores.cost} | solved).items()}
+
+
+def _faults(problem: Problem, design: Design) -> list[Fault]:
+    found = [one for loading in problem.loadings for one in _in_loading(problem, loading, design)]
+    for family in scorer_for(problem, "float64").families:
+        found += _in_cases(problem, family, design)
+    worst: dict[tuple[str, str], Fault] = {}
+    for fault in sorted(found, key=lambda fault: -np.inf if fault.lack is None else -fault.lack):
+        worst.setdefault((fault.name, fault.kind), fault)
+    return list(worst.values())
+
+
+def _in_loading(problem: Problem, loading: Loading, design: Design) -> Iterator[Fault]:
+    extremes = extremes_of(problem, loading, design[None])
+    margins = margins_of(problem, loading, problem.parameters(design[None]), extremes)
+    occasion = f" ({loading.name})" * (len(problem.loadings) > 1)
+    if not extremes.converged[0]:
+        text = "Some demand cannot be met, or there is no steady state"
+        yield Fault(f"the supply in '{loading.name}'", "supply", "", "", text)
+    for margin in margins.values():
+        # Where an empty tank cuts demand off, the heads mean nothing but the levels do.
+        if extremes.converged[0] or margin.element == "tank":
+            for place in np.flatnonzero(margin.spare[0] < 0):
+                yield _beyond(margin, int(place), occasion)
+
+
+def _beyond(margin: Margin, place: int, occasion: str) -> Fault:
+    unit, scale = margin.unit
+    lack = float(-margin.spare[0, place] / scale)
+    bound = float(margin.bound[place] / scale)
+    kind = "tank" if margin.element == "tank" else "other"
+    if margin.quantity.startswith("pressure"):
+        kind = "low" if margin.is_lower else "high"
+    side = "under" if margin.is_lower else "over"
+    amount = f"{_rounded(lack)} {unit}" if np.isfinite(lack) else "far"
+    text = f"{margin.quantity.capitalize()} {amount} {side} the limit of {bound:.4g}{occasion}"
+    name = margin.ids[place]
+    known = lack if np.isfinite(lack) else None
+    return Fault(f"{margin.element} {name}", kind, margin.element, name, text, known)
+
+
+def _in_cases(problem: Problem, family: Family, design: Design) -> Iterator[Fault]:
+    cases, network, units = family.cases, problem.network, problem.units
+    verdict = verdicts(scorer_for(problem, "float64"), family, design[None])
+    occasion = f" ({cases.loading.name})" * (len(problem.cases) > 1)
+    at_hydrants = () if cases.min_pressure is None else cases.min_pressure
+    highest_limit = np.max([0, *cases.loading.min_pressure, *at_hydrants])
+    for case in np.flatnonzero(verdict.violation[0] > 0).tolist():
+        tightest = network.junction_ids[verdict.tightest[0, case]]
+        place = cases.places[case % len(cases.places)]
+        element, name = "junction", tightest
+        if cases.kind == "fire":
+            name = network.junction_ids[place]
+        elif cases.kind == "outage":
+            element, name = "pipe", network.pipe_ids[place]
+        lack = float(-verdict.margin[0, case] / units.si("pressure"))
+        if not np.isfinite(lack):
+            text = "The network has no steady state"
+        elif -verdict.margin[0, case] > highest_limit:  # how far below zero means nothing
+            text = f"Junction {tightest} loses all pressure"
+        elif lack > 0:
+            text = f"Junction {tightest} is {_rounded(lack)} {units.pressure} under its limit"
+        else:
+            text = "A maximum is exceeded"
+        known = lack if np.isfinite(lack) else None
+        yield Fault(cases.name_of(case) + occasion, cases.kind, element, name, text, known)
+
+
+def _rounded(amount: float) -> str:
+    """A small amount does not become zero."""
+    return f"{amount:,.1f}" if amount >= 1 else np.format_float_positional(amount, 2, True, False)
