@@ -132,14 +132,17 @@ class PipeDecision(Decision):
             for pipe in self.pipes
         ]
 
+    def item(self, problem: Problem, option: int) -> str:
+        chosen = self.options[option]
+        if chosen.nominal or not chosen.diameter:
+            return chosen.product or chosen.action
+        bore = f"{size_in(problem, chosen.diameter):g} {problem.units.diameter}"
+        return f"{bore} {chosen.material}".strip()
+
     def summary(self, problem: Problem, option: int) -> str:
         units, works = problem.units, self.works(problem, option)
         first, length = works[0], sum(work.length or 0 for work in works)
-        pipe = (
-            self.options[option].product
-            if first.nominal
-            else f"{first.new or 0:g} {units.diameter} {first.material}".strip()
-        )
+        pipe = self.item(problem, option)
         text = f"{first.action} {length:,.0f} {units.length}"
         if first.action == "lay":
             return f"{text} of {pipe}"

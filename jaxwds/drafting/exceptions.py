@@ -101,6 +101,11 @@ def with_fires(build: Build, job: Job, trials: Trials) -> Job:
     may_be_exempt = is_idle[watched] | (ruled_out > _MOST_RULED_OUT)
     serves &= (margin[..., ~may_be_exempt] >= 0).all(2)
     is_kept = serves.any(0)
+    if not is_kept.any() and not job.asks_for_fires:
+        return replace(job, fire_flow=None).noting(
+            f"No design tried serves a fire of {job.fire_flow:g} {problem.units.flow} at any junction, "
+            "so fires are not checked. To check a smaller one, give --fire-flow."
+        )
     if not is_kept.any():
         raise InputError(
             f"{problem.network.document.name}: every fire fails in every design tried. Give a "

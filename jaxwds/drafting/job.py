@@ -22,6 +22,7 @@ class Job:
     is_timed: bool = False  # the user chose that
     is_renewal: bool = False
     fire_flow: float | None = None
+    asks_for_fires: bool = False  # the flow is the user's, and not a renewal's usual one
     growth: float | list[dict[str, Any]] | None = None  # as in a loading
     min_diameter: float | None = None
     objective: str | None = None

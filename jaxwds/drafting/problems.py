@@ -80,6 +80,7 @@ def job_for(
     return replace(
         timed,
         is_renewal=renewal,
+        asks_for_fires=fire_flow is not None,
         fire_flow=fire_flow or (usual_fire_flow(network) if renewal else None),
         growth=growth_of(growth, network),
         min_diameter=min_diameter,

@@ -11,17 +11,20 @@ from jaxwds.plans.faults import faults_of
 from jaxwds.problems.problem import Problem
 from jaxwds.scoring.evaluation import rate_in_full
 from jaxwds.scoring.scorer import scorer_for
+from jaxwds.scoring.searching import first_day_scorer
+from jaxwds.scoring.sifting import surveyed_benefits
 
 Design = Int[np.ndarray, " decisions"]
 
 _ORDERING_WORK = 1e10  # in the unit of `Scorer.work`
 _FEWEST_ROUNDS = 3
+_HOST_WORK = 4  # times that of scoring, for a run whose extremes are kept
 _LEAST_CHUNK = 64  # designs; fewer take as long
 
 
 def work_of_a_design(problem: Problem) -> float:
     scorer = scorer_for(problem, "float64")
-    return scorer.work_alone + scorer.work_in_all_cases
+    return scorer.work_alone + scorer.work_to_report
 
 
 def with_each(
@@ -37,14 +40,20 @@ def in_order(problem: Problem, start: Design, target: Design) -> list[int]:
     """The decisions in which the target differs from the start."""
     state, order = start.copy(), list[int]()
     left = np.flatnonzero(start != target).tolist()
-    in_a_round = max(len(left) / 2, _LEAST_CHUNK) * work_of_a_design(problem)
+    scorer = scorer_for(problem, "float64")
+    each = _HOST_WORK * scorer.work_alone + scorer.work_in_all_cases
+    in_a_round = (len(left) / 2 + _LEAST_CHUNK) * each
     rounds = max(int(_ORDERING_WORK / in_a_round), _FEWEST_ROUNDS)
+    holds = False
     while len(left) > 1:
         most = -(-len(left) // max(rounds, 1))
         designs = np.vstack([with_each(state, target, left), state])
         cost = np.maximum(problem.capital_of(designs[:-1]) - problem.capital_of(state), 1e-9)
-        if faults_of(problem, state[None]).deficit.any():
-            chosen = _mending(faults_of(problem, designs).deficit, cost, most)
+        if not holds:
+            deficit = faults_of(problem, designs).deficit
+            holds = not deficit[-1].any()
+        if not holds:
+            chosen = _mending(deficit, cost, most)
         else:
             chosen = _gaining(problem, designs, cost, most)
         taken = [left[index] for index in chosen]
@@ -84,7 +93,8 @@ def _gaining(
     most: int,
 ) -> list[int]:
     """Works that would break a limit by themselves come last."""
-    rating = rate_in_full(problem, designs)
-    gain = np.nan_to_num(rating.benefit[:-1] - rating.benefit[-1], neginf=-1)
+    rating = rate_in_full(problem, designs, with_surveys=False)
+    benefit = surveyed_benefits(first_day_scorer(problem, "float32"), designs, rating)
+    gain = np.nan_to_num(benefit[:-1] - benefit[-1], neginf=-1)
     worth = np.where(gain > 0, gain / cost, gain)
     return np.lexsort((-worth, rating.violation[:-1] > 0))[:most].tolist()

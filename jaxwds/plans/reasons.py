@@ -24,7 +24,7 @@ def reasons_for(problem: Problem, design: Design, start: Design) -> dict[int, st
     faults = faults_of(problem, designs[failing]) if len(failing) else None
     reasons = dict.fromkeys(range(len(design)), "No option costs less.")
     for row, decision in enumerate(tried):
-        label = problem.decisions[decision].labels(problem)[instead[decision]]
+        label = problem.decisions[decision].item(problem, instead[decision])
         opening = "Without it" if start[decision] != design[decision] else f"With {label} instead"
         names = (
             faults.failing(int(np.searchsorted(failing, row))) if faults and row in failing else []
@@ -61,7 +61,10 @@ def _losses(problem: Problem, scores: Scores, row: int) -> str:
             else np.format_float_positional(loss, 2, fractional=False, trim="-")
         )
         if metric.is_cost:
-            return f"the {metric.title.lower()} would cost {amount} more"
+            return (
+                f"the {metric.title.lower()} would cost {amount} {problem.currency}".rstrip()
+                + " more"
+            )
         return f"the {metric.title.lower()} would be {amount} {'higher' if rise > 0 else 'lower'}"
 
     return ", and ".join(filter(None, map(loss_in, [problem.aim, *operating])))

@@ -69,9 +69,13 @@ class Decision(ABC):
     @abstractmethod
     def works(self, problem: "Problem", option: int) -> list[Work]: ...
 
+    def item(self, problem: "Problem", option: int) -> str:
+        """What the option buys or sets, with its unit."""
+        return self.labels(problem)[option]
+
     def summary(self, problem: "Problem", option: int) -> str:
         """The option's work in a few words."""
-        return self.labels(problem)[option]
+        return self.item(problem, option)
 
     def is_as_drawn(self, network: Network, option: int) -> bool:
         """Whether the option leaves the model exactly as it is."""

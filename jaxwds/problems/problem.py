@@ -255,7 +255,8 @@ class Problem:
             for parameter, rows, values in decision.effects(self.network):
                 getattr(tables, parameter)[list(rows)] = self.padded(values)
                 getattr(decision_of, parameter)[list(rows)] = index
-        return tables, decision_of
+        of_pipe = np.maximum(decision_of.diameter, decision_of.roughness)  # a pipe has one decision
+        return tables, decision_of._replace(diameter=of_pipe, roughness=of_pipe)
 
     @cached_property
     def absent(self) -> Bool[np.ndarray, "pipes options"]:

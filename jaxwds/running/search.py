@@ -28,10 +28,10 @@ from jaxwds.running.working_sets import (
     violation_left_out,
     working_sets,
 )
-from jaxwds.scoring.evaluation import benefits_of
 from jaxwds.scoring.queue import kernel_for
 from jaxwds.scoring.scorer import Rating
 from jaxwds.scoring.searching import usual_operating_cost
+from jaxwds.scoring.sifting import surveyed_benefits
 from jaxwds.search.archive import WAITING_ROOM, Archive, capacity_for, empty_archive, enlarged
 from jaxwds.search.pool import entries_of, join, non_dominated, pick, refilled
 from jaxwds.search.randomness import keys_for
@@ -107,7 +107,7 @@ class Search:
         """The shapes of each planned stage, from starting it on trial."""
         plenty = np.full(self.cluster.runs, UNLIMITED // self.cluster.runs)
         planned = {phase.stage: phase for phase in self.position.phases}
-        for name in ("local_search", "exchange"):  # they need what other stages find
+        for name in ("local_search", "exchange", "climb"):  # they need what other stages find
             planned.pop(name, None)
         for name, phase in planned.items():
             state = STAGES[name].start(self._outset(phase, plenty, None, [])).state
@@ -203,7 +203,7 @@ class Search:
         def rescored(designs: Int[np.ndarray, "n decisions"]) -> Rating:
             scores = self.score(designs)
             extra = violation_left_out(self.scorer, position.binding, designs)
-            benefit = benefits_of(self.scorer, designs, scores).astype(scores.benefit.dtype)
+            benefit = surveyed_benefits(self.scorer, designs, scores).astype(scores.benefit.dtype)
             return scores._replace(benefit=benefit, violation=scores.violation + extra)
 
         for run in range(self.cluster.runs):

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxwds.scoring.cases import Family
 from jaxwds.scoring.evaluation import rate
 from jaxwds.scoring.scorer import Scorer, scorer_for
 from jaxwds.scoring.screening import verdicts
 from jaxwds.scoring.sifting import WorkingSet
-from jaxwds.scoring.surveys import may_lower_pressures, parts_of, surveyed
+from jaxwds.scoring.surveys import beyond_the_cuts, may_lower_pressures
 from jaxwds.search.archive import Archive, Entries
 from jaxwds.search.pool import (
     Seeds,
@@ -29,6 +28,7 @@ Added = list[Int[np.ndarray, " cases"]]  # to each family's working set
 
 _FEW_CASES = 4  # so few are all looked at from the start
 _CHEAPEST, _SPREAD = 16, 48  # designs in a sample
+_ORDERING = 16  # of those, by which outages are put in order
 _SCREENING_SHARE = 0.15  # of the search's work, at most
 _REPORTED_WORK = 4e10  # about half a minute of two cores
 _FEWEST_REPORTED = 100
@@ -96,19 +96,10 @@ def screen(scorer: Scorer, binding: Binding, archive: Archive) -> tuple[Added, E
             tightest = np.bincount(found.margin[:, members].argmin(1), minlength=len(members))
             members[:] = np.array(members)[np.argsort(-tightest, kind="stable")].tolist()
     if (survey := scorer.aimed_survey) and len(sample.cost):
-        binding.cases[-1] = _by_loss(scorer, survey, binding.cases[-1], designs)
+        cases, loss = beyond_the_cuts(scorer, survey, designs[:: -(-len(designs) // _ORDERING)])
+        share = (loss / (1 + loss.sum(1, keepdims=True))).mean(0)
+        binding.cases[-1] = cases[np.argsort(-share, kind="stable")].tolist()  # the worst first
     return added, pick(sample, holds[: len(sample.cost)])
-
-
-def _by_loss(
-    scorer: Scorer, survey: Family, cases: list[int], designs: Int[np.ndarray, "n decisions"]
-) -> list[int]:
-    """The outages in the order that soonest rules designs out: the greatest share of loss first."""
-    supply = surveyed(scorer, survey, designs)
-    parts = parts_of(supply)
-    uncertain = (parts - supply.worth * survey.cases.cut_off_shares)[:, cases]
-    share = (uncertain / (1 + parts.sum(1, keepdims=True))).mean(0)
-    return np.array(cases, int)[np.argsort(-share, kind="stable")].tolist()
 
 
 def spread_along(front: Any, cheapest: int, others: int) -> Int[np.ndarray, " rows"]:
@@ -121,8 +112,7 @@ def spread_along(front: Any, cheapest: int, others: int) -> Int[np.ndarray, " ro
 
 def reportable(scorer: Scorer, front: Entries) -> Entries:
     """As many designs as can be solved in every case and whole period in a moderate time."""
-    work = scorer.work_in_all_cases + scorer.work_in_whole_periods
-    most = max(int(_REPORTED_WORK / work), _FEWEST_REPORTED)
+    most = max(int(_REPORTED_WORK / scorer.work_to_report), _FEWEST_REPORTED)
     return pick(front, spread_along(front, most // 5, most - most // 5))
 
 

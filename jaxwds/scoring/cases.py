@@ -1,7 +1,7 @@
 """Solve designs in single cases: one fire or one outage for each lane of a chunk."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -70,6 +70,8 @@ class Family:
     events: Events
     timeline: Timeline | None  # if the cases are reached by a run-up from time zero
     surveyed_for: Metric | None = None  # its cases then sum to that metric, and are no limit
+    # Of a survey: the same outages with demands met in full, which is several times as quick.
+    in_full: "Family | None" = None
 
     @property
     def solves(self) -> float:
@@ -86,7 +88,7 @@ class Family:
         return lax.div(case, jnp.int32(len(self.cases.places)))
 
 
-def plan_family(problem: Problem, cases: Cases, surveyed_for: Metric | None = None) -> Family:
+def plan_family(problem: Problem, cases: Cases) -> Family:
     loading, operation = cases.loading, cases.loading.operation
     draws = loading.demand > 0
     draws[cases.places if cases.kind == "fire" else []] = True
@@ -112,8 +114,25 @@ def plan_family(problem: Problem, cases: Cases, surveyed_for: Metric | None = No
         None
         if operation is None
         else plan_timeline(model, operation, seconds, switches_as_drawn(problem)),
-        surveyed_for,
     )
+
+
+def plan_survey(problem: Problem, cases: Cases, metric: Metric) -> Family:
+    """In `in_full`, a junction has a margin while it gets as much as it usually must."""
+    loading, law = cases.loading, cases.loading.network.pressure_demand
+    assert law is not None
+    least = np.minimum(problem.usual_loading.min_pressure, law.required)
+    if problem.network.pressure_demand is None:
+        loading = replace(loading, network=replace(loading.network, pressure_demand=None))
+    loading = replace(
+        loading,
+        limits=loading.limits[:1],
+        min_pressure=np.where(loading.demand > 0, least, -np.inf),
+        max_pressure=np.full(len(least), np.inf),
+        idle_pressure=None,
+    )
+    in_full = plan_family(problem, replace(cases, loading=loading))
+    return replace(plan_family(problem, cases), surveyed_for=metric, in_full=in_full)
 
 
 def judge(found: Shortfalls) -> Verdict:

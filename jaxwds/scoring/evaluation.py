@@ -68,7 +68,9 @@ def evaluate_neighbours(
     rating = _in_blocks(_score_around, scorer, designs, 2 * len(problem.decisions))
     exists = np.isfinite(rating.cost)
     if scorer.families or scorer.surveys:
-        _add_cases(scorer, rating, np.flatnonzero(exists), _neighbours_where(designs, exists))
+        neighbours = np.flatnonzero(exists), _neighbours_where(designs, exists)
+        _add_cases(scorer, rating, *neighbours)
+        _add_surveys(scorer, rating, *neighbours)
     if precision == "float32" and (failed := ~rating.converged & exists).any():
         _retry(problem, rating, failed, _neighbours_where(designs, failed))
     return _as_scores(rating)
@@ -79,23 +81,19 @@ def rate(scorer: Scorer, designs: Int[np.ndarray, "n decisions"]) -> Rating:
     return _in_blocks(_score, scorer, designs, 1)
 
 
-def benefits_of(
-    scorer: Scorer, designs: Int[np.ndarray, "n decisions"], rating: Rating
-) -> Float[np.ndarray, " n"]:
-    """The benefits of rated designs, with every outage that the objective sums over."""
-    if (survey := scorer.aimed_survey) is None:
-        return rating.benefit
-    benefit = scorer.problem.aim.benefit(totals_of(scorer, survey, designs))
-    return np.where(rating.converged, benefit, -np.inf)
-
-
 def rate_in_full(
-    problem: Problem, designs: Int[np.ndarray, "n decisions"], precision: str = "float64"
+    problem: Problem,
+    designs: Int[np.ndarray, "n decisions"],
+    precision: str = "float64",
+    *,
+    with_surveys: bool = True,
 ) -> Rating:
     """With every case. What float32 cannot solve is solved again in float64."""
     scorer = scorer_for(problem, precision)
     rating = rate(scorer, designs)
     _add_cases(scorer, rating, np.arange(len(designs)), designs)
+    if with_surveys:
+        _add_surveys(scorer, rating, np.arange(len(designs)), designs)
     if precision == "float32" and not rating.converged.all():
         _retry(problem, rating, ~rating.converged, designs[~rating.converged])
     return rating
@@ -128,7 +126,7 @@ def _add_cases(
     places: Int[np.ndarray, " n"],
     designs: Int[np.ndarray, "n decisions"],
 ) -> None:
-    """Add what all cases show. `places` are those of the designs in the flattened rating."""
+    """Add the violations in all cases. `places` are those of the designs in the flat rating."""
     _, benefit, violation, converged = (field.reshape(-1) for field in rating[:4])
     for family in scorer.families:
         at_once = max(_VERDICTS_AT_ONCE // len(family.cases), 1)
@@ -137,6 +135,16 @@ def _add_cases(
             violation[places[rows]] += found.violation.sum(1, float)
             converged[places[rows]] &= found.converged.all(1)
         violation[~converged], benefit[~converged] = np.inf, -np.inf
+
+
+def _add_surveys(
+    scorer: Scorer,
+    rating: Rating,
+    places: Int[np.ndarray, " n"],
+    designs: Int[np.ndarray, "n decisions"],
+) -> None:
+    """Replace what is certain of each such metric by its value with every outage solved."""
+    benefit, converged = rating.benefit.reshape(-1), rating.converged.reshape(-1)
     for survey in scorer.surveys:
         assert survey.surveyed_for is not None and rating.metrics is not None
         is_solved, values = converged[places], rating.metrics[survey.surveyed_for.name].reshape(-1)

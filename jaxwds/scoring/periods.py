@@ -45,7 +45,8 @@ class Period:
     def first_day(self) -> "Period":
         """The first 24 hours, with only those limits that the whole period implies for them."""
         watches = tuple(watch.for_first_day() for watch in self.judges.watches)
-        return replace(self, span=Span(_DAY, 0), judges=self.judges._replace(watches=watches))
+        meters = {name: meter.for_first_day() for name, meter in self.judges.meters.items()}
+        return replace(self, span=Span(_DAY, 0), judges=Judges(watches, meters))
 
 
 class _Run(NamedTuple):

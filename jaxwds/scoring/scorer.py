@@ -15,14 +15,21 @@ from hydraulics.planning.model import Model
 from hydraulics.simulation.run_up import Arrivals, arrivals_at
 from jaxwds.problems.choice import Choice
 from jaxwds.problems.problem import Problem
-from jaxwds.scoring.cases import UNSOLVED, Family, Shortfalls, plan_family, shortfalls_in
+from jaxwds.scoring.cases import (
+    UNSOLVED,
+    Family,
+    Shortfalls,
+    plan_family,
+    plan_survey,
+    shortfalls_in,
+)
 from jaxwds.scoring.instants import Hour, plan_hours, score_hour, starting_as_drawn
 from jaxwds.scoring.judges import Outcome
 from jaxwds.scoring.periods import Period, plan_period, score_period
 from jaxwds.scoring.representative_hours import RepresentativeHours
 
 _CASES_FOR_A_CHILD = 20  # that a search solves, on average
-_OUTAGES_FOR_A_CHILD = 16  # likewise, of a survey
+_LOSING_SHARE = 0.4  # of the outages that it solves, which lower some pressure too far
 _SIFTED_SHARE = 0.4  # of its designs, that get a run-up and the rest of a period
 
 
@@ -100,12 +107,7 @@ class Scorer:
     def work(self) -> float:
         """About how many nanoseconds of one core a design takes. Sizes budgets and steps."""
         in_cases = sum(
-            min(
-                len(family.cases),
-                _OUTAGES_FOR_A_CHILD if family.surveyed_for else _CASES_FOR_A_CHILD,
-            )
-            * family.solves
-            * _solve_work(family.model)
+            min(len(family.cases), _CASES_FOR_A_CHILD) * _case_work(family)
             for family in self.screened
         )
         marched = self._work_in_run_ups + _work_of(self.sifted_periods)
@@ -117,21 +119,29 @@ class Scorer:
 
     @property
     def work_in_all_cases(self) -> float:
-        each = (
-            len(family.cases) * family.solves * _solve_work(family.model)
-            for family in self.families + self.surveys
-        )
+        each = (len(family.cases) * _case_work(family) for family in self.screened)
         return sum(each) + self._work_in_run_ups
 
     @property
-    def work_in_whole_periods(self) -> float:
-        return _work_of(self.whole_periods)
+    def work_to_report(self) -> float:
+        """Of what a design of the final front gets beyond its first rating."""
+        in_surveys = sum(
+            (len(survey.cases) + survey.solves_in_the_run_up) * _solve_work(survey.model)
+            for survey in self.surveys
+        )
+        return self.work_in_all_cases + _work_of(self.whole_periods) + in_surveys
 
     @property
     def _work_in_run_ups(self) -> float:
         return sum(
-            family.solves_in_the_run_up * _solve_work(family.model) for family in self.screened
+            family.solves_in_the_run_up * _solve_work((family.in_full or family).model)
+            for family in self.screened
         )
+
+
+def _case_work(family: Family) -> float:
+    work = family.solves * _solve_work(family.model)
+    return _LOSING_SHARE * work + _case_work(family.in_full) if family.in_full else work
 
 
 def _work_of(parts: tuple[Hour | Period, ...]) -> float:
@@ -169,7 +179,7 @@ def _plan_loadings(
     periods = tuple(plan_period(problem, loading) for loading in lasting)
     families = tuple(plan_family(problem, cases) for cases in problem.cases)
     surveys = tuple(
-        plan_family(problem, cases, metric) for metric, cases in problem.surveys.items()
+        plan_survey(problem, cases, metric) for metric, cases in problem.surveys.items()
     )
     return hours, periods, families, surveys
 

@@ -12,6 +12,8 @@ from jaxwds.scoring.representative_hours import representative_hours
 from jaxwds.scoring.scorer import Guides, Scorer, scorer_for
 from jaxwds.scoring.screening import arrivals_of
 
+_MOST_WHOLE_WORK = 2e6  # of one design, in the unit of `Scorer.work`
+
 
 @lru_cache(maxsize=8)
 def whole_period_scorer(problem: Problem, precision: str) -> Scorer:
@@ -29,7 +31,8 @@ def first_day_scorer(problem: Problem, precision: str) -> Scorer:
     scorer = whole_period_scorer(problem, precision)
     whole = tuple(period for period in scorer.periods if period.lasts_for_days)
     deciding = [metric for metric in problem.metrics if metric.is_cost] + [problem.aim]
-    if not whole or any(metric.needs_whole_period for metric in deciding):
+    is_affordable = scorer.work_alone < _MOST_WHOLE_WORK
+    if not whole or (is_affordable and any(metric.needs_whole_period for metric in deciding)):
         return scorer
     periods = tuple(period.first_day() if period in whole else period for period in scorer.periods)
     return replace(scorer, periods=periods, whole_periods=whole)
@@ -43,7 +46,7 @@ def guided(scorer: Scorer) -> Scorer:
         return scorer
     designs, arrivals = trial_designs(problem), []
     for family in scorer.screened:
-        table = arrivals_of(scorer, family, designs)
+        table = arrivals_of(scorer, family.in_full or family, designs)
         arrivals.append(None if table is None else table[np.argmax(table[:, -1, 0])])
     periods = scorer_for(problem, scorer.precision).periods
     hours = tuple(representative_hours(problem, period, designs) for period in periods)

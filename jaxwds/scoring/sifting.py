@@ -5,24 +5,27 @@ days of a period after its first.
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
 from hydraulics.kernels.devices import computed_once, for_device
 from hydraulics.kernels.rows import gather, total
+from hydraulics.kernels.workers import dealt, lowered, workers
 from jaxwds.scoring.cases import Family, Supply, judge
 from jaxwds.scoring.periods import Period
-from jaxwds.scoring.queue import Kernel, in_chunks, places_of
-from jaxwds.scoring.scorer import Rating, violation_through
+from jaxwds.scoring.queue import Kernel, in_chunks, kernel_for, packed, places_of, unpacked
+from jaxwds.scoring.scorer import Rating, Scorer, violation_through
 from jaxwds.scoring.screening import Columns, run_up, solved_in
-from jaxwds.scoring.surveys import is_always_served, supply_in
+from jaxwds.scoring.surveys import is_always_served, may_lower_pressures, supply_in
 
 PerDesign = Float[Array, " n"]
 
+_DESIGNS_IN_A_CALL = 256
 _MOST_AT_ONCE = 8  # cases of one design
 
 
@@ -54,8 +57,8 @@ def surveyed(
 ) -> Rating:
     """Take the outages' losses from each feasible design's benefit, until its `rival` wins."""
     survey, aim = kernel.scorer.aimed_survey, kernel.scorer.problem.aim
-    assert survey is not None
-    cases, is_feasible = survey.cases, scores.violation == 0
+    assert survey is not None and survey.in_full is not None
+    cases, in_full, is_feasible = survey.cases, survey.in_full, scores.violation == 0
     cut_off = jnp.asarray(cases.cut_off_shares, scores.benefit.dtype)
 
     def is_left(value: PerDesign) -> Bool[Array, " n"]:
@@ -63,7 +66,7 @@ def surveyed(
 
     value = aim.from_benefit(jnp.where(is_feasible, scores.benefit, 0))
     order, count = places_of(is_left(value))
-    arrivals = run_up(kernel, survey, columns, order, count)
+    arrivals = run_up(kernel, in_full, columns, order, count)
 
     def supply_at(place: Array, case: Array) -> Supply:
         return supply_in(solved_in(kernel, survey, columns, arrivals, place, computed_once(case)))
@@ -77,13 +80,57 @@ def surveyed(
     if not is_always_served(kernel.scorer, survey):
         normal = in_chunks(kernel, count, with_normal, normal)
 
+    def violation_at(place: Array, case: Array) -> Array:
+        return judge(solved_in(kernel, in_full, columns, arrivals, place, case)).violation
+
     def loss_at(place: Array, case: Array) -> Array:
         delivered, worth = supply_at(place, case)
         share = jnp.nan_to_num(1 - delivered / gather(normal, place), nan=1.0)
         return worth * jnp.maximum(share - gather(cut_off, case), 0)
 
-    value = _case_by_case(kernel, working, value, is_left, loss_at)
+    value = _case_by_case(kernel, working, value, is_left, violation_at, loss_at)
     return scores._replace(benefit=jnp.where(is_feasible, aim.benefit(value), scores.benefit))
+
+
+def surveyed_benefits(
+    scorer: Scorer, designs: Int[np.ndarray, "n decisions"], rating: Rating
+) -> Float[np.ndarray, " n"]:
+    """The benefits of rated designs as a search has them, with every outage that may matter."""
+    if scorer.aimed_survey is None:
+        return rating.benefit
+    kernels = [kernel_for(scorer, device) for device in workers()]
+    size = min(kernels[0].chunk, _DESIGNS_IN_A_CALL)
+
+    def survey_from(call: Callable[..., Array], first: int) -> np.ndarray:
+        rows = np.arange(first, first + _DESIGNS_IN_A_CALL)
+        is_given = (rows < min(first + size, len(designs))) & rating.converged.take(
+            rows, mode="clip"
+        )
+        benefit = rating.benefit.take(rows, mode="clip").astype(scorer.precision)
+        found = call(designs.take(rows, 0, mode="clip").astype(dtype), benefit, is_given)
+        return np.asarray(found)[: min(size, len(designs) - first)]
+
+    dtype = scorer.problem.design_dtype
+    parts = dealt(survey_from, list(map(_compiled_survey, kernels)), range(0, len(designs), size))
+    return np.concatenate([np.zeros(0), *parts])
+
+
+@lru_cache(maxsize=8)
+def _compiled_survey(kernel: Kernel) -> Callable[..., Array]:
+    scorer = kernel.scorer
+    assert scorer.aimed_survey is not None
+    cases = np.flatnonzero(may_lower_pressures(scorer.aimed_survey.cases)).astype(np.int32)
+    working = WorkingSet(jnp.asarray(np.append(cases, np.int32(0))), np.int32(len(cases)))
+
+    def survey_block(designs: Array, benefit: Array, is_given: Array) -> Array:
+        columns = partial(unpacked, packed(designs), like=designs)
+        scores = Rating(None, benefit, 1.0 - is_given, None)
+        return surveyed(kernel, columns, scores, jnp.full_like(benefit, -jnp.inf), working).benefit
+
+    problem, count = scorer.problem, _DESIGNS_IN_A_CALL
+    designs = np.zeros((count, len(problem.decisions)), problem.design_dtype)
+    shapes = designs, np.zeros(count, scorer.precision), np.zeros(count, bool)
+    return lowered(survey_block, kernel.device, *shapes).compile()
 
 
 def _is_left(violation: PerDesign, tolerated: PerDesign) -> Bool[Array, " n"]:
@@ -114,8 +161,13 @@ def _case_by_case(
     so_far: PerDesign,
     is_left: Callable[[PerDesign], Bool[Array, " n"]],
     term_at: Callable[[Array, Array], Array],
+    exact_term_at: Callable[[Array, Array], Array] | None = None,
 ) -> PerDesign:
-    """Add a term for each case in turn to each design's sum, for as long as that design is left."""
+    """Add a term for each case in turn to each design's sum, for as long as that design is left.
+
+    With `exact_term_at`, the first function only finds the terms that are not zero.
+    """
+    designs = jnp.int32(len(so_far))
 
     def next_cases(state: tuple[Array, Array]) -> tuple[Array, Array]:
         done, sums = state
@@ -129,7 +181,18 @@ def _case_by_case(
             return found.at[turn, place].set(term, mode="promise_in_bounds")
 
         nothing = jnp.zeros((_MOST_AT_ONCE, len(sums)), sums.dtype)
-        return done + group, sums + total(in_chunks(kernel, left * group, note, nothing))
+        terms = in_chunks(kernel, left * group, note, nothing)
+        if exact_term_at is None:
+            return done + group, sums + total(terms)
+        doubtful, count = places_of(terms.ravel() > 0)
+
+        def note_exactly(turns: Array, found: Array) -> Array:
+            pairs = computed_once(gather(doubtful, turns))
+            turn, place = computed_once((lax.div(pairs, designs), lax.rem(pairs, designs)))
+            term = exact_term_at(place, computed_once(gather(working.order, done + turn)))
+            return found.at[turn, place].set(term, mode="promise_in_bounds")
+
+        return done + group, sums + total(in_chunks(kernel, count, note_exactly, nothing))
 
     def goes_on(state: tuple[Array, Array]) -> Array:
         return (state[0] < working.count) & is_left(state[1]).any()

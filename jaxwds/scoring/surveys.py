@@ -22,15 +22,21 @@ def supply_in(found: Shortfalls) -> Supply:
     )
 
 
-def surveyed(scorer: Scorer, survey: Family, designs: Int[np.ndarray, "n decisions"]) -> Supply:
-    """Every outage solved, `[n, cases]`. What float32 cannot solve is solved again in float64."""
-    supply = measured_in(supply_in, scorer, survey, designs)
+def surveyed(
+    scorer: Scorer,
+    survey: Family,
+    designs: Int[np.ndarray, "n decisions"],
+    cases: Int[np.ndarray, " cases"] | None = None,
+) -> Supply:
+    """By default every outage, `[n, cases]`. What float32 cannot solve is solved in float64."""
+    cases = np.arange(len(survey.cases)) if cases is None else cases
+    supply = measured_in(supply_in, scorer, survey, designs, cases)
     supply = Supply._make(part.astype(float) for part in supply)
     if scorer.precision == "float32" and (failed := np.isnan(supply.delivered).any(1)).any():
-        cases = np.flatnonzero(np.isnan(supply.delivered).any(0))
+        columns = np.flatnonzero(np.isnan(supply.delivered).any(0))
         exact = scorer_for(scorer.problem, "float64")
-        again = measured_in(supply_in, exact, survey, designs[failed], cases)
-        supply.delivered[np.ix_(failed, cases)] = again.delivered
+        again = measured_in(supply_in, exact, survey, designs[failed], cases[columns])
+        supply.delivered[np.ix_(failed, columns)] = again.delivered
     return supply
 
 
@@ -49,6 +55,16 @@ def totals_of(
     at_once = max(_CASES_AT_ONCE // len(survey.cases), 1)
     blocks = np.split(designs, range(at_once, len(designs), at_once))
     return np.concatenate([parts_of(surveyed(scorer, survey, block)).sum(1) for block in blocks])
+
+
+def beyond_the_cuts(
+    scorer: Scorer, survey: Family, designs: Int[np.ndarray, "n decisions"]
+) -> tuple[Int[np.ndarray, " cases"], Float[np.ndarray, "n cases"]]:
+    """The outages that may lower pressures, and what each adds by that."""
+    cases = np.flatnonzero(may_lower_pressures(survey.cases))
+    supply = surveyed(scorer, survey, designs, np.append(cases, len(survey.cases) - 1))
+    certain = supply.worth[:, :-1] * survey.cases.cut_off_shares[cases]
+    return cases, np.maximum(parts_of(supply)[:, :-1] - certain, 0)
 
 
 @lru_cache(maxsize=8)

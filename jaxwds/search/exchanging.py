@@ -9,8 +9,9 @@ from jaxtyping import Int
 from scipy.sparse.csgraph import connected_components
 
 from jaxwds.problems.problem import Problem
-from jaxwds.scoring.evaluation import benefits_of, rate
+from jaxwds.scoring.evaluation import rate
 from jaxwds.scoring.searching import first_day_scorer
+from jaxwds.scoring.sifting import surveyed_benefits
 from jaxwds.scoring.tightest import margins_at, tightest_in
 from jaxwds.search.programme import Changes, best_changes
 from jaxwds.search.stage import Setup
@@ -34,14 +35,16 @@ def exchanged(
     The benefit must stay at the `floor`.
     """
     problem, scorer = setup.problem, setup.scorer
-    designs = np.vstack([_stepped(problem, design), _grafted(setup, design, donors), design])
+    designs = np.vstack(
+        [stepped(problem, design, _steps(problem)), _grafted(setup, design, donors), design]
+    )
     margins = margins_at(scorer, tightest_in(scorer, design), designs)
     cost = problem.capital_of(designs)
     if floor > -np.inf or problem.has_operating_cost:
         rating = rate(first_day_scorer(problem, "float64"), designs)
         cost = rating.cost
     if floor > -np.inf:
-        benefit = benefits_of(scorer, designs, rating)
+        benefit = surveyed_benefits(first_day_scorer(problem, "float32"), designs, rating)
         margins = np.column_stack([margins, _METRES_IN_BENEFIT * (benefit - floor)])
     cost = cost - problem.fixed_cost
     nearby = designs[np.where((margins >= 0).all(1), cost, np.inf).argmin()]
@@ -55,8 +58,11 @@ def exchanged(
     return onward, nearby, len(designs)
 
 
-def _stepped(problem: Problem, design: Int[np.ndarray, " decisions"]) -> Population:
-    options = design[:, None] + np.array(_steps(problem))
+def stepped(
+    problem: Problem, design: Int[np.ndarray, " decisions"], steps: list[int]
+) -> Population:
+    """The design with one decision at a time moved by each of so many options."""
+    options = design[:, None] + np.array(steps)
     decision, step = np.nonzero((options >= 0) & (options < problem.option_counts[:, None]))
     designs = np.tile(design, (len(decision), 1))
     designs[np.arange(len(decision)), decision] = options[decision, step]

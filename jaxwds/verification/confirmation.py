@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,6 +41,8 @@ _SAME_RUN = 0.05  # m, in every least head and level
 _TIGHTEST_CASES = 2  # of each loading
 _SAME_CASE = 0.5  # m, in the tightest pressure
 _DOUBT = 3  # times the largest difference that was seen
+_AT_ONCE = 8  # doubtful cases
+_PATIENCE = 1.5  # times the work, while no design has held
 _MOST_FRONTS = 4
 _COUNTS = ("checked", "dropped")
 _WORK_IN_THE_WEEK = 2e10  # in the unit of `Scorer.work`
@@ -60,7 +63,7 @@ def confirmed_front(
         result = confirmed(front, may_thin=may_thin)
         outcome = result.record.get("confirmation", {})
         tally = outcome | tally | {key: tally[key] + outcome.get(key, 0) for key in _COUNTS}
-        if len(result.cost) or not outcome.get("dropped"):
+        if len(result.cost) or not outcome.get("dropped") or outcome["checked"] < len(front.cost):
             break
         beaten = [
             candidate for candidate in candidates if not (front.designs == candidate).all(1).any()
@@ -115,21 +118,27 @@ def _with_doubtful_cases(
 ) -> list[str]:
     """Each design's fault, also in the cases that hold by no more than the two solvers differ.
 
-    The cheapest go first, and the list ends early once the time for that is spent and one holds.
+    The cheapest go first, and the list ends early once the work for that is spent. A case that
+    one design fails is the first for the next.
     """
-    problem, faults, spent = result.problem, [finding.fault for finding in findings], 0.0
+    problem, faults = result.problem, [finding.fault for finding in findings]
     gap = max(finding.case_gap for finding in findings)
+    failed = {family: np.zeros(len(family)) for family in margins}
+    spent = 0.0
     for row, design in enumerate(result.designs if gap > _SAME_CASE else ()):
-        if spent > _CONFIRMING_WORK and not all(faults[:row]):
+        if spent > _CONFIRMING_WORK * (_PATIENCE if all(faults[:row]) else 1):
             return faults[:row]
         for family, margin in margins.items():
-            if faults[row]:
-                break
-            doubtful = np.argsort(margin[row])[: (margin[row] < _DOUBT * gap).sum()]
-            faults[row] = _in_cases(
-                Runs(Reference(problem), design), family, doubtful, margin[row]
-            ).fault
-            spent += len(doubtful) * work_of_a_run(family.loading)
+            doubtful = np.flatnonzero(margin[row] < _DOUBT * gap)
+            doubtful = doubtful[np.lexsort((margin[row, doubtful], -failed[family][doubtful]))]
+            check = partial(_in_cases, Runs(Reference(problem), design), family, ours=margin[row])
+            for batch in np.split(doubtful, range(_AT_ONCE, len(doubtful), _AT_ONCE)):
+                if faults[row]:
+                    break
+                found = [one.fault for one in on_every_core(check, batch[:, None])]
+                failed[family][batch] += [bool(fault) for fault in found]
+                faults[row] = next(filter(None, found), "")
+                spent += len(batch) * work_of_a_run(family.loading)
     return faults
 
 

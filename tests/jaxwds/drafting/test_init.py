@@ -132,3 +132,15 @@ def test_one_low_customer_does_not_rule_out_every_hydrant(init):
     fire = written["loadings"][1]
     assert fire["exempt"] == ["B"] and fire["each_fire"]["exclude"] == ["B"]
     assert "in a fire is not checked: B." in output
+
+
+def test_a_renewal_that_can_serve_no_usual_fire_says_so_and_a_stated_one_is_refused(cli, tmp_path):
+    (tmp_path / "model.inp").write_text(
+        "[JUNCTIONS]\nA 0 0\nB 0 0\nC 0 2\n[RESERVOIRS]\nR 60\n[PIPES]\n1 R A 100 100 120\n"
+        "2 B C 100 100 120\n[VALVES]\nV A B 100 FCV 5\n[OPTIONS]\nUnits LPS\n"
+    )
+    init = "init", tmp_path / "model.inp", "--renewal", "--out"
+    status, output = cli(*init, tmp_path / "usual.toml")
+    assert status == 0
+    assert "so fires are not checked" in output
+    assert "every fire fails" in cli(*init, tmp_path / "stated.toml", "--fire-flow", 32)[1]

@@ -23,7 +23,7 @@ def test_the_bill_adds_up_to_the_cost_for_every_kind_of_work(renewal):
         files = files_for(renewal, design, Path("job.csv"))
         schedule, bill = (list(csv.reader(own.decode().splitlines()))[1:] for own in files.values())
         cost = renewal.fixed_cost + renewal.cost_table[np.arange(6), design].sum()
-        assert sum(float(row[-1]) for row in schedule) + 1000 == pytest.approx(cost)
+        assert sum(float(row[11]) for row in schedule) + 1000 == pytest.approx(cost)
         assert sum(float(row[-1]) for row in bill[:-1]) == pytest.approx(float(bill[-1][-1]))
         assert float(bill[-1][-1]) == pytest.approx(cost) and len(schedule) == 7
         works |= {row[4] for row in schedule}

@@ -93,11 +93,11 @@ def test_a_front_too_long_to_check_keeps_its_cheapest_its_far_end_and_no_wide_ga
     cost = np.geomspace(1e5, 1e7, 5000)
     front = Entries(cost, 1 - 1e5 / cost, np.arange(5000)[:, None], cost < 0)
     scorer = scorer_for(town, "float32")
-    monkeypatch.setattr(type(scorer), "work_in_all_cases", 1e12)
+    monkeypatch.setattr(type(scorer), "work_to_report", 1e12)
     kept = working_sets.reportable(replace(scorer), front).design[:, 0]
     assert 90 <= len(kept) <= 100
     assert kept[:20].tolist() == list(range(20))
     assert kept[-1] == 4999
     assert np.diff(length_along(front)[kept]).max() < 0.02
-    monkeypatch.setattr(type(scorer), "work_in_all_cases", 1.0)
+    monkeypatch.setattr(type(scorer), "work_to_report", 1.0)
     assert len(working_sets.reportable(scorer, front).cost) == 5000
