@@ -11,6 +11,7 @@ from jaxwds.results.result import load_result
 from jaxwds.studies import contests, documented_path, figures, paper, publishing
 from jaxwds.studies import gpu as compiling
 from jaxwds.studies import life_cycle as costing
+from jaxwds.studies import minutes as supply
 from jaxwds.studies import scaling as growth
 from jaxwds.studies import sweep as shipped
 from jaxwds.studies.launches import Launches
@@ -116,6 +117,11 @@ def survival(arguments: Namespace) -> None:
         survival_along(load_result(folder), arguments.designs) for folder in arguments.folders
     )
     print_table(HEADER, [row for table in tables for row in table])
+
+
+def minutes(arguments: Namespace) -> None:
+    fronts = load_result(arguments.resilience), load_result(arguments.minutes)
+    print_table(supply.HEADER, supply.minutes_by_budget(*fronts, arguments.budgets))
 
 
 def gpu(arguments: Namespace) -> None:

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser
 from pathlib import Path
 
-from jaxwds.cli.flags import Parser, add_command, positive
+from jaxwds.cli.flags import Parser, add_command, amount, positive
 
 _STAGES = ("gradient", "exchange", "islands", "variation", "local_search")
 
@@ -54,6 +54,12 @@ def build_study_parser() -> ArgumentParser:
     )
     survival.add_argument("folders", nargs="+", type=Path, help="runs that only size pipes")
     survival.add_argument("--designs", type=positive, default=200, help="along each front")
+    minutes = add_command(
+        commands, "minutes", "studies:minutes", "set a front of resilience against one of minutes"
+    )
+    minutes.add_argument("resilience", type=Path, help="a run folder")
+    minutes.add_argument("minutes", type=Path, help="a run of that problem for minutes_lost")
+    minutes.add_argument("--budgets", type=amount, nargs="+", required=True)
     life = add_command(
         commands, "life-cycle", "studies:life_cycle", "design with and without the cost of energy"
     )

@@ -103,8 +103,8 @@ def with_fires(build: Build, job: Job, trials: Trials) -> Job:
     is_kept = serves.any(0)
     if not is_kept.any() and not job.asks_for_fires:
         return replace(job, fire_flow=None).noting(
-            f"No design tried serves a fire of {job.fire_flow:g} {problem.units.flow} at any junction, "
-            "so fires are not checked. To check a smaller one, give --fire-flow."
+            f"No design tried serves a fire of {job.fire_flow:g} {problem.units.flow} at any "
+            "junction, so fires are not checked. To check a smaller one, give --fire-flow."
         )
     if not is_kept.any():
         raise InputError(
