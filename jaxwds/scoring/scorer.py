@@ -29,8 +29,9 @@ from jaxwds.scoring.periods import Period, plan_period, score_period
 from jaxwds.scoring.representative_hours import RepresentativeHours
 
 _CASES_FOR_A_CHILD = 20  # that a search solves, on average
-_LOSING_SHARE = 0.4  # of the outages that it solves, which lower some pressure too far
+_LOSING_SHARE = 0.5  # of the outages that it solves, which lower some pressure too far
 _SIFTED_SHARE = 0.4  # of its designs, that get a run-up and the rest of a period
+_WITH_OPERATING_COST = 1.25  # times the work, where designs are sifted
 
 
 class Rating(NamedTuple):
@@ -111,7 +112,9 @@ class Scorer:
             for family in self.screened
         )
         marched = self._work_in_run_ups + _work_of(self.sifted_periods)
-        return self.work_alone + in_cases + _SIFTED_SHARE * marched
+        is_metered = self.is_sifted and self.problem.has_operating_cost
+        work = self.work_alone + in_cases + _SIFTED_SHARE * marched
+        return work * (_WITH_OPERATING_COST if is_metered else 1)
 
     @property
     def work_alone(self) -> float:
