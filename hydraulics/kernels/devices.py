@@ -158,12 +158,14 @@ def compiler_options(device: jax.Device) -> dict[str, str | int | bool]:
     """On a CPU: keep barriers, keep each kernel on one thread, and call no library."""
     if device.platform != "cpu":
         return {}
-    passes = (
+    passes = [
         "cse_barrier_expander", "cpu-parallel-task-assigner", "small-while-loop-hoisting",
         "tree_reduction_rewriter",
-    )  # fmt: skip
-    # Level 3 unrolls `CPU_LANES` too.
-    level = 0 if jax.config.values.get("jax_disable_most_optimizations") else 2
+    ]  # fmt: skip
+    level = 2  # level 3 unrolls `CPU_LANES` too
+    if jax.config.values.get("jax_disable_most_optimizations"):
+        level = 0
+        passes += ["simplify-while-loops", "while-loop-invariant-code-motion", "algsimp"]
     return {
         "xla_disable_hlo_passes": ",".join(passes),
         "xla_cpu_experimental_ynn_fusion_type": "",

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
+from functools import lru_cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -77,9 +78,7 @@ class RunFolder:
         return record
 
     def read_problem(self, record: dict[str, Any]) -> Problem:
-        problem = build_problem(
-            replace(read_table(self.path / "problem.toml"), is_stored=True), self.path
-        )
+        problem = self._stored_problem(record)
         if problem.fingerprint != record["fingerprint"]:
             if not self._has_its_inputs(record):
                 raise InputError(
@@ -91,6 +90,12 @@ class RunFolder:
         if benchmark := record.get("benchmark"):
             return replace(problem, benchmark=benchmark, start_as_drawn=False)
         return problem
+
+    def _stored_problem(self, record: dict[str, Any]) -> Problem:
+        """The same object while its files are unchanged, so that its kernels serve again."""
+        if not self._has_its_inputs(record):
+            return _problem_in.__wrapped__(self.path, "")
+        return _problem_in(self.path, repr((self.path.resolve(), record["input_hashes"])))
 
     def _has_its_inputs(self, record: dict[str, Any]) -> bool:
         hashes = record.get("input_hashes", {})
@@ -152,6 +157,11 @@ def fresh_folder(name: str) -> Path:
                 return path
             except FileExistsError:
                 number += 1
+
+
+@lru_cache(maxsize=2)
+def _problem_in(folder: Path, identity: str) -> Problem:
+    return build_problem(replace(read_table(folder / "problem.toml"), is_stored=True), folder)
 
 
 def new_record(problem: Problem, settings: Settings | None) -> dict[str, Any]:

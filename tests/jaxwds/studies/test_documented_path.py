@@ -54,7 +54,7 @@ def town(features, seed):
 
 @pytest.mark.parametrize(
     ("seed", "features"),
-    list(enumerate(["pattern pda", "tank pattern pump rule fire", "outage"])),
+    list(enumerate(["pattern pda outage", "tank pump rule fire"])),
 )
 def test_a_town_gets_a_front_that_holds_for_a_week(cli, tmp_path, monkeypatch, seed, features):
     monkeypatch.chdir(tmp_path)
