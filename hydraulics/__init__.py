@@ -3,7 +3,7 @@
 from hydraulics.errors import InputError
 from hydraulics.inp.reading import from_wntr, read_network
 from hydraulics.network import Day, Network, State
-from hydraulics.simulation.day import simulate
+from hydraulics.simulation.simulating import simulate
 from hydraulics.solver.steady import solve
 
 __all__ = [

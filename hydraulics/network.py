@@ -40,6 +40,7 @@ class Day(_Reports):
 
     energy: Float[np.ndarray, "*batch pumps"]  # kWh
     energy_cost: Float[np.ndarray, "*batch"]  # at the model's prices
+    age: Float[np.ndarray, "*batch times junctions"] | None = None  # hours
 
 
 @dataclass(frozen=True)

@@ -118,6 +118,7 @@ class Operation:
     controls: tuple[Control, ...]
     rules: tuple[Rule, ...]
     incident: Incident | None = None
+    power_cut: bool | None = None  # in the incident, pumps with a generator run
 
     def stepping_at(self, moments: Iterable[int]) -> "Operation":
         """The same operation, with a step that ends at each moment."""
@@ -171,6 +172,20 @@ class Operation:
         patterns = [pattern for pattern, _ in self.heads] + [pattern for _, pattern in self.speeds]
         is_steered = bool(self.tanks or self.controls or self.rules)
         return is_steered or bool(varying[patterns].any()) or self.demand_varies(seconds)
+
+    @property
+    def level_triggers(self) -> list[tuple[Control | Premise, Tank]]:
+        """The controls on a tank's level, and then the premises on one, in the file's order."""
+        tank_at = {len(self.demands) + tank.source: tank for tank in self.tanks}
+        premises = (one for rule in self.rules for clause in rule.clauses for one in clause)
+        return [
+            *((one, tank_at[one.node]) for one in self.controls if one.node in tank_at),
+            *(
+                (one, tank_at[one.place])
+                for one in premises
+                if one.quantity == "HEAD" and one.place in tank_at
+            ),
+        ]
 
     @property
     def commands(self) -> list[Command]:

@@ -54,6 +54,12 @@ def test_the_problem_file_example_loads(model):
     assert [len(cases) for cases in problem.cases] == [4, 6]
 
 
+def test_the_plant_example_loads(model):
+    shutil.copy(DATA / "pumped.inp", model)
+    (model / "plant.toml").write_text(blocks("plant.md", "toml")[0])
+    assert jaxwds.load_problem("plant.toml").option_counts.tolist() == [3, 21, 21, 21, 21, 2, 2]
+
+
 def test_the_python_examples_run(model):
     pytest.importorskip("pymoo")
     (model / "model.toml").write_text(

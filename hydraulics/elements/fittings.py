@@ -1,13 +1,16 @@
 """The laws of pumps, valves and pipes that shut, and the commands that change them."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
 from hydraulics.elements import outflows
+from hydraulics.elements.plant import Plant
 from hydraulics.kernels.devices import computed_once
 from hydraulics.kernels.rows import Rows, anywhere, column, gather, highest_among, on_curves
 from hydraulics.operation import UNSET, Status
@@ -57,6 +60,7 @@ def own_loss(
     boundary: Boundary,
     limits: FlowRange,
     flow: Rows,
+    plant: Plant | None,
     *,
     start: bool = False,
 ) -> tuple[Rows, Rows]:
@@ -66,7 +70,11 @@ def own_loss(
     pumps, valves = fittings.pumps, fittings.valves
     parts = [(nothing[: pumps.start], nothing[: pumps.start])]
     if pumps.stop > pumps.start:
-        parts.append(_pump_loss(fittings.pump_laws, setting[pumps], flow[pumps], start))
+        lifting = _pump_loss(fittings.pump_laws, setting[pumps], flow[pumps], start)
+        if plant is not None and plant.laws is not None and plant.is_replaced is not None:
+            replaced = _pump_loss(plant.laws, setting[pumps], flow[pumps], start)
+            lifting = jax.tree.map(partial(jnp.where, plant.is_replaced[pumps]), replaced, lifting)
+        parts.append(lifting)
     if valves.stop > valves.start:
         parts.append(_valve_loss(fittings, setting[valves], flow[valves], start))
     if len(own := flow[fittings.outflow_rows]):
@@ -85,7 +93,7 @@ def _pump_loss(laws: PumpLaws, speed: Rows, flow: Rows, start: bool) -> tuple[Ro
     share = computed_once(flow / (speed * usual))
     point = jnp.ones_like(share) if start else share
     loss, slope = on_curves(laws.straight, point * usual)
-    if laws.scale.any():
+    if isinstance(laws.scale, Array) or laws.scale.any():
         floored = jnp.maximum(point, column(laws.least_share, flow))
         curved = computed_once(column(laws.scale, flow) * jnp.exp(exponent * jnp.log(floored)))
         steepness = exponent * curved / floored
@@ -125,10 +133,14 @@ def _valve_loss(fittings: Fittings, setting: Rows, flow: Rows, start: bool) -> t
     return loss, slope
 
 
-def within_law(fittings: Fittings, commands: Commands, flow: Rows) -> Bool[Array, " batch"]:
+def within_law(
+    fittings: Fittings, commands: Commands, flow: Rows, plant: Plant | None
+) -> Bool[Array, " batch"]:
     """False where a constant-power pump runs on its tangent instead of its law."""
     laws, pumped = fittings.pump_laws, flow[fittings.pumps]
     least = column(np.where(laws.exponent < 0, laws.least_share * laws.usual_flow, 0), flow)
+    if plant is not None and plant.is_replaced is not None:
+        least = jnp.where(plant.is_replaced[fittings.pumps], 0, least)
     return ~anywhere((pumped < least * commands.setting[fittings.pumps]) & (pumped >= STALLED_FLOW))
 
 

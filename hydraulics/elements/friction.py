@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
+from hydraulics.elements.plant import Plant
 from hydraulics.kernels.devices import computed_once
 from hydraulics.kernels.powers import abs_power, log, rough_power
 from hydraulics.kernels.rows import take
@@ -34,6 +35,11 @@ class Coefficients(NamedTuple):
     reynolds_per_flow: Float[Any, "links batch"] | None
     relative_roughness: Float[Any, "links batch"] | None
     shut: Float[Any, "links batch"] | None  # 1 where the pipe is not built
+    plant: Plant | None = None
+
+    def of_rows(self, rows: slice) -> "Coefficients":
+        parts = (part if part is None else part[rows] for part in self[:-1])
+        return Coefficients._make([*parts, self.plant])
 
 
 def link_coefficients(

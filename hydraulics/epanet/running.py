@@ -22,9 +22,11 @@ IDLE_FLOW = 1e-6  # m³/s
 
 # The codes of EPANET's toolkit.
 _TANK_LEVEL, _DEMAND, _HEAD = 8, 9, 10
-_DIAMETER, _ROUGHNESS, _FIRST_STATUS, _FLOW, _POWER = 0, 2, 4, 8, 13
+_DIAMETER, _ROUGHNESS, _FIRST_STATUS, _FLOW, _POWER, _PUMP_STATE = 0, 2, 4, 8, 13, 16
+_QUALITY, _AGE, _SWITCHED_OFF = 12, 2, 2
 _DURATION, _STEP, _PATTERN_START = 0, 1, 4
 _CONTROL_COUNT, _RULE_COUNT, _CHECK_VALVE, _RESET_FLOWS = 5, 6, 0, 10
+_NODE_COUNT, _FIRST_QUALITY = 0, 4
 _UNSOLVED = (1, 110)
 _TRIALS, _ACCURACY, _HEAD_ERROR, _IF_UNBALANCED = 0, 1, 5, 14
 # Accuracy and head error. Where closed links keep EPANET from one, the next is tried.
@@ -41,6 +43,8 @@ class Steps(NamedTuple):
     lost: Float[np.ndarray, "steps junctions"]  # through emitters and leaks
     converged: Bool[np.ndarray, " steps"]
     power: Float[np.ndarray, "steps pumps"]  # kW
+    running: Bool[np.ndarray, "steps pumps"]  # switched on
+    age: Float[np.ndarray, "steps junctions"]  # hours; 0 unless it was asked for
 
     @property
     def hours(self) -> Float[np.ndarray, " steps"]:
@@ -67,6 +71,10 @@ class Session:
         self._flows = project.reader("getlinkvalue", self._links, _FLOW)
         pumps = self._links[len(network.pipe_ids) :][: len(network.pumps)]
         self._powers = project.reader("getlinkvalue", pumps, _POWER)
+        self._states = project.reader("getlinkvalue", pumps, _PUMP_STATE)
+        self._has_pump = np.array(pumps, int) > 0
+        self._ages = project.reader("getnodevalue", self._nodes[: len(network.demand)], _QUALITY)
+        self._follows_age = False
         self._step = project.get(c_long, "gettimeparam", _STEP)
         self._pattern_start = project.get(c_long, "gettimeparam", _PATTERN_START)
         project.call("setstatusreport", 0)
@@ -76,6 +84,14 @@ class Session:
         if is_tight or project.get(c_double, "getoption", _IF_UNBALANCED) < 0:
             project.call("setoption", _IF_UNBALANCED, 0.0)  # go on
         project.call("openH")
+
+    def follow_age(self) -> None:
+        """Have runs work out the water's age too, from zero everywhere."""
+        self._project.call("setqualtype", _AGE, b"", b"", b"")
+        for node in range(1, self._project.get(c_int, "getcount", _NODE_COUNT) + 1):
+            self._project.call("setnodevalue", node, _FIRST_QUALITY, 0.0)
+        self._project.call("openQ")
+        self._follows_age = True
 
     def set_levels(self, levels: Mapping[int, float]) -> None:
         """By source."""
@@ -143,13 +159,19 @@ class Session:
         project.call("settimeparam", _DURATION, c_long(seconds))
         project.call("settimeparam", _PATTERN_START, c_long(self._pattern_start))
         project.call("initH", _RESET_FLOWS)
+        if self._follows_age:
+            project.call("initQ", 0)
         while True:
             time, converged = self._solve()
+            if self._follows_age:
+                project.get(c_long, "runQ")
             yield time, converged
             if time >= seconds:
                 return
             project.call("settimeparam", _STEP, c_long(min(self._step, seconds - time)))
             project.get(c_long, "nextH")
+            if self._follows_age:
+                project.get(c_long, "nextQ")
             if hold_tanks:
                 self.set_levels(self._levels)
 
@@ -168,18 +190,20 @@ class Session:
     def _read(self, time: int, converged: bool, heads_only: bool = False) -> tuple:
         flows = np.zeros(len(self._links)) if heads_only else self._flows()
         demands = self._network.demand if heads_only else self._demands()
-        return time, self._heads(), flows, demands, converged, self._powers()
+        running = (self._states() != _SWITCHED_OFF) & self._has_pump
+        age = self._ages() if self._follows_age else 0 * self._network.demand
+        return time, self._heads(), flows, demands, converged, self._powers(), running, age
 
     def _steps(self, readings: list[tuple]) -> Steps:
         network, units = self._network, self._network.units
-        time, head, flow, drawn, converged, power = map(np.array, zip(*readings, strict=True))
+        time, head, flow, drawn, converged, *others = map(np.array, zip(*readings, strict=True))
         head *= units.length
         pressures = head[:, : len(network.demand)] - network.elevation
         lost = np.zeros_like(pressures)
         if network.outflows:
             lost = np.array([_lost_at(network, pressure) for pressure in pressures])
         delivered = drawn * units.flow - lost
-        return Steps(time, head, flow * units.flow, delivered, lost, converged, power)
+        return Steps(time, head, flow * units.flow, delivered, lost, converged, *others)
 
 
 @lru_cache(maxsize=4)
@@ -205,6 +229,7 @@ def session_for(
         try:
             yield Session(project, network, is_tight)
         finally:
+            project.attempt("closeQ")
             project.attempt("closeH")
 
 

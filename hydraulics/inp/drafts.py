@@ -47,6 +47,15 @@ class Draft:
             column, token = column - 1, f"{tokens[-1]} {token}"
         self.lines[record.line - 1] = replace_tokens(line, {column: token})
 
+    def replace(self, record: Record, text: str) -> None:
+        """Its comment stays."""
+        line = self.lines[record.line - 1]
+        values = line.partition(";")[0].rstrip()
+        self.lines[record.line - 1] = text + line[len(values) :]
+
+    def add_below(self, record: Record, tokens: Iterable[str]) -> None:
+        append_after(self.lines, record, [join_tokens(tokens)])
+
     def drop(self, record: Record) -> None:
         self.lines[record.line - 1] = ";" + self.lines[record.line - 1]
 

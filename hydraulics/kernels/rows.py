@@ -85,7 +85,9 @@ def in_turn(count: Any, step: Callable[[Array, Any], Any], state: Any, first: An
 
 
 def column(values: Shaped[np.ndarray | Array, " rows"], like: Array) -> Float[Array, "rows ..."]:
-    """One value a row, ready to broadcast against `like`."""
+    """One value a row, ready to broadcast against `like`. One for each design stays as it is."""
+    if values.shape == like.shape and like.ndim > 1:
+        return jnp.asarray(values.astype(like.dtype))
     shape = (len(values), *(1,) * (like.ndim - 1))
     return jnp.asarray(values.astype(like.dtype).reshape(shape))
 
@@ -288,7 +290,9 @@ def _along(sweep: Sweep, values: Rows, *, down: bool) -> Rows:
 
 def on_curves(curves: Curves, x: Float[Array, "curves batch"]) -> tuple[Rows, Rows]:
     """Each curve's value and slope."""
-    knots, changes = (jnp.asarray(part[:, :, None], x.dtype) for part in curves[2:])
+    knots, changes = (
+        jnp.asarray(part if part.ndim == 3 else part[:, :, None], x.dtype) for part in curves[2:]
+    )
 
     def bend(knot: Any, line: tuple[Rows, Rows]) -> tuple[Rows, Rows]:
         beyond = x - knots[knot]

@@ -11,6 +11,7 @@ from hydraulics.network import Pump
 from hydraulics.planning.curves import Curves, Points, fit_curves
 from hydraulics.units import FOOT, HORSEPOWER, HORSEPOWER_LIFT, Units
 
+_STEEPEST = 20  # exponent
 _START_LIFT = 100.0  # m; where a constant-power pump is first linearised
 # Above this lift in m a constant-power pump follows its tangent, so it can stall at no flow.
 _HIGHEST_LIFT = 1e3
@@ -60,3 +61,35 @@ def _by_curve(curve: Points) -> tuple[tuple[float, ...], Points]:
         return (0.0, 1.0, usual_flow, 1.0, mean_slope), list(zip(flow, -head, strict=True))
     exponent = math.log((head[0] - head[2]) / (head[0] - head[1])) / math.log(flow[2] / flow[1])
     return (head[0] - head[1], exponent, flow[1], 1e-6, mean_slope), [(0, -head[0]), (1, -head[0])]
+
+
+def law_numbers(curve: Points, units: Units, knots: int) -> Float[np.ndarray, " numbers"]:
+    """One curve's law as a row of numbers, with room for so many bends. It starts at no flow."""
+    *numbers, straight, _ = fit_pumps([Pump("", tuple(curve), 0.0, 1.0)], units)
+    bends = (np.pad(part[:, 0], (0, knots - len(part))) for part in straight[2:])
+    return np.concatenate([*numbers, *straight[:2], *bends])
+
+
+def law_size(knots: int) -> int:
+    return 7 + 2 * knots
+
+
+def from_no_flow(curve: Points) -> tuple[tuple[float, float], ...]:
+    """A curve of segments, with its first one drawn on to no flow."""
+    (flow, head), *later = curve
+    if not (is_piecewise(curve) and flow > 0):
+        return tuple(curve)
+    shut_off = head + flow * (head - later[0][1]) / (later[0][0] - flow)
+    return ((0.0, shut_off), *curve) if len(curve) > 2 else ((0.0, shut_off), *later)
+
+
+def curve_fault(curve: Points) -> str | None:
+    """Why EPANET would not take these points as a head curve."""
+    flow, head = np.array(curve).T
+    if len(curve) == 1:
+        return None if min(flow[0], head[0]) > 0 else "has no flow or no head. Give its duty point."
+    if (np.diff(flow) <= 0).any() or (np.diff(head) >= 0).any():
+        return "does not fall. Give rising flows with falling heads."
+    if not is_piecewise(curve) and _by_curve(curve)[0][1] > _STEEPEST:
+        return "bends too sharply for EPANET's fit to three points. Add a fourth."
+    return None

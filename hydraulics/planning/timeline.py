@@ -1,7 +1,7 @@
 """The tables with which the solver takes a model through its day."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -43,8 +43,10 @@ class Controls(NamedTuple):
 
     orders: Orders
     trigger: np.ndarray  # TIME, CLOCKTIME, BELOW, ABOVE or ALWAYS
-    value: Float[np.ndarray, " controls"]  # seconds, or the tank's volume
+    value: Float[Any, "controls #batch"]  # seconds, or the tank's volume
     tank: Sums  # tanks to the controls on them
+    triggers: Sums  # level triggers to their controls
+    volumes: Curves  # of each control's level
 
 
 class RuleTables(NamedTuple):
@@ -54,6 +56,9 @@ class RuleTables(NamedTuple):
     orders: Orders  # by rising priority
     rule: Int[np.ndarray, " orders"]
     when_true: Bool[np.ndarray, " orders"]
+    triggers: Sums  # level triggers to their premises
+    drawn_levels: Float[np.ndarray, "triggers 1"]
+    raised: Float[Any, "premises batch"] | None = None  # the m by which a design moves each
 
 
 class Imposed(NamedTuple):
@@ -62,6 +67,7 @@ class Imposed(NamedTuple):
     is_stopped: Bool[np.ndarray, "junctions 1"]
     added: Float[np.ndarray, "junctions 1"]
     orders: Orders | None
+    is_power_cut: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +90,7 @@ class Timeline:
     imposed: Imposed | None
     commanded: Int[np.ndarray, " n"]  # the fittings whose commands may change
     switches: float = 0.0  # further steps an hour, where tanks with float valves take turns
+    plant: Any = None  # of the designs, once a march has it
 
     @property
     def regular_steps(self) -> int:
@@ -167,20 +174,23 @@ def plan_timeline(
         ),
         rules=_plan_rules(model, operation),
         next_change=_next_changes(multipliers[used], operation.times) if is_simple else None,
-        imposed=operation.incident and _plan_incident(model, operation.incident),
+        imposed=operation.incident
+        and _plan_incident(model, operation.incident, bool(operation.power_cut)),
         commanded=np.unique(model.row[commanded]),
         switches=switches,
     )
 
 
-def _plan_incident(model: Model, incident: Incident) -> Imposed:
+def _plan_incident(model: Model, incident: Incident, is_power_cut: bool) -> Imposed:
     junctions = len(model.static_head)
     is_stopped = np.isin(np.arange(junctions), incident.stopped)
     added = np.zeros(junctions)
     for junction, flow in incident.added:
         added[junction] += flow
     orders = plan_orders(incident.commands, model.row, len(model.fittings))
-    return Imposed(is_stopped[:, None], added[:, None], orders if incident.commands else None)
+    return Imposed(
+        is_stopped[:, None], added[:, None], orders if incident.commands else None, is_power_cut
+    )
 
 
 def source_outflows(model: Model) -> Sums:
@@ -255,8 +265,14 @@ def _plan_controls(
         values.append(volume_at(tank, control.value - tank.elevation) if tank else control.value)
     on_tanks = [[(tank_at[c.node], 1)] if c.node in tank_at else [] for c in controls]
     orders = plan_orders([control.command for control in controls], model.row, len(model.fittings))
+    by_level = np.flatnonzero([bool(terms) for terms in on_tanks])
     return Controls(
-        orders, np.array(triggers), np.array(values, float), Sums.of(on_tanks, len(tanks))
+        orders,
+        np.array(triggers),
+        np.array(values, float)[:, None],
+        Sums.of(on_tanks, len(tanks)),
+        Sums.picking(by_level, len(controls)).transposed,
+        fit_curves([tanks[terms[0][0]].volumes if terms else () for terms in on_tanks]),
     )
 
 
@@ -275,16 +291,22 @@ def _plan_rules(model: Model, operation: Operation) -> RuleTables | None:
     actions.sort(key=lambda action: action[0])
     _, numbers, when_true, commands = zip(*actions, strict=True)
     clauses = [clause for rule in rules for clause in rule.clauses]
-    premises = sorted({premise for clause in clauses for premise in clause})
-    place = {premise: index for index, premise in enumerate(premises)}
+    # A premise on a level stands apart from its equals, since a design may move it.
+    triggers = operation.level_triggers
+    trigger_of = {id(premise): number for number, (premise, _) in enumerate(triggers)}
+    keyed = [[(one, trigger_of.get(id(one), -1)) for one in clause] for clause in clauses]
+    distinct = sorted({key for clause in keyed for key in clause})
+    place = {key: index for index, key in enumerate(distinct)}
     owners = np.repeat(np.arange(len(rules)), [len(rule.clauses) for rule in rules])
     return RuleTables(
-        premises=tuple(premises),
-        clauses=Sums.of([[(place[one], 1) for one in clause] for clause in clauses], len(place)),
+        premises=tuple(premise for premise, _ in distinct),
+        clauses=Sums.of([[(place[one], 1) for one in clause] for clause in keyed], len(place)),
         rules=Sums.picking(owners, len(rules)).transposed,
         orders=plan_orders(commands, model.row, len(model.fittings)),
         rule=np.array(numbers),
         when_true=np.array(when_true),
+        triggers=Sums.of([[(one, 1)] * (one >= 0) for _, one in distinct], len(triggers)),
+        drawn_levels=np.array([one.value - tank.elevation for one, tank in triggers])[:, None],
     )
 
 

@@ -45,7 +45,7 @@ def fired(
     inflow: PerTank,
 ) -> Bool[Array, "controls batch"]:
     """A level counts as reached when the tank is within a second of it."""
-    trigger, value = controls.trigger[:, None], controls.value[:, None]
+    trigger, value = controls.trigger[:, None], controls.value
     beyond = summed(controls.tank, volume) - value
     slack = jnp.abs(summed(controls.tank, inflow)) + _SAME_VOLUME
     return (
@@ -67,14 +67,14 @@ def seconds_to_a_control(
     status: Int[Array, "fittings batch"],
 ) -> Int[Array, " batch"]:
     """Only a control that would change its link ends a step."""
-    trigger, value, orders = controls.trigger[:, None], controls.value[:, None], controls.orders
+    trigger, value, orders = controls.trigger[:, None], controls.value, controls.orders
     flow = summed(controls.tank, inflow)
     to_level = seconds_to_reach(jnp.asarray(value), summed(controls.tank, volume), flow)
     approaches = ((trigger == "ABOVE") & (flow > 0)) | ((trigger == "BELOW") & (flow < 0))
     is_daily = trigger == "CLOCKTIME"
     is_timed = np.isin(trigger, ("TIME", "CLOCKTIME"))
     now = jnp.where(is_daily, time_of_day(time, start_of_day)[None], time[None])
-    to_time = (value * is_timed).astype(np.int32) - now
+    to_time = (value * is_timed).astype(jnp.int32) - now
     to_time += jnp.where(is_daily & (to_time < 0), jnp.int32(_DAY), 0)
     seconds = jnp.where(is_timed & (to_time > 0), to_time, jnp.where(approaches, to_level, NEVER))
     setting = gather(commands.setting, orders.row)

@@ -1,10 +1,9 @@
-"""The public simulator: heads, flows and tank levels through a day, for any batch of diameters."""
+"""Run a batch of designs through a period, and keep its reports and its extremes."""
 
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from numbers import Real
 from typing import Any, NamedTuple
 
 import jax
@@ -13,20 +12,22 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
-from hydraulics.errors import InputError, warn
+from hydraulics.elements.plant import Plant
+from hydraulics.errors import InputError
 from hydraulics.inp.energy import read_energy
-from hydraulics.inp.operating import read_operation
 from hydraulics.inp.reading import build_network
 from hydraulics.kernels.devices import computed_once
 from hydraulics.kernels.rows import gather
-from hydraulics.network import ABSENT_BELOW, Day, Network
+from hydraulics.network import Network
 from hydraulics.operation import Operation
 from hydraulics.parameters import Parameters
 from hydraulics.planning.model import Model, build_model
-from hydraulics.planning.timeline import Timeline, most_switches, plan_timeline
+from hydraulics.planning.timeline import Timeline, plan_timeline
+from hydraulics.simulation.age import Exposure, Water, plan_transport, refuse_other_mixing
 from hydraulics.simulation.energy import Consumption, PowerMeters, plan_meters
 from hydraulics.simulation.march import Instant, March, Span, march_until, set_out, where_due
 from hydraulics.solver import batches
+from hydraulics.solver.instant import Solution
 
 MOST_HOURS = 10_000
 _DAY = 86_400
@@ -41,6 +42,7 @@ class Reports(NamedTuple):
     level: Float[Any, "n times tanks"]
     closed: Bool[Any, "n times fittings"]
     setting: Float[Any, "n times fittings"]
+    age: Float[Any, "n times junctions"] | None  # hours
 
 
 class Extremes(NamedTuple):
@@ -54,6 +56,10 @@ class Extremes(NamedTuple):
     least_level: Float[Any, "n tanks"]
     last_level: Float[Any, "n tanks"]  # the highest from `last_levels_from` on
     converged: Bool[Any, " n"]
+    # Only of a run:
+    final_level: Float[Any, "n tanks"] | None = None
+    starts: Float[Any, "n pumps"] | None = None  # running at first counts as one
+    mean_age: Float[Any, " n"] | None = None  # hours, by demand; where it is worked out
 
     @property
     def lowest_head(self) -> Float[np.ndarray, "n junctions"]:
@@ -65,6 +71,8 @@ class Course(NamedTuple):
     extremes: Extremes
     consumption: Consumption | None  # unless [ENERGY] cannot be read
     steps: Int[Any, " n"]
+    ageing: tuple[Water, Exposure] | None = None  # while marching
+    running: Any = None  # likewise: the pumps that are on
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,55 +89,6 @@ class Simulator:
         return batches.in_chunks(self.model, self.kernel, designs, states=states, one_size=one_size)
 
 
-def simulate(
-    network: Network,
-    diameters: Float[Any, "*batch pipes"] | None = None,
-    hours: float = 24,
-    *,
-    precision: str = "float64",
-) -> Day:
-    """EPANET's extended period from the model's start, with diameters as in `solve`.
-
-    A design has `converged` if it had a steady state at every step.
-    """
-    batches.check_precision(precision)
-    if isinstance(diameters, jax.core.Tracer):
-        raise InputError("A simulation cannot be traced. Call it outside jit, vmap and grad.")
-    if not (isinstance(hours, Real) and 0 <= float(hours) <= MOST_HOURS):
-        raise InputError(f"The hours are {hours!r}. Give a number from 0 to {MOST_HOURS:,}.")
-    designs, batch = batches.checked_diameters(network, diameters)
-    simulator = simulator_for(
-        network,
-        read_operation(network.document),
-        hours,
-        designs.diameter.T < ABSENT_BELOW,
-        precision,
-        switches=most_switches(network, hours),
-        every_report=True,
-    )
-    course = simulator(designs, one_size=False)
-    parts = *course.reports[:3], course.extremes.converged, *_energy_and_cost(simulator, course)
-    *states, energy, cost = (part.reshape(batch + part.shape[1:]) for part in parts)
-    day = Day(simulator.times, *states)
-    day.energy, day.energy_cost = energy, cost
-    return day
-
-
-def _energy_and_cost(
-    simulator: Simulator, course: Course
-) -> tuple[Float[np.ndarray, "n pumps"], Float[np.ndarray, " n"]]:
-    network, meters, used = simulator.model.network, simulator.meters, course.consumption
-    energy = np.zeros((len(course.steps), len(network.pumps)))
-    if meters is None or used is None:
-        try:
-            read_energy(network.document)
-        except InputError as error:
-            warn(f"{error} Until then the energy is unknown.")
-        return energy + np.nan, np.full(len(energy), np.nan)
-    energy[:, meters.pump] = used.energy
-    return energy, used.cost + meters.energy.demand_charge * used.peak
-
-
 def simulator_for(
     network: Network,
     operation: Operation,
@@ -140,11 +99,17 @@ def simulator_for(
     incident_from: int = 0,
     switches: float = 0.0,
     every_report: bool = False,
+    age_from: float | None = None,
 ) -> Simulator:
-    """`absent` shows which pipes some of the designs lack, and which all of them do."""
+    """`absent` shows which pipes some of the designs lack, and which all of them do.
+
+    With `age_from` it works out the water's age, and counts it in the mean from so many hours on.
+    """
     lacking = np.array(absent.any(1)).tobytes(), np.array(absent.all(1)).tobytes()
     span = Span(round(hours * 3600), incident_from)
-    return _simulator(network, operation, span, *lacking, precision, switches, every_report)
+    return _simulator(
+        network, operation, span, *lacking, precision, switches, every_report, age_from
+    )
 
 
 def last_levels_from(duration: int) -> int:
@@ -165,9 +130,12 @@ def _simulator(
     precision: str,
     switches: float,
     every_report: bool,
+    age_from: float | None,
 ) -> Simulator:
     start = build_network(network.document) if network.hour else network
     absent = np.frombuffer(ever_absent, bool), np.frombuffer(always_absent, bool)
+    if age_from is not None:
+        refuse_other_mixing(network)
     model = build_model(start, *absent, operation=operation)
     timeline = plan_timeline(model, operation, int(span.end), switches)
     times = timeline.report_times[timeline.report_times >= span.incident_from]
@@ -176,7 +144,9 @@ def _simulator(
     meters = None
     with suppress(InputError):  # the hydraulics do not need it
         meters = plan_meters(model, read_energy(network.document), timeline.duration)
-    kernel = batches.compiled(partial(_course, model, timeline, meters, span, times, precision))
+    kernel = batches.compiled(
+        partial(_course, model, timeline, meters, age_from, span, times, precision)
+    )
     return Simulator(model, timeline, times, meters, kernel)
 
 
@@ -184,6 +154,7 @@ def _course(
     model: Model,
     timeline: Timeline,
     meters: PowerMeters | None,
+    age_from: float | None,
     span: Span,
     times: Int[np.ndarray, " times"],
     precision: str,
@@ -191,6 +162,7 @@ def _course(
 ) -> Course:
     """With the designs along the last axis. While marching, reports hold the latest instant."""
     links = batches.coefficients_in(precision, model, built)
+    transport = None if age_from is None else plan_transport(model)
 
     def note(old: Course, now: Instant) -> tuple[Course, Array]:
         head, flow = batches.heads_and_flows(model, links, now.solution, built.diameter)
@@ -198,12 +170,29 @@ def _course(
         used = old.consumption
         if meters is not None and used is not None and len(meters.pump):
             pumped = now.solution.flow[model.fittings.pumps]
-            power = meters.power_in(now.solution, now.setting.boundary.extra_loss, pumped)
+            power = meters.power_in(now.solution, now.setting.boundary.extra_loss, pumped, built)
             used = meters.after(used, power.astype(head.dtype), now.time, now.seconds / 3600)
-        reports = Reports(head, flow, now.level, closed, setting.astype(head.dtype))
+        ageing, age = old.ageing, None
+        if transport is not None and ageing is not None and age_from is not None:
+            water, hours = ageing[0], now.seconds / 3600
+            age, demand = water.age, now.setting.demand
+            water = transport.carried(
+                water, built, now.solution.flow, demand, now.volume, now.time, hours * now.due
+            )
+            ageing = water, ageing[1].after(water.age, demand, hours, age_from)
+        wide = (
+            jnp.broadcast_to(part, old.reports.closed.shape)
+            for part in (closed, setting.astype(head.dtype))
+        )
+        reports = Reports(head, flow, now.level, next(wide), next(wide), age)
+        running = is_running(model, links.plant, now.solution)
         extremes = _widened(old.extremes, model, timeline, now, reports)
+        starts = old.extremes.starts + (running & ~old.running & (now.seconds > 0)[None])
+        extremes = extremes._replace(starts=starts)
         counts = now.due & (now.time >= span.incident_from)
-        return where_due(counts, Course(reports, extremes, used, None), old), counts & False
+        return where_due(
+            counts, Course(reports, extremes, used, None, ageing, running), old
+        ), counts & False
 
     def report(carried: tuple[March, Course], time: Array) -> tuple[tuple[March, Course], Reports]:
         march, course = march_until(
@@ -214,21 +203,38 @@ def _course(
     counts = len(model.static_head), len(model.row), len(timeline.tanks.source), len(model.fittings)
     head, flow, level, setting = (jnp.zeros((count, built.diameter.shape[1])) for count in counts)
     highest = head + jnp.inf
+    idle = jnp.zeros((len(model.network.pumps), head.shape[1]))
     blank = Course(
-        Reports(head, flow, level, setting > 0, setting),
-        Extremes(highest, highest, -highest, flow, flow, level + jnp.inf, level, None),
+        Reports(head, flow, level, setting > 0, setting, None if transport is None else head),
+        Extremes(highest, highest, -highest, flow, flow, level + jnp.inf, level, None, level, idle),
         meters.nothing(head) if meters else None,
         None,
+        None if transport is None else (transport.fresh(head), Exposure(head[0], head[0])),
+        idle > 0,
     )
     stops = jnp.asarray(np.append(times, timeline.duration).astype(np.int32))
     start = set_out(model, timeline, links, span)
     (march, course), reports = lax.scan(report, (start, blank), stops)
     return Course(
-        Reports._make(part[:-1] for part in reports),
-        course.extremes._replace(converged=march.converged),
+        jax.tree.map(lambda part: part[:-1], reports),
+        course.extremes._replace(
+            converged=march.converged, mean_age=course.ageing and course.ageing[1].mean_age
+        ),
         course.consumption,
         march.instants,
     )
+
+
+def is_running(model: Model, plant: Plant | None, solution: Solution) -> Bool[Array, "pumps batch"]:
+    """The pumps that are switched on, whether or not they can deliver."""
+    rows = model.row[len(model.network.pipe_ids) :][: len(model.network.pumps)]
+    if not (rows >= 0).any():
+        return jnp.zeros((len(rows), solution.flow.shape[1]), bool)
+    is_off = solution.last.commands.closed
+    if plant is not None and plant.is_missing is not None:
+        is_off |= plant.is_missing
+    is_on = ~gather(jnp.asarray(is_off), rows.clip(min=0)) & (rows >= 0)[:, None]
+    return jnp.broadcast_to(is_on, (len(rows), solution.flow.shape[1]))
 
 
 def _widened(
@@ -249,4 +255,5 @@ def _widened(
         least_level=jnp.minimum(now.level, old.least_level),
         last_level=jnp.maximum(jnp.where(is_late, now.level, 0), old.last_level),
         converged=None,
+        final_level=now.level,
     )

@@ -10,7 +10,8 @@ from jaxtyping import Bool, Float, Int
 
 from hydraulics.inp.energy import Energy, PumpEnergy
 from hydraulics.kernels.devices import computed_once
-from hydraulics.kernels.rows import on_curves, total
+from hydraulics.kernels.rows import gather, on_curves, total
+from hydraulics.parameters import Parameters
 from hydraulics.planning.curves import Curves, Points, fit_curves
 from hydraulics.planning.model import Model
 from hydraulics.solver.instant import Solution
@@ -45,19 +46,39 @@ class PowerMeters:
         return Consumption(jnp.zeros((len(self.pump), len(zero)), zero.dtype), zero, zero)
 
     def power_in(
-        self, solution: Solution, extra_loss: Float[Any, "fittings #batch"], flow: PerPump
+        self,
+        solution: Solution,
+        extra_loss: Float[Any, "fittings #batch"],
+        flow: PerPump,
+        built: Parameters,
     ) -> PerPump:
         """The kW that each pump takes to lift that flow by its head in the solution."""
         rows = self.model.fittings.pumps
         lift = jnp.asarray(extra_loss[rows], flow.dtype) - solution.loss[rows]
-        return self.power(flow, lift, solution.last.commands.setting[rows].astype(flow.dtype))
+        return self.power(
+            flow,
+            lift,
+            solution.last.commands.setting[rows].astype(flow.dtype),
+            built.pump_efficiency,
+        )
 
-    def power(self, flow: PerPump, lift: PerPump, speed: Float[Any, "pumps #batch"]) -> PerPump:
+    def power(
+        self,
+        flow: PerPump,
+        lift: PerPump,
+        speed: Float[Any, "pumps #batch"],
+        efficiency: Float[Any, "all_pumps batch"] | None,
+    ) -> PerPump:
+        """In kW. A new pump's `efficiency` counts as a level curve."""
         speed = computed_once(jnp.broadcast_to(jnp.where(speed > 0, speed, 1), flow.shape))
         percent = on_curves(self.efficiency, computed_once(flow / speed))[0]
-        if self.has_curve.any():
+        has_curve = self.has_curve[:, None]
+        if efficiency is not None:
+            stated = gather(jnp.asarray(efficiency), self.pump).astype(flow.dtype)
+            percent, has_curve = jnp.where(stated > 0, stated, percent), has_curve | (stated > 0)
+        if efficiency is not None or self.has_curve.any():
             slowed = 100 - (100 - percent) * jnp.exp(-_SPEED_EXPONENT * jnp.log(speed))
-            percent = jnp.where(self.has_curve[:, None], slowed, percent)
+            percent = jnp.where(has_curve, slowed, percent)
         one_horsepower = HORSEPOWER_LIFT * FOOT * self.model.network.units.cubic_foot  # m⁴/s
         kilowatts = self.energy.specific_gravity * HORSEPOWER / 1e3 / one_horsepower
         return computed_once(kilowatts * jnp.abs(lift) * flow * 100 / jnp.clip(percent, 1, 100))

@@ -5,6 +5,7 @@ and move on to their next instant; the others go on iterating in the next trip.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -16,9 +17,19 @@ from jaxtyping import Bool, Float, Int
 from hydraulics.elements import tanks
 from hydraulics.elements.fittings import obey
 from hydraulics.elements.friction import Coefficients
+from hydraulics.elements.plant import Plant
 from hydraulics.elements.tanks import NEVER, PerTank
 from hydraulics.kernels.devices import computed_once
-from hydraulics.kernels.rows import Rows, column, gather, sum_up, summed, total, with_rows
+from hydraulics.kernels.rows import (
+    Rows,
+    column,
+    gather,
+    on_curves,
+    sum_up,
+    summed,
+    total,
+    with_rows,
+)
 from hydraulics.planning.fittings import Boundary, Commands
 from hydraulics.planning.model import Model
 from hydraulics.planning.sums import Sums
@@ -77,6 +88,7 @@ class Instant(NamedTuple):
     time: Int[Array, " batch"]
     seconds: Int[Array, " batch"]
     level: PerTank
+    volume: PerTank  # of the tanks as drawn
     setting: Setting
     solution: Solution
 
@@ -93,6 +105,25 @@ def where_due(due: Bool[Array, " batch"], new: Notes, old: Notes) -> Notes:
         return before if is_same else jnp.where(jnp.broadcast_to(due, after.shape), after, before)
 
     return jax.tree.map(chosen, new, old)
+
+
+def with_plant(timeline: Timeline, plant: Plant | None) -> Timeline:
+    """The timeline with each design's own operation."""
+    if plant is None:
+        return timeline
+    tables, ruled = timeline.controls, timeline.rules
+    if plant.trigger is not None:
+        trigger = plant.trigger.astype(jnp.float64)
+        if tables is not None and (count := tables.triggers.matrix.shape[1]):
+            level = computed_once(summed(tables.triggers, trigger[:count] + 1) - 1)
+            volume = on_curves(tables.volumes, level)[0]
+            tables = tables._replace(
+                value=computed_once(jnp.where(level >= 0, volume, tables.value))
+            )
+        if ruled is not None:
+            raised = computed_once(jnp.where(trigger >= 0, trigger - ruled.drawn_levels, 0))
+            ruled = ruled._replace(raised=computed_once(summed(ruled.triggers, raised)))
+    return replace(timeline, controls=tables, rules=ruled, plant=plant)
 
 
 def at_time_zero(timeline: Timeline, batch: int) -> Departure:
@@ -113,6 +144,7 @@ def set_out(
     departure: Departure | None = None,
 ) -> March:
     """Start a march, by default at time zero. Needs float64 enabled."""
+    timeline = with_plant(timeline, links.plant)
     time, volume, commands = departure or at_time_zero(timeline, links.resistance.shape[1])
     commands = imposed_on(commands, timeline, span, time)
     setting = setting_at(model, timeline, span, time, volume, links.resistance.dtype)
@@ -138,6 +170,7 @@ def march_until(
     Without `every_step`, a model whose periods are independent takes one step for equal ones.
     """
     looped = iterated_part(model, links)
+    timeline = with_plant(timeline, links.plant)
 
     def is_under_way(march: March) -> Bool[Array, " batch"]:
         return ~march.ended & (march.observed < until)
@@ -156,7 +189,7 @@ def march_until(
         seconds, later = _moved_on(model, timeline, span, march, solution, due, every_step)
         level = tanks.levels_of(timeline.tanks, march.volume)
         notes, stop = observe(
-            notes, Instant(due, march.time, seconds, level, march.setting, solution)
+            notes, Instant(due, march.time, seconds, level, march.volume, march.setting, solution)
         )
         chatters = march.instants >= timeline.most_steps
         ended = march.ended | (due & (stop | chatters | (march.time >= span.end)))
@@ -213,7 +246,11 @@ def imposed_on(
     if timeline.imposed is None or (orders := timeline.imposed.orders) is None:
         return commands
     has_begun = jnp.broadcast_to(time >= span.incident_from, (len(orders.row), len(time)))
-    return obey(orders, has_begun, commands)
+    closed, setting = obey(orders, has_begun, commands)
+    if timeline.imposed.is_power_cut and timeline.plant and timeline.plant.is_driven is not None:
+        runs = timeline.plant.is_driven & has_begun[:1]
+        return Commands(closed & ~runs, jnp.where(runs, 1, setting))
+    return Commands(closed, setting)
 
 
 def _commands_at(
@@ -230,10 +267,31 @@ def _commands_at(
             jnp.where(follows, speed == 0, commands.closed),
             jnp.where(follows, speed.astype(commands.setting.dtype), commands.setting),
         )
+    if timeline.plant is not None and timeline.plant.speed is not None:
+        commands = _as_scheduled(timeline, timeline.plant.speed, time, commands)
     if timeline.controls is None:
         return commands
     given = controls.fired(timeline.controls, time, timeline.times.start_of_day, volume, inflow)
     return obey(timeline.controls.orders, given, commands)
+
+
+def _as_scheduled(
+    timeline: Timeline,
+    speeds: Float[Array, "periods fittings batch"],
+    time: Int[Array, " batch"],
+    commands: Commands,
+) -> Commands:
+    """The commands with the speed that each design's own pattern gives its pumps then."""
+    times, fittings = timeline.times, speeds.shape[1]
+    period = lax.div(time + times.pattern_start, jnp.int32(times.pattern_step))
+    first = lax.rem(period, jnp.int32(len(speeds))) * fittings
+    rows = computed_once(first[None] + np.arange(fittings, dtype=np.int32)[:, None])
+    table = speeds.reshape(-1, speeds.shape[2])
+    speed = computed_once(jnp.take_along_axis(table, rows, 0, mode="promise_in_bounds"))
+    return Commands(
+        jnp.where(speed >= 0, speed == 0, commands.closed),
+        jnp.where(speed >= 0, speed.astype(commands.setting.dtype), commands.setting),
+    )
 
 
 def _moved_on(
@@ -249,6 +307,8 @@ def _moved_on(
     state, time, setting = march.newton, march.time, march.setting
     flow = state.flow[: len(model.fittings)].astype(jnp.float64)
     inflow = computed_once(jnp.nan_to_num(summed(timeline.tanks.inflow, flow)))
+    if timeline.plant is not None and timeline.plant.tank_scale is not None:
+        inflow = computed_once(inflow / timeline.plant.tank_scale)  # volumes stay those as drawn
     status = computed_once(controls.statuses_of(model, state))
     seconds = _regular_step(timeline, span, time, every_step)
     if len(inflow):

@@ -72,6 +72,9 @@ def walk(
                 truths.append(_holds_in_time(timeline, premises, before + 1, before + seconds))
             else:
                 since = _moving(model, timeline, premises, volume, moved, readings)
+                if rules.raised is not None and name == "HEAD":
+                    first = [premise.quantity for premise in rules.premises].index(name)
+                    since -= rules.raised[first : first + len(at_first)]
                 truths.append(_compared(premises, at_first + since))
         truth = jnp.concatenate(computed_once([part.astype(jnp.float32) for part in truths]))
         fails = summed(rules.rules, (summed(rules.clauses, truth) == 0).astype(jnp.float32))

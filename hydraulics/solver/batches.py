@@ -10,6 +10,7 @@ from jax import Array
 from jaxtyping import Float
 
 from hydraulics.elements.friction import Coefficients, link_coefficients
+from hydraulics.elements.plant import plant_of
 from hydraulics.errors import InputError, list_some
 from hydraulics.kernels.devices import (
     bytes_per_design,
@@ -109,7 +110,8 @@ def in_chunks(
 def coefficients_in(precision: str, model: Model, built: Parameters) -> Coefficients:
     roughness = built.roughness.astype(built.diameter.dtype)
     links = link_coefficients(model, built.diameter, roughness)
-    return jax.tree.map(lambda values: values.astype(precision), links)
+    links = jax.tree.map(lambda values: values.astype(precision), links)
+    return links._replace(plant=plant_of(model, built, precision))
 
 
 def heads_and_flows(

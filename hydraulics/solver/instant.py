@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -62,7 +61,9 @@ def steady_state(
 
 
 def iterated_part(model: Model, links: Coefficients) -> Coefficients:
-    return jax.tree.map(lambda values: computed_once(values[: model.iterated]), links)
+    return computed_once(links.of_rows(slice(model.iterated))._replace(plant=None))._replace(
+        plant=links.plant
+    )
 
 
 def completed(model: Model, links: Coefficients, state: Iterate, branch_flow: Rows) -> Solution:
@@ -72,7 +73,7 @@ def completed(model: Model, links: Coefficients, state: Iterate, branch_flow: Ro
         forced = jnp.maximum(forced, largest(flow * links.shut))
     converged = (state.converged | (not model.iterated)) & (forced < IMPOSSIBLE_LOSS / SHUT_SLOPE)
     if model.fittings.has_fixed_power.any():
-        converged &= fittings.within_law(model.fittings, state.commands, flow)
+        converged &= fittings.within_law(model.fittings, state.commands, flow, links.plant)
     drop = computed_once(sum_down(model.sweep, loss))
     return Solution(flow, loss, drop, converged, state, _friction(model, links, flow))
 
@@ -113,7 +114,7 @@ def _with_branches(
 ) -> tuple[Rows, Rows]:
     if not len(branch_flow):
         return state.flow, state.loss
-    branches = jax.tree.map(lambda values: values[model.iterated :], links)
+    branches = links.of_rows(slice(model.iterated, None))
     branch_loss = friction_loss(model.network.head_loss, branches, branch_flow)[0]
     parts = computed_once(((state.flow, branch_flow), (state.loss, branch_loss)))
     return computed_once((jnp.concatenate(parts[0]), jnp.concatenate(parts[1])))

@@ -22,6 +22,7 @@ from hydraulics.elements.friction import (
     start_slope,
     unless_shut,
 )
+from hydraulics.elements.plant import with_valve_settings
 from hydraulics.elements.regulators import ACTIVE, CLOSED, ValveState
 from hydraulics.kernels.devices import computed_once
 from hydraulics.kernels.linear import System, corner_of, eliminate, substitute
@@ -87,6 +88,7 @@ def first_iterate(
     """From flows that meet the demand: the tree's, or if `warm` those of a similar design."""
     dtype, batch = links.resistance.dtype, flow.shape[1]
     fine = jnp.float64 if model.needs_float64 else dtype
+    commands = with_valve_settings(commands, links.plant)
     if model.pressure_controls is not None:
         commands = jax.tree.map(lambda part: jnp.broadcast_to(part, (len(part), batch)), commands)
     commands = Commands(jnp.asarray(commands.closed), jnp.asarray(commands.setting, fine))
@@ -156,7 +158,7 @@ def with_losses(
         loss, slope = computed_once(friction_loss(law, links, flow))
     if fitted:
         in_fittings, steepness = fittings.own_loss(
-            model.fittings, state.commands, boundary, limits, passed, start=start
+            model.fittings, state.commands, boundary, limits, passed, links.plant, start=start
         )
         stiffness = jnp.minimum(SHUT_SLOPE, _MOST_SHUT_LOSS[flow.dtype.name] / jnp.abs(forced))
         in_fittings += stiffness * forced + boundary.extra_loss.astype(flow.dtype)
@@ -175,6 +177,8 @@ def flow_limits(
 ) -> fittings.FlowRange:
     fitted = len(model.fittings)
     shut = jnp.zeros((fitted, 1), bool) if links.shut is None else links.shut[:fitted] > 0
+    if links.plant is not None and links.plant.is_missing is not None:
+        shut |= links.plant.is_missing
     if has_latches(model, boundary):
         shut |= state.latched == SHUT
     if model.regulators is not None and state.valves is not None:
@@ -220,6 +224,8 @@ def _step(model: Model, links: Coefficients, boundary: Boundary, old: Iterate) -
         state = state._replace(commands=commands)
     if has_latches(model, boundary):
         latched = _latches(model, boundary, state)
+        if links.plant is not None and links.plant.is_replaced is not None:
+            latched = jnp.where(links.plant.is_replaced, FREE, latched)  # a new curve needs none
         latched = jnp.where((moving & converged)[None], latched, state.latched)
         converged &= ~anywhere(latched != state.latched)
         state = state._replace(latched=latched)

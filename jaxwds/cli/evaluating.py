@@ -88,8 +88,11 @@ def _as_it_is(problem: Problem, odd: list[str]) -> Problem:
             "score, as a CSV file like front.csv or with --options."
         )
     print(
-        f"The catalogue lacks the model's own size for {list_some(odd)}. The model is solved as it "
-        "is, and priced at the nearest sizes."
+        f"No option is just what the model has for {list_some(odd)}. It is solved as it is, and "
+        "priced at the nearest options."
+        if problem.tables.has_plant
+        else f"The catalogue lacks the model's own size for {list_some(odd)}. The model is solved "
+        "as it is, and priced at the nearest sizes."
     )
     capital = float(problem.capital_of(problem.as_drawn))
     return variant_of(problem, **without_choices(problem), fixed_cost=capital)

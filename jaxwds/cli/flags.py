@@ -96,7 +96,8 @@ def add_objective(group: Any) -> None:
     group.add_argument(
         "--objective",
         metavar="NAME",
-        help="what the money is to buy: network_resilience (the default), todini or minutes_lost",
+        help="what the money is to buy: network_resilience (the default), todini, minutes_lost "
+        "or carbon",
     )
 
 

@@ -11,7 +11,7 @@ from jaxwds.results.result import Result
 from jaxwds.scoring.daily_energy import daily_kwh
 from jaxwds.search.pool import pick
 
-_BEST = {"resilience": "most resilient", "minutes_lost": "fewest minutes"}
+_BEST = {"resilience": "most resilient", "minutes_lost": "fewest minutes", "carbon": "least carbon"}
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

@@ -1,5 +1,16 @@
-"""Every kind of decision, in the order in which a design lists them."""
+"""Every kind of decision, in the order in which a design lists them and has them built.
 
-from jaxwds.decisions import pipe_blocks
+An added pump copies the controls of the one beside it, so triggers come first.
+"""
 
-KINDS = (pipe_blocks.KIND,)
+from jaxwds.decisions import generators, pipe_blocks, pumps, schedules, tanks, triggers, valves
+
+KINDS = (
+    pipe_blocks.KIND,
+    tanks.KIND,
+    valves.KIND,
+    triggers.KIND,
+    pumps.KIND,
+    generators.KIND,
+    schedules.KIND,
+)

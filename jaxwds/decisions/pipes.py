@@ -10,6 +10,7 @@ from hydraulics import Network
 from hydraulics.inp.document import Document
 from hydraulics.inp.editing import PipeEdit, edit_pipes
 from hydraulics.network import ABSENT_BELOW
+from hydraulics.parameters import Parameters
 from jaxwds.problems.decision import Decision, Effect, Work
 from jaxwds.problems.problem import Problem
 
@@ -42,6 +43,8 @@ class PipeDecision(Decision):
     options: tuple[Option, ...]
     pipes: tuple[int, ...]
     parallels: tuple[int, ...]
+
+    is_smooth = True
 
     def costs(self, network: Network) -> Float[np.ndarray, " options"]:
         prices = np.array([option.price for option in self.options])
@@ -195,7 +198,10 @@ def size_in(problem: Problem, diameter: float) -> float | None:
 
 
 def build_pipes(
-    problem: Problem, document: Document, chosen: Sequence[tuple[PipeDecision, int]]
+    problem: Problem,
+    document: Document,
+    chosen: Sequence[tuple[PipeDecision, int]],
+    built: Parameters,
 ) -> Document:
     ids, edits = problem.network.pipe_ids, []
     for decision, index in chosen:
@@ -203,9 +209,9 @@ def build_pipes(
         for pipe, parallel in zip(
             decision.pipes, decision.parallels or decision.pipes, strict=True
         ):
-            built = parallel if option.action == "parallel" else pipe
-            diameter, roughness = (float(table[built, index]) for table in problem.tables[:2])
-            new_id = ids[built] if built != pipe else None
+            laid = parallel if option.action == "parallel" else pipe
+            diameter, roughness = float(built.diameter[0, laid]), float(built.roughness[0, laid])
+            new_id = ids[laid] if laid != pipe else None
             if option.action == "none":
                 edits.append(PipeEdit(ids[pipe], close=True))
             elif option.action != "leave":

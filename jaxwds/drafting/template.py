@@ -15,6 +15,7 @@ from hydraulics.inp.operating import read_operation
 from hydraulics.network import ABSENT_BELOW
 from hydraulics.operation import Status
 from jaxwds.drafting.job import Job
+from jaxwds.drafting.plant_examples import plant_examples
 from jaxwds.metrics.minutes_lost import USUAL_HOURS, USUAL_RATE
 from jaxwds.problems.notes import peak_of
 from jaxwds.problems.prices.reading import read_catalogue
@@ -96,6 +97,8 @@ min_pressure_elsewhere = 0  # or what the model as drawn has, if that is less
 {exempt}# max_pressure = {4 * least:g}
 # max_velocity = {_USUAL_VELOCITY[units.velocity]:g}
 # max_gradient = 10  # head loss in a thousand
+{_lines_if(job.hours, "# max_mean_age = 48  # hours")}\
+{_lines_if(job.hours and network.pumps, "# max_starts = 6  # of each pump, a day")}\
 
 # Junctions with their own minimum. No design tried gives {least:g} to any listed here.
 [limits.min_pressure_at]
@@ -105,7 +108,7 @@ min_pressure_elsewhere = 0  # or what the model as drawn has, if that is less
 {_first_loading(network, job)}
 {_offered("growth", job.growth, 1.2)}  # of the customers' demand
 
-{_fires(network, job)}"""
+{_fires(network, job)}{_commented(plant_examples(network, bool(job.hours)))}"""
 
 
 def _first_loading(network: Network, job: Job) -> str:
@@ -194,7 +197,7 @@ hours = {USUAL_HOURS:g}  # for which a break shuts its segment
 
 
 def _commented(text: str) -> str:
-    return "".join(f"# {line}\n" for line in text.splitlines())
+    return "".join(f"# {line}\n" if line else "\n" for line in text.splitlines())
 
 
 def _lines_if(condition: object, *lines: str) -> str:

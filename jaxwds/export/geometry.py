@@ -53,7 +53,7 @@ def geojson_of(
         )
     else:
         places, bends = in_degrees(crs, places, bends)
-    features, work_on = [], {work.id: work for work in works}
+    features, work_on = [], {work.id: work for work in works if work.element == "pipe"}
     for name, kind in zip(network.node_ids, node_kinds(network), strict=True):
         features.append(_feature("Point", places.get(name, [None])[-1], id=name, kind=kind))
     for link, (name, kind) in enumerate(zip(network.link_ids, link_kinds(network), strict=True)):
@@ -75,9 +75,38 @@ def geojson_of(
                 "old_bore": size_in(problem, network.diameter[link]),
             }
         features.append(_feature("LineString", line, **properties))
+    features += [_of_plant(problem, work, planned, places) for work in works if _is_plant(work)]
     in_units = {"length": units.length, "bore": units.diameter, "cost": problem.currency}
     collection = {"type": "FeatureCollection", "name": problem.name, "units": in_units}
     return json.dumps(collection | {"features": features}, ensure_ascii=False) + "\n"
+
+
+def _is_plant(work: Work) -> bool:
+    return work.element != "pipe" and work.action not in ("leave", "omit")
+
+
+def _of_plant(
+    problem: Problem, work: Work, planned: Mapping[str, Place], places: Points
+) -> dict[str, Any]:
+    """A point at the tank, or where the link starts."""
+    network = problem.network
+    node = (
+        work.id
+        if work.element == "tank"
+        else network.node_ids[network.start[network.link_numbers[work.id]]]
+    )
+    place = {
+        key: value or None for key, value in planned.get(work.decision, Place())._asdict().items()
+    }
+    facts = {
+        "id": work.id,
+        "kind": f"{work.element} work",
+        "work": work.action,
+        "item": work.nominal,
+    }
+    return _feature(
+        "Point", places.get(node, [None])[-1], **facts, cost=round(work.cost, 2), **place
+    )
 
 
 def _feature(shape: str, coordinates: Any, /, **properties: Any) -> dict[str, Any]:

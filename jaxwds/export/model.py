@@ -18,7 +18,7 @@ def designed_document(problem: Problem, design: Int[np.ndarray, " decisions"]) -
     chosen = list(zip(problem.decisions, design.tolist(), strict=True))
     for kind in KINDS:
         if of_its_kind := [pair for pair in chosen if isinstance(pair[0], kind.decision)]:
-            document = kind.build(problem, document, of_its_kind)
+            document = kind.build(problem, document, of_its_kind, problem.parameters(design[None]))
     return reduce(lambda model, metric: metric.build(model), problem.metrics, document)
 
 

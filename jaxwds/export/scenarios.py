@@ -19,6 +19,7 @@ from hydraulics.inp.links import pipe_status, pump_columns
 from hydraulics.inp.nodes import node_records, source_records
 from hydraulics.inp.options import is_multiplier, option_name, read_options
 from hydraulics.operation import HELD_DIAMETER, Times
+from jaxwds.decisions.generators import GENERATOR_TAG
 from jaxwds.problems.problem import Cases, Loading
 from jaxwds.reading.timing import moment_of
 
@@ -75,7 +76,9 @@ class Scenarios:
         for link, status in changes.statuses.items():
             if loading.starts and not (status == "CLOSED" and loading.duration):
                 draft.add("CONTROLS", ["LINK", link, status, "AT", "TIME", clock_text(start)])
-            elif loading.starts and link not in broken:
+            elif loading.starts and link not in broken and link in self._links:
+                if changes.power_cut and link in self._driven:
+                    self._add_twin(draft, link, start)
                 self._close(draft, link, start)
         for link in broken:
             if link in self._links:  # a design need not have built it
@@ -183,6 +186,24 @@ class Scenarios:
         for junction, flow in added:
             base = f"{flow / unit / self._multiplier:.15g}"
             draft.add("DEMANDS", [records[junction].id, base, pattern])
+
+    def _add_twin(self, draft: Draft, pump: str, start: int) -> None:
+        """A copy of a pump that no control knows of, and that runs from the start on."""
+        record, twin = self._links[pump], draft.new_id("standby")
+        columns = pump_columns(record)
+        kept = [
+            (word, record.tokens[columns[word]]) for word in ("HEAD", "POWER") if word in columns
+        ]
+        law = [token for pair in kept for token in pair] or record.tokens[3:]
+        draft.add("PUMPS", [twin, *record.tokens[1:3], *law])
+        draft.add("STATUS", [twin, "CLOSED"])
+        draft.add("CONTROLS", ["LINK", twin, "OPEN", "AT", "TIME", clock_text(start)])
+
+    @cached_property
+    def _driven(self) -> set[str]:
+        """The pumps that have a generator."""
+        tags = (record.tokens for record in self._document["TAGS"])
+        return {tag[1] for tag in tags if tag[0].upper() == "LINK" and tag[2:3] == (GENERATOR_TAG,)}
 
     def _close(self, draft: Draft, link: str, start: int) -> None:
         """A link that controls might open again, or that takes none, is shut by a gate in line."""

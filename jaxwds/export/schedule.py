@@ -40,7 +40,7 @@ def schedule_of(problem: Problem, works: list[Work], places: Mapping[str, Place]
         "Order", "Year", "Reason",
     ]]  # fmt: skip
     for work in works:
-        place = [work.id, work.decision, *ends_of[work.id]]
+        place = [work.id, work.decision, *ends_of.get(work.id, ["", ""])]
         before = [work.action, work.length or "", work.old or ""]
         rows.append(
             [

@@ -84,6 +84,7 @@ class TankRule(Limit):
     reserve: float = 0.0  # above its minimum level, which it never uses
     exempt: tuple[int, ...] = ()  # among the network's tanks
     excuse_as_drawn: bool = True  # a tank that empties in the model as drawn is exempt too
+    strict: bool = False  # a tank ends at its last instant's level, and is compared with its start
 
     loading_keys = ("tank_rule",)
 
@@ -109,7 +110,7 @@ class TankRule(Limit):
             for name in table.names("exempt")
         )
         excuses = table.flag("excuse_as_drawn", usual.excuse_as_drawn)
-        return cls(shares["tolerance"], shares["reserve"], exempt, excuses)
+        return cls(shares["tolerance"], shares["reserve"], exempt, excuses, table.flag("strict"))
 
     def levels(self, loading: Loading, as_drawn: AsDrawn) -> TankLevels:
         tanks = loading.network.tanks
@@ -121,18 +122,25 @@ class TankRule(Limit):
         empties = least <= lowest + EMPTY_WITHIN
         excused = ~exempt & empties & self.excuse_as_drawn
         floor = lowest + np.maximum(self.reserve * (highest - lowest), EMPTY_WITHIN)
-        last = np.where(empties, first, np.fmin(first, last)) - self.tolerance * (highest - lowest)
+        last = np.where(empties | self.strict, first, np.fmin(first, last)) - self.tolerance * (
+            highest - lowest
+        )
         floor, last = np.where(exempt | excused, -np.inf, [floor, last])
         return TankLevels(floor, last, excused)
 
     def watch(self, problem: Problem, loading: Loading, model: Model) -> Watch:
         floor, last, _ = tank_levels(problem, loading)
         empty = np.array([tank.lowest for tank in loading.network.tanks]) + EMPTY_WITHIN
-        return _Levels(floor, last, empty, last_levels_from(round(loading.hours * 3600)))
+        seconds = round(loading.hours * 3600)
+        return _Levels(floor, last, empty, seconds if self.strict else last_levels_from(seconds))
 
     def margins(self, observed: Observed) -> Margins:
         network, found = observed.loading.network, observed.extremes
         floor, last, _ = self.levels(observed.loading, observed.as_drawn)
+
+        ending = (
+            found.final_level if self.strict and found.final_level is not None else found.last_level
+        )
 
         def margin(level: np.ndarray, quantity: str, bound: np.ndarray) -> Margin:
             unit = "m" if network.units.metric else "ft", network.units.length
@@ -140,14 +148,13 @@ class TankRule(Limit):
 
         return {
             "min_level": margin(found.least_level, "lowest level", floor),
-            "end_level": margin(found.last_level, "last level", last),
+            "end_level": margin(ending, "last level", last),
         }
 
     def statement(self, problem: Problem, loading: Loading) -> str:
         floor = f"uses its lowest {self.reserve:.0%}" if self.reserve else "empties"
-        rule = (
-            f"No tank {floor}, or ends over {self.tolerance:.0%} of its range below both its start "
-            "and its end as drawn."
+        rule = f"No tank {floor}, or ends over {self.tolerance:.0%} of its range below " + (
+            "its start." if self.strict else "both its start and its end as drawn."
         )
         exempt = "".join(
             f" Tank {loading.network.tank_ids[tank]} is exempt." for tank in self.exempt

@@ -53,7 +53,7 @@ class PowerBill(Meter):
         flow = step.solution.flow[pumps]
         if step.usual_flow is not None:  # a pump that moves more water stops sooner
             flow = column(step.usual_flow[pumps], flow) + 0 * flow
-        power = self.meters.power_in(step.solution, step.extra_loss, flow)
+        power = self.meters.power_in(step.solution, step.extra_loss, flow, step.built)
         power = jnp.where(step.solution.converged[None], power, 0)
         time = jnp.reshape(step.time + self.start_time, -1)
         hours = step.hours + 0 * notes.hours
@@ -69,11 +69,13 @@ class PowerBill(Meter):
 
     def reading(self, notes: _Notes, violation: PerDesign) -> PerDesign:
         days = jnp.where(notes.hours > 0, notes.hours / 24, 1)
-        refilling = jnp.clip(notes.drawn_down / jnp.maximum(notes.lifted, 1e-9), -0.5, 1)
         return (
-            notes.used.cost * (1 + refilling) / days
+            notes.used.cost * self.with_refilling(notes) / days
             + self.meters.energy.demand_charge * notes.used.peak
         )
+
+    def with_refilling(self, notes: _Notes) -> PerDesign:
+        return 1 + jnp.clip(notes.drawn_down / jnp.maximum(notes.lifted, 1e-9), -0.5, 1)
 
     def for_first_day(self) -> Meter:
         """One day says little of a week unless it ends with the water that it started with."""

@@ -1,10 +1,14 @@
 """What the model as drawn does, where a limit depends on that."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 from jaxtyping import Bool, Float
 
+from hydraulics.inp.editing import set_levels
+from hydraulics.inp.operating import read_operation
+from hydraulics.inp.reading import build_network
 from hydraulics.network import ABSENT_BELOW, Network, State
 from hydraulics.parameters import Parameters
 from hydraulics.planning.timeline import most_switches
@@ -23,10 +27,11 @@ def simulator_of(problem: Problem, loading: Loading) -> Simulator:
 @lru_cache(maxsize=8)
 def drawn_day(problem: Problem, loading: Loading) -> Course | None:
     """The model as drawn through a loading's hours; None if it has no real diameters."""
-    drawn, network = loading.as_drawn, loading.network
+    drawn = _without_plant(problem, loading.as_drawn)
+    network = drawn.network
     if drawn.operation is None or placeholders(network):
         return None
-    absent = np.column_stack([problem.absent, network.diameter < ABSENT_BELOW])
+    absent = _absent(problem, network)
     for switches in (0.0, most_switches(network, drawn.hours)):
         simulator = _simulator(drawn, absent, switches)
         course = simulator(Parameters.as_drawn(network), one_size=not switches)
@@ -51,6 +56,26 @@ def switches_as_drawn(problem: Problem) -> float:
     return float(steps) if steps > _MANY_STEPS * regular else 0.0
 
 
+def _without_plant(problem: Problem, loading: Loading) -> Loading:
+    """In the user's own model, since the problem's holds plant that only a design has."""
+    if not problem.tables.has_plant:
+        return loading
+    original = problem.original
+    levels = {
+        original.source_ids[source]: level / original.units.length
+        for source, level in loading.changes.levels.items()
+    }
+    network = build_network(set_levels(original.document, levels), loading.network.hour)
+    operation = loading.operation and read_operation(network.document)
+    return replace(loading, network=network, operation=operation, limits=())
+
+
+def _absent(problem: Problem, network: Network) -> Bool[np.ndarray, "pipes n"]:
+    """As the designs have it where that lets them share a kernel."""
+    drawn = network.diameter[:, None] < ABSENT_BELOW
+    return drawn if problem.tables.has_plant else np.hstack([problem.absent, drawn])
+
+
 def _simulator(loading: Loading, absent: Bool[np.ndarray, "pipes n"], switches: float) -> Simulator:
     assert loading.operation is not None
     return simulator_for(
@@ -60,16 +85,17 @@ def _simulator(loading: Loading, absent: Bool[np.ndarray, "pipes n"], switches: 
         absent,
         incident_from=loading.starts[0] if loading.starts else 0,
         switches=switches,
+        age_from=loading.age_from,
     )
 
 
 @lru_cache(maxsize=8)
 def drawn_extremes(problem: Problem, loading: Loading) -> Extremes | None:
     """The model as drawn under a loading; None if it has no real diameters."""
-    network = loading.network
+    network = _without_plant(problem, loading).network
     if loading.operation is not None or placeholders(network):
         return (day := drawn_day(problem, loading)) and day.extremes
-    absent = np.column_stack([problem.absent, network.diameter < ABSENT_BELOW])
+    absent = _absent(problem, network)
     lacking = np.array(absent.any(1)), np.array(absent.all(1))
     state = solve_pipes(network, Parameters.as_drawn(network), network.demand, lacking, "float64")
     return extremes_at(network, network.demand, state)

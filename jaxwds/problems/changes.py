@@ -18,13 +18,15 @@ from jaxwds.problems.units import ProblemUnits
 def read_changes(block: Table, levels: Table, network: Network, units: ProblemUnits) -> Changes:
     flow = units.si("flow")
     fires = read_fires(block, network)
+    without_power = {pump.id: "CLOSED" for pump in network.pumps if block.flag("power_cut")}
     return Changes(
         demand_multiplier=block.number("demand_multiplier", 1.0, above=0),
         growth=_growth(block, network),
         demands=by_junction(block.table("demand"), network, flow),
         fires={place: fire.number("flow", above=0) * flow for place, fire in fires.items()},
         levels=_levels(levels, network),
-        statuses=read_statuses(block.table("status"), network),
+        statuses=without_power | read_statuses(block.table("status"), network),
+        power_cut=bool(without_power),
     )
 
 

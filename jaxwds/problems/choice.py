@@ -9,6 +9,7 @@ from jax import Array, lax
 from jaxtyping import Float, Int
 
 from hydraulics.elements.friction import Coefficients, link_coefficients
+from hydraulics.elements.plant import plant_of
 from hydraulics.kernels.devices import computed_once
 from hydraulics.kernels.rows import Rows, column, take, total
 from hydraulics.parameters import Parameters
@@ -65,7 +66,8 @@ class Choice:
         tables, decision_of = self.problem.tables, self.problem.decision_of.diameter
         decision = decision_of[model.link * (model.link < len(decision_of))]
         by_option = link_coefficients(model, tables.diameter, tables.roughness)
-        return computed_once(jax.tree.map(lambda table: self.rows(table, decision), by_option))
+        links = computed_once(jax.tree.map(lambda table: self.rows(table, decision), by_option))
+        return links._replace(plant=plant_of(model, self.built, self.dtype))
 
 
 class RelaxedChoice(Choice):
@@ -94,7 +96,8 @@ class RelaxedChoice(Choice):
         table, roughness = self.problem.tables.roughness, self.built.roughness
         if (table == table[:, :1]).all():
             roughness = roughness[:, :1]
-        return computed_once(link_coefficients(model, self.built.diameter, roughness))
+        links = computed_once(link_coefficients(model, self.built.diameter, roughness))
+        return links._replace(plant=plant_of(model, lax.stop_gradient(self.built), self.dtype))
 
 
 def look_up(

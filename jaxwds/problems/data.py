@@ -28,8 +28,17 @@ BENCHMARKS = {
     "EXN": ("Exeter network", 1891, 2465, 567, 11),
     "ZJ": ("Zhi Jiang", 113, 164, 164, 14),
     "KL": ("Kang and Lansey's network", 935, 1274, 1274, 10),
+    "ATM": ("Anytown Modified, a day's pumping", 19, 41, 72, 2),
+    "ZYL": ("Van Zyl, a day's pumping", 13, 15, 72, 2),
 }
-WITHOUT_2014_FRONT = ("ZJ", "KL")
+WITHOUT_2014_FRONT = ("ZJ", "KL", "ATM", "ZYL")
+_GITHUB = "https://raw.githubusercontent.com/"
+_ELSEWHERE = {
+    "ATM.inp": "michaelsouza/rs_JESSICA/0db206d81acdc29d0af99cbb0f78a6cfba3f4318/"
+    "networks/any-town.inp",
+    "ZYL.inp": "WaterFutures/WaterBenchmarkHub/2b92f79e41e37b07116df458d67c25d43f7bf9d2/"
+    "docs/static/benchmarks/network-van_zyl_2004/van_zyl.inp",
+}
 ADDRESS = "https://raw.githubusercontent.com/MOEAFramework/RealWorldBenchmarks/a4cc6312326df91dc92205b1aeac5721f83e1d36/"
 _REMOTE_FOLDER = {".inp": "native/WDS/bin/", ".reference": "src/main/resources/pf/WDS/"}
 _DEFINITIONS = Path(__file__).with_name("benchmarks")
@@ -107,6 +116,7 @@ def _fetch(file: str, *, download: bool = True) -> Path:
     path = data_folder() / file
     expected = known_hashes()[file]
     address = ADDRESS + _REMOTE_FOLDER[path.suffix] + file
+    address = _GITHUB + _ELSEWHERE[file] if file in _ELSEWHERE else address
     try:
         if hashlib.sha256(path.read_bytes()).hexdigest() == expected:
             return path

@@ -3,13 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from hydraulics import Network
 from hydraulics.inp.document import Document
+from hydraulics.parameters import Parameters
 from jaxwds.problems.tables import Source
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ class Effect(NamedTuple):
     parameter: str
     rows: Sequence[int]
     values: Float[np.ndarray, "rows options"]
+    size: int = 0  # the field's rows in all, unless it is one of pipes
 
 
 class Work(NamedTuple):
@@ -46,6 +48,8 @@ class Decision(ABC):
 
     name: str
     options: tuple[Any, ...]
+
+    is_smooth: ClassVar[bool] = False  # the relaxation has gradients between its options
 
     @abstractmethod
     def costs(self, network: Network) -> Float[np.ndarray, " options"]:
@@ -76,6 +80,11 @@ class Decision(ABC):
     def summary(self, problem: "Problem", option: int) -> str:
         """The option's work in a few words."""
         return self.item(problem, option)
+
+    def places(self, network: Network) -> list[Any]:
+        """Where it meets other decisions: the nodes at the ends of its links."""
+        links = list(self.links(network))
+        return np.union1d(network.start[links], network.end[links]).tolist()
 
     def is_as_drawn(self, network: Network, option: int) -> bool:
         """Whether the option leaves the model exactly as it is."""
@@ -121,5 +130,5 @@ class DecisionKind:
     decision: type[Decision]
     # From the file, and the model with what earlier kinds may build.
     read: Callable[[Source, Document], Offer]
-    # The model with the chosen option of each of its decisions built into it.
-    build: Callable[["Problem", Document, Sequence[tuple[Any, int]]], Document]
+    # The model with the chosen option of each of its decisions built into it, for such parameters.
+    build: Callable[["Problem", Document, Sequence[tuple[Any, int]], Parameters], Document]

@@ -20,6 +20,7 @@ def fingerprint_of(problem: "Problem") -> str:
     tables = problem.tables
     numbers: list[Any] = [problem.cost_table, tables[:2], problem.decision_of.diameter]
     numbers += [problem.fixed_cost, problem.definition.get("pump_efficiency", 1.0)]
+    numbers += [part for part in (*tables[2:], *problem.decision_of[2:]) if part is not None]
     words = [problem.objective, *(word for metric in problem.metrics for word in metric.identity())]
     words += [repr(problem.valves)] * (problem.valves is not None)
     for cases in problem.cases:
@@ -72,7 +73,7 @@ def _words_of(loading: "Loading") -> list[str]:
         name: value for name, value in vars(loading.operation).items() if value is not None
     }
     tank_rule = next((limit for limit in loading.limits if "tank_rule" in limit.loading_keys), None)
-    rule = repr(tank_rule).replace(", excuse_as_drawn=True", "")
+    rule = repr(tank_rule).replace(", excuse_as_drawn=True", "").replace(", strict=False", "")
     words.append(f"({loading.hours!r}, {rule}, {operation!r})")
     words += [repr((loading.starts, loading.duration))] * bool(loading.starts)
     if tank_rule is not None and network.tanks:

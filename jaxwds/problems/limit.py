@@ -97,6 +97,7 @@ class Limit(ABC):
     keys: ClassVar[tuple[str, ...]] = ()  # of [limits], and so of a loading
     loading_keys: ClassVar[tuple[str, ...]] = ()  # of a loading alone
     limits_pipes: ClassVar[bool] = False  # it needs flows
+    age_from: float | None = None  # if it needs the water's age
 
     @classmethod
     @abstractmethod

@@ -10,8 +10,10 @@ import jax
 from jax import Array
 from jaxtyping import Float, Int
 
+from hydraulics.elements.plant import Plant
 from hydraulics.parameters import Parameters
 from hydraulics.planning.model import Model
+from hydraulics.simulation.march import Instant
 from hydraulics.solver.instant import Solution
 from jaxwds.problems.choice import Choice
 
@@ -33,6 +35,8 @@ class Step(NamedTuple):
     level: Float[Array, "tanks batch"] | None = None  # unless the tanks are held
     # Where tanks are held but stand for a run: the flows with which that run filled them.
     usual_flow: Float[Array, "fittings #batch"] | None = None
+    march: Instant | None = None  # in a period
+    plant: Plant | None = None
 
 
 class Observer:

@@ -14,7 +14,7 @@ from hydraulics import InputError, Network
 from hydraulics.inp.operating import read_operation
 from hydraulics.network import ABSENT_BELOW
 from hydraulics.operation import Operation
-from hydraulics.parameters import Parameters
+from hydraulics.parameters import AS_DRAWN, Parameters
 from hydraulics.planning.segments import IsolationValve
 from jaxwds.problems.decision import Decision
 from jaxwds.problems.fingerprint import fingerprint_of
@@ -44,6 +44,7 @@ class Changes:
     levels: dict[int, float] = field(default_factory=dict)  # by source
     statuses: dict[str, str] = field(default_factory=dict)  # as in [STATUS]
     held: tuple[str, ...] = ()  # links that have their status from time zero on
+    power_cut: bool = False  # it closes every pump; those with a generator run
 
     @property
     def alters_demand(self) -> bool:
@@ -101,6 +102,11 @@ class Loading:
     @property
     def limits_pipes(self) -> bool:
         return any(limit.limits_pipes for limit in self.limits)
+
+    @property
+    def age_from(self) -> float | None:
+        """If a limit needs the water's age: the hours from which it counts in the mean."""
+        return next((one.age_from for one in self.limits if one.age_from is not None), None)
 
     def limit(self, kind: type[Kind]) -> Kind | None:
         return next((limit for limit in self.limits if isinstance(limit, kind)), None)
@@ -252,9 +258,17 @@ class Problem:
         tables = jax.tree.map(lambda row: row.T.repeat(self._most_options, 1), drawn)
         decision_of = jax.tree.map(lambda row: np.zeros(row.shape[1], int), drawn)
         for index, decision in enumerate(self.decisions):
-            for parameter, rows, values in decision.effects(self.network):
-                getattr(tables, parameter)[list(rows)] = self.padded(values)
-                getattr(decision_of, parameter)[list(rows)] = index
+            for parameter, rows, values, size in decision.effects(self.network):
+                if getattr(tables, parameter) is None:
+                    tables = tables._replace(
+                        **{parameter: np.full((size, self._most_options), AS_DRAWN)}
+                    )
+                    decision_of = decision_of._replace(**{parameter: np.zeros(size, int)})
+                # What a decision only restates gives way to one that chooses it.
+                table, places = getattr(tables, parameter), np.array(rows, int)
+                is_free = (table[places] == table[places, :1]).all(1)
+                table[places[is_free]] = self.padded(values)[is_free]
+                getattr(decision_of, parameter)[places[is_free]] = index
         of_pipe = np.maximum(decision_of.diameter, decision_of.roughness)  # a pipe has one decision
         return tables, decision_of._replace(diameter=of_pipe, roughness=of_pipe)
 

@@ -162,6 +162,7 @@ def read_table(path: Path) -> Table:
 
 
 def has_cases(loading: Table) -> bool:
-    """Whether a loading's block stands for many cases."""
+    """Whether a loading's block stands for cases, which only constrain."""
     is_any_hour = str(loading.values.get("hour")).lower() == "any"
-    return is_any_hour or any(key.startswith("each_") for key in loading.values)
+    has_many_places = any(key.startswith("each_") for key in loading.values)
+    return is_any_hour or has_many_places or "power_cut" in loading

@@ -28,7 +28,7 @@ from jaxwds.reading.timing import INCIDENT_KEYS, Timing, read_timing
 
 _LOADING_KEYS = (
     "name", "hour", "hours", "duration", "demand_multiplier", "growth", "demand", "fire_flow",
-    "tank_levels", "status", *CASE_KEYS,
+    "tank_levels", "status", "power_cut", *CASE_KEYS,
 )  # fmt: skip
 
 
@@ -89,6 +89,8 @@ def _held_links(network: Network, changes: Changes, timing: Timing) -> tuple[str
 
     In a run, no control at a given time can overrule one on a junction's pressure.
     """
+    if changes.power_cut:
+        return ()
     if timing.holds_levels or not timing.starts:
         return tuple(changes.statuses)
     on_pressure = {network.link_ids[control.command.link] for control in network.pressure_controls}
@@ -130,7 +132,11 @@ def _operation(
                 'closed. Give "closed", or remove the duration.',
             )
     ends = (start + round(timing.duration * 3600) for start in timing.starts)
-    operation = replace(operation.stepping_at((*timing.starts, *ends)), incident=incident)
+    operation = replace(
+        operation.stepping_at((*timing.starts, *ends)),
+        incident=incident,
+        power_cut=changes.power_cut or None,
+    )
     return operation.with_levels_held() if timing.holds_levels else operation
 
 

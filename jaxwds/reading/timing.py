@@ -10,7 +10,7 @@ from hydraulics.simulation.day import MOST_HOURS
 from jaxwds.problems.notes import DAY, peak_of
 from jaxwds.problems.tables import Table
 
-INCIDENT_KEYS = ("fire_flow", "status", "each_fire", "each_outage")
+INCIDENT_KEYS = ("fire_flow", "status", "power_cut", "each_fire", "each_outage")
 
 
 class Timing(NamedTuple):
@@ -36,6 +36,8 @@ def read_timing(block: Table, start: Network, day: Table | None) -> Timing:
             "duration" if duration else "hour",
             f"needs one of {', '.join(INCIDENT_KEYS)}. Add one, or give hours for a plain period.",
         )
+    if "power_cut" in block and not (block.flag("power_cut") and duration and start.pumps):
+        raise block.error("power_cut", "needs a model with a pump, the value true, and a duration.")
     duration = round(duration * 60) / 60
     if is_any_hour(block):
         starts = _reporting_hours(start, DAY if day is None else _hours(day))
@@ -77,6 +79,7 @@ def _hours(block: Table) -> float:
     for key, remedy in (
         ("hour", "one of the two"),
         ("duration", "one of the two"),
+        ("power_cut", "one of the two"),
         ("status", "it, or use the top-level [status]"),
     ):
         if key in block:

@@ -22,6 +22,7 @@ from hydraulics.simulation.march import (
     march_until,
     set_out,
     setting_at,
+    with_plant,
 )
 from hydraulics.simulation.run_up import Arrivals, departure_from
 from hydraulics.solver import events
@@ -161,8 +162,8 @@ def shortfalls_in(
     solver = differentiable_steady_state if choice.is_relaxed else steady_state
     disturbance = events.disturbance_by(model, struck)
 
-    def measured(solution: Solution, demand: Array) -> Shortfalls:
-        step = Step(model, choice.built, solution, demand, None, None)
+    def measured(solution: Solution, demand: Array, level: Array | None = None) -> Shortfalls:
+        step = Step(model, choice.built, solution, demand, None, None, level=level)
         found = _measured(family, place, disturbance, step)
         return found._replace(supply=_supply(family, choice, place, step))
 
@@ -177,7 +178,10 @@ def shortfalls_in(
         found = _through_the_duration(family, links, span, departure, measured)
     else:
         setting = setting_at(model, timeline, span, time, departure.volume, choice.dtype)
-        conditions = setting.boundary, imposed_on(departure.commands, timeline, span, time)
+        conditions = (
+            setting.boundary,
+            imposed_on(departure.commands, with_plant(timeline, links.plant), span, time),
+        )
         solution = solver(model, links, setting.tree_flow, conditions=conditions)
         found = measured(solution, setting.demand)
     return found._replace(converged=found.converged & has_arrived)
@@ -188,13 +192,13 @@ def _through_the_duration(
     links: Coefficients,
     span: Span,
     departure: Departure,
-    measured: Callable[[Solution, Array], Shortfalls],
+    measured: Callable[..., Shortfalls],
 ) -> Shortfalls:
     model, timeline = family.model, family.timeline
     assert timeline is not None
 
     def note(old: Shortfalls, now: Instant) -> tuple[Shortfalls, Array]:
-        new = measured(now.solution, now.setting.demand)
+        new = measured(now.solution, now.setting.demand, now.level)
         margin = jnp.where(now.due[None], jnp.minimum(old.margin, new.margin), old.margin)
         excess = jnp.where(now.due, jnp.maximum(old.excess, new.excess), old.excess)
         return Shortfalls(margin, excess, None), ~new.converged

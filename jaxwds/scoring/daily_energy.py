@@ -37,6 +37,9 @@ def daily_kwh(problem: Problem, designs: Int[np.ndarray, "n decisions"]) -> Floa
     link = len(network.pipe_ids) + meters.pump
     lift = head[:, network.end[link]] - head[:, network.start[link]]
     speed = np.array([pump.speed for pump in network.pumps])[meters.pump, None]
+    efficiency = jax.tree.map(np.transpose, problem.parameters(designs).pump_efficiency)
     with jax.enable_x64(True):
-        power = np.asarray(meters.power(jnp.asarray(flow[:, link].T), jnp.asarray(lift.T), speed))
+        power = np.asarray(
+            meters.power(jnp.asarray(flow[:, link].T), jnp.asarray(lift.T), speed, efficiency)
+        )
     return np.where(converged, 24 * power.sum(0), np.nan)

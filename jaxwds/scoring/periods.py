@@ -69,6 +69,9 @@ def plan_period(problem: Problem, loading: Loading) -> Period:
     for meter in judges.meters.values():
         if (patterns := meter.patterns()) is not None:
             timeline = timeline.following(patterns)
+    every_step_counts = problem.tables.speed is not None or loading.age_from is not None
+    if every_step_counts:
+        timeline = replace(timeline, next_change=None)
     if loading.starts:
         span = Span(timeline.duration, loading.starts[0])
     else:
@@ -88,7 +91,7 @@ def score_period(
     links = choice.links(model)
 
     def note(old: _Run, now: Instant) -> tuple[_Run, Array]:
-        step = step_at(model, choice.built, now)
+        step = step_at(model, choice.built, now)._replace(plant=links.plant)
         if span.incident_from == span.end:
             step = step._replace(hours=1.0)
         new = _Run(
@@ -113,4 +116,4 @@ def step_at(model: Model, built: Parameters, now: Instant) -> Step:
     setting = now.setting
     hours = now.seconds.astype(now.solution.flow.dtype) / 3600
     given = setting.demand, setting.source_head, setting.boundary.extra_loss
-    return Step(model, built, now.solution, *given, now.time, hours, now.level)
+    return Step(model, built, now.solution, *given, now.time, hours, now.level, march=now)

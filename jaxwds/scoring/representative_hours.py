@@ -15,7 +15,6 @@ from jaxtyping import Float, Int
 from hydraulics.kernels.rows import column, positive, summed, total
 from hydraulics.planning.fittings import Commands
 from hydraulics.planning.timeline import volume_at
-from hydraulics.simulation.day import Reports
 from hydraulics.simulation.march import setting_at
 from hydraulics.solver.instant import differentiable_steady_state
 from jaxwds.limits.tanks import tank_levels
@@ -55,7 +54,7 @@ def representative_hours(
     found = runs.extremes
     failing = (found.least_level < asked.floor) | (found.last_level < asked.last)
     best = np.where(found.converged, failing.sum(1), np.inf).argmin()
-    day = Reports._make(np.nan_to_num(part[best]) for part in runs.reports)
+    day = jax.tree.map(lambda part: np.nan_to_num(part[best]), runs.reports)
     flow = day.flow.take(model.link, 1, mode="clip")
     inflow = flow[:, : len(model.fittings)] @ timeline.tanks.inflow.matrix.T
     supplied = (flow @ timeline.source_outflow.matrix.T).sum(1, keepdims=True)

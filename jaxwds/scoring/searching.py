@@ -31,7 +31,7 @@ def first_day_scorer(problem: Problem, precision: str) -> Scorer:
     scorer = whole_period_scorer(problem, precision)
     whole = tuple(period for period in scorer.periods if period.lasts_for_days)
     deciding = [metric for metric in problem.metrics if metric.is_cost] + [problem.aim]
-    is_affordable = scorer.work_alone < _MOST_WHOLE_WORK
+    is_affordable = scorer.work_alone < _MOST_WHOLE_WORK or problem.tables.has_plant
     if not whole or (is_affordable and any(metric.needs_whole_period for metric in deciding)):
         return scorer
     periods = tuple(period.first_day() if period in whole else period for period in scorer.periods)

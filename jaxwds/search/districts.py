@@ -1,6 +1,7 @@
 """Connected groups of decisions, for moves that change neighbouring pipes together."""
 
 from collections import defaultdict, deque
+from typing import Any
 
 import numpy as np
 from jaxtyping import Int
@@ -66,9 +67,9 @@ def _grown(seed: int, touching_by_turn: list[Touching], *, as_path: bool) -> lis
 def _touching(problem: Problem) -> Touching:
     """For each decision, the decisions met at each of its ends, looking past a few fixed links."""
     network = problem.network
-    at: dict[int, set[int]] = defaultdict(set)
+    at: dict[Any, set[int]] = defaultdict(set)
     places = [list(decision.links(network)) for decision in problem.decisions]
-    ends = [np.union1d(network.start[links], network.end[links]).tolist() for links in places]
+    ends = [decision.places(network) for decision in problem.decisions]
     for index, nodes in enumerate(ends):
         for node in nodes:
             at[node].add(index)

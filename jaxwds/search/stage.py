@@ -59,7 +59,8 @@ class Setup:
     def scorer(self) -> Scorer:
         plan = whole_period_scorer if self.settings.exhaustive else first_day_scorer
         scorer = plan(self.problem, self.settings.precision)
-        return guided(scorer) if self.settings.gradient else scorer
+        has_slopes = any(decision.is_smooth for decision in self.problem.decisions)
+        return guided(scorer) if self.settings.gradient and has_slopes else scorer
 
     @cached_property
     def cost_range(self) -> tuple[float, float]:

@@ -82,9 +82,7 @@ def confirmed(result: Result, *, may_thin: bool) -> Result:
     run, tightly converged too, as `validate` does.
     """
     problem = result.problem
-    periods = [
-        loading for loading in problem.loadings if loading.hours > DAY and loading.network.tanks
-    ]
+    periods = [loading for loading in problem.loadings if _needs_epanets_word(problem, loading)]
     families = [cases for cases in problem.cases if _follows_tanks(cases.loading)]
     if not (len(result.cost) and (periods or families)):
         return result
@@ -183,6 +181,12 @@ def _limits_alone(problem: Problem) -> dict[str, Any]:
     return {"metrics": metrics, "objective": metrics[0].objectives[0], "surveys": {}}
 
 
+def _needs_epanets_word(problem: Problem, loading: Loading) -> bool:
+    """A search of pumps or their operation finds the edge of every limit within a day."""
+    is_chaotic = loading.hours > DAY or (loading.hours > 0 and problem.tables.has_plant)
+    return (is_chaotic and bool(loading.network.tanks)) or loading.age_from is not None
+
+
 def _follows_tanks(loading: Loading) -> bool:
     return bool(loading.starts and loading.network.tanks and not loading.holds_levels)
 
@@ -200,7 +204,9 @@ def _finding(
     reference, built = as_saved.reference, as_saved.built
     for loading, ours in periods.items():
         scenarios = Scenarios(as_saved.document, loading)
-        steps = reference.steps_of(scenarios, heads_only=not loading.limits_pipes)
+        steps = reference.steps_of(
+            scenarios, heads_only=not (loading.limits_pipes or loading.age_from is not None)
+        )
         seems_broken = excess_of(loading, reference.margins_in(loading, built, steps)) > 1
         if seems_broken and (fault := _breach(as_saved, loading)):  # flows show what is sealed off
             return _Finding(fault)

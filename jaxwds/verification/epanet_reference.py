@@ -104,6 +104,8 @@ class Reference:
     def _run(self, loading: Loading, content: bytes, since: int, heads_only: bool = False) -> Steps:
         network = loading.network
         with session_for(network, content, self.version, is_tight=self.is_tight) as session:
+            if loading.age_from is not None:
+                session.follow_age()
             return session.run(since, heads_only=heads_only)
 
 
@@ -179,6 +181,7 @@ def extremes_in(loading: Loading, steps: Steps, fire: np.ndarray | float = 0.0) 
     has_demand = demand + fire > 0
     is_supplied = ((head - loading.network.elevation > _NO_SUPPLY) | ~has_demand).all(1)
     flow = np.where(np.abs(steps.flow) < IDLE_FLOW, 0, steps.flow)
+    running = steps.running[: max(len(level) - 1, 1)].astype(int)  # the last instant starts nothing
     parts = (
         np.where(has_demand, head, np.inf).min(0),
         np.where(has_demand | ~is_supplied[:, None], np.inf, head).min(0),
@@ -188,8 +191,17 @@ def extremes_in(loading: Loading, steps: Steps, fire: np.ndarray | float = 0.0) 
         level.min(0),
         level[steps.time >= last_levels_from(steps.time[-1])].max(0),
         steps.converged.all(),
+        level[-1],
+        (np.diff(running, axis=0, prepend=0) > 0).sum(0),
+        _mean_age(steps, loading.age_from or 0.0),
     )
     return Extremes._make(np.asarray(part)[None] for part in parts)
+
+
+def _mean_age(steps: Steps, age_from: float) -> float:
+    drawn = np.maximum(steps.demand, 0) * steps.hours[:, None]
+    age = np.vstack([steps.age[1:], steps.age[-1:]])  # at the end of each step
+    return (drawn * age * (age >= age_from)).sum() / max(drawn.sum(), 1e-12)
 
 
 @lru_cache(maxsize=16)

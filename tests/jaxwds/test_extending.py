@@ -51,7 +51,7 @@ FLUSHING = DecisionKind(
     lambda source, document: Offer(
         [Flushing("flushing", (90, source.root.number("flush_to")))], document
     ),
-    lambda problem, document, chosen: edit_pipes(
+    lambda problem, document, chosen, built: edit_pipes(
         problem.original,
         [PipeEdit("P9", roughness=one.options[at]) for one, at in chosen],
         document,

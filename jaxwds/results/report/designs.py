@@ -3,6 +3,7 @@
 import base64
 from typing import Any
 
+import jax
 import numpy as np
 from jaxtyping import Float, Int
 
@@ -164,7 +165,7 @@ def _day(problem: Problem, loading: Loading, designs: Designs) -> tuple[Extremes
         "levels": _packed(np.vstack(levels).swapaxes(1, 2) / network.units.length),
         "levelUnit": "m" if network.units.metric else "ft",
     }
-    return Extremes._make(map(np.concatenate, zip(*parts, strict=True))), day
+    return jax.tree.map(lambda *chunks: np.concatenate(chunks), *parts), day
 
 
 def _tightest_limits(

@@ -125,6 +125,8 @@ def _when(problem: Problem, loading: Loading) -> str:
         )
     for source, level in changes.levels.items():
         parts.append(f"tank {network.source_ids[source]} at level {level / network.units.length:g}")
+    if changes.power_cut:
+        return ", ".join([*parts, "without power for pumps that have no generator."])
     parts += [f"{link} {status.lower()}" for link, status in changes.statuses.items()]
     return ", ".join(parts) + "."
 

@@ -85,6 +85,7 @@ def start(outset: Outset) -> Start[Descents]:
         level = generator.uniform(0.2, 0.9, (width, 1))
         noise = generator.uniform(0.05, 0.5, (width, 1)) * generator.standard_normal(shape)
         position = (np.clip(level + noise, 0, 1) * (problem.option_counts - 1)).astype(np.float32)
+        position = np.where(_smooth(problem), position, problem.as_drawn).astype(np.float32)
         fraction = np.minimum((np.arange(width) + generator.random(width)) / starts, 1)
         along = fraction / (1 - _CHEAPEST_SHARE * (2 if problem.cases else 1))
         weight = _WEIGHTS[0] * (_WEIGHTS[1] / _WEIGHTS[0]) ** along.clip(max=1)
@@ -119,6 +120,8 @@ def ask(setup: Setup, state: Descents, archive: Archive, tally: Tally) -> tuple[
 
 def tell(setup: Setup, state: Descents, archive: Archive, request: Any, found: Slopes) -> Descents:
     highest = jnp.asarray(setup.problem.option_counts - 1, jnp.float32)[None]
+    if not (is_smooth := _smooth(setup.problem)).all():
+        found = found._replace(slope=jnp.where(is_smooth[None, None], found.slope, 0))
     moved = jax.vmap(_adam_step, (0, 0, None))(state, found.slope, highest)
     position = jax.lax.cond(
         (state.step < state.repair_from).any(),
@@ -135,6 +138,11 @@ def tell(setup: Setup, state: Descents, archive: Archive, request: Any, found: S
 
 def harvest(setup: Setup, state: Descents) -> Seeds:
     return untried(state.position[state.used].round().astype(setup.problem.design_dtype))
+
+
+def _smooth(problem: Problem) -> Bool[np.ndarray, " decisions"]:
+    """The others stay as drawn."""
+    return np.array([decision.is_smooth for decision in problem.decisions])
 
 
 def _steered(setup: Setup, state: Descents, archive: Archive) -> Float[Array, "runs starts"]:
@@ -247,7 +255,7 @@ def _repaired(
 
 def _share(setup: Setup, cycle: int) -> float:
     share = 1.0 if setup.scorer.aimed_survey else 0.5 if setup.problem.cases else 0.1
-    return share * setup.settings.gradient
+    return share * (setup.settings.gradient and _smooth(setup.problem).any())
 
 
 STAGE = Stage(

@@ -128,9 +128,9 @@ def test_init_writes_a_file_that_works_as_it_is_and_with_its_comments_on(cli, tm
 
 def test_networks_lists_what_is_at_hand(cli, monkeypatch, tmp_path):
     monkeypatch.setenv("JAXWDS_DATA", str(tmp_path))
-    rows = {row.split("|")[1].strip(): row for row in cli("networks")[1].splitlines()[2:16]}
+    rows = {row.split("|")[1].strip(): row for row in cli("networks")[1].splitlines()[2:18]}
     assert (
-        len(rows) == 14
+        len(rows) == 16
         and "has none" in rows["KL"]
         and "at hand" in rows["HAN"]
         and "at hand" not in rows["PES"]

@@ -65,7 +65,7 @@ def test_the_designs_of_table_6():
     np.testing.assert_allclose(scores.resilience, resilience, atol=3e-5)
 
 
-@pytest.mark.parametrize("name", BENCHMARKS)
+@pytest.mark.parametrize("name", [*OF_2014, "ZJ", "KL"])
 def test_a_published_front_opens_and_says_how_it_was_made(name):
     best = jaxwds.load_result(BEST / name)
     assert (np.diff(points_of(best), axis=0) > 0).all()
@@ -74,7 +74,7 @@ def test_a_published_front_opens_and_says_how_it_was_made(name):
         assert build_parser().parse_args(shlex.split(command)[1:]).network == name
 
 
-@pytest.mark.parametrize("name", BENCHMARKS)
+@pytest.mark.parametrize("name", [*OF_2014, "ZJ", "KL"])
 def test_a_published_front_is_real_and_covers_that_of_2014(name):
     best, reference = jaxwds.load_result(BEST / name), None
     if name in OF_2014:

@@ -1,0 +1,104 @@
+"""A standby generator for a pumping station: [[generators]]."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import jax
+import numpy as np
+
+from hydraulics import Network
+from hydraulics.inp.document import Document
+from hydraulics.inp.drafts import Draft
+from hydraulics.parameters import Parameters, driven_pumps
+from jaxwds.decisions import plant
+from jaxwds.decisions.plant import PlantDecision, PlantOption
+from jaxwds.decisions.pumps import pump_number, rated_power
+from jaxwds.problems.decision import DecisionKind, Effect, Offer
+from jaxwds.problems.problem import Problem
+from jaxwds.problems.tables import Source
+
+GENERATOR_TAG = "generator"
+
+
+@dataclass(frozen=True)
+class GeneratorDecision(PlantDecision):
+    """It drives the station's pumps in the model's order, as far as its kW cover theirs."""
+
+    pumps: tuple[str, ...]
+    rated: tuple[float, ...]  # kW of each as drawn
+
+    element = "generator"
+
+    def effects(self, network: Network) -> Iterator[Effect]:
+        rows, count = self._rows(network), len(network.pumps)
+        power = self.values(0.0).repeat(len(rows), 0)
+        yield Effect("standby_power", rows, power, count)
+        yield Effect("station", rows, np.full_like(power, rows[0]), count)
+        drawn = [pump_number(network, name) for name in self.pumps]
+        yield Effect(
+            "rated_power", drawn, np.tile(np.array(self.rated)[:, None], len(self.options)), count
+        )
+
+    def links(self, network: Network) -> Sequence[int]:
+        return [len(network.pipe_ids) + row for row in self._rows(network)]
+
+    def strongest(self, network: Network) -> int:
+        return len(self.options) - 1
+
+    def _rows(self, network: Network) -> list[int]:
+        """With the pumps that may be added to the station."""
+        links = [network.link_numbers[name] for name in self.pumps]
+        ends = {(network.start[link], network.end[link]) for link in links}
+        added = [pump.id for pump in network.pumps if pump.id.removesuffix("_add") in self.pumps]
+        beside = [name for name in added if _ends(network, name) in ends]
+        return sorted({pump_number(network, name) for name in (*self.pumps, *beside)})
+
+
+def _ends(network: Network, name: str) -> tuple[int, int]:
+    return network.start[network.link_numbers[name]], network.end[network.link_numbers[name]]
+
+
+def read_generators(source: Source, document: Document) -> Offer:
+    root, decisions, taken = source.root, [], set[str]()
+    if "generators" in root and not any("power_cut" in block for block in root.tables("loadings")):
+        raise root.error(
+            "generators", "only count in a power cut. Add a loading with power_cut = true."
+        )
+    ids = [pump.id for pump in source.network.pumps]
+    for block in plant.blocks_of(source, "generators", "pumps", "kw", "price"):
+        pumps = plant.ids_in(block, "pumps", ids, "pump", source, taken)
+        powers = plant.rising(block, "kw", least=1e-9)
+        options = [
+            PlantOption(f"{power:g}", "add", f"a generator of {power:g} kW", price, power)
+            for power, price in zip(powers, plant.prices_for(block, "kw", powers), strict=True)
+        ]
+        rated = tuple(rated_power(source, name) for name in pumps)
+        every = PlantOption("none", "omit"), *options
+        decisions.append(
+            GeneratorDecision(f"generator {pumps[0]}", every, pumps[0], 0, tuple(pumps), rated)
+        )
+    return Offer(decisions, document)
+
+
+def build_generators(
+    problem: Problem,
+    document: Document,
+    chosen: Sequence[tuple[GeneratorDecision, int]],
+    built: Parameters,
+) -> Document:
+    is_driven = driven_pumps(jax.tree.map(np.transpose, built))[:, 0]
+    driven = [
+        pump.id for pump, has_one in zip(problem.network.pumps, is_driven, strict=True) if has_one
+    ]
+    draft = Draft.verbatim(document)
+    for record in document["TAGS"]:
+        if record.id.upper() == "LINK" and (
+            record.optional(1) in driven or record.optional(2) == GENERATOR_TAG
+        ):
+            draft.drop(record)  # EPANET keeps one tag a link
+    for name in driven:
+        draft.add("TAGS", ["LINK", name, GENERATOR_TAG])
+    return draft.finished()
+
+
+KIND = DecisionKind(("generators",), GeneratorDecision, read_generators, build_generators)

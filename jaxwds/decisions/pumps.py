@@ -1,0 +1,147 @@
+"""A pump that is replaced, or one that is added beside it: [[pumps]]."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydraulics import Network
+from hydraulics.inp.document import Document
+from hydraulics.inp.drafts import Draft
+from hydraulics.inp.energy import read_energy
+from hydraulics.inp.pump_edits import add_pump_beside, set_pump_curve
+from hydraulics.parameters import AS_DRAWN, NOT_INSTALLED, Parameters
+from hydraulics.planning.pumps import law_numbers, law_size
+from jaxwds.decisions import plant
+from jaxwds.decisions.plant import LEAVE, PlantDecision, PlantOption
+from jaxwds.decisions.pump_catalogues import PumpModel, highest_power, read_pump_models
+from jaxwds.problems.decision import DecisionKind, Effect, Offer
+from jaxwds.problems.problem import Problem
+from jaxwds.problems.selecting import place_of
+from jaxwds.problems.tables import Source, Table
+
+_ACTIONS = ("replace", "parallel")
+_ADDED = "_add"
+_LONGEST_ID = 31
+
+
+@dataclass(frozen=True)
+class PumpDecision(PlantDecision):
+    """An option's value is its `PumpModel`."""
+
+    beside: str | None  # the pump that it is added to, whose controls it follows
+    knots: int  # the most in any law
+    rated: float  # kW without a new pump
+
+    element = "pump"
+
+    def effects(self, network: Network) -> Iterator[Effect]:
+        pump, pumps = pump_number(network, self.id), len(network.pumps)
+        size, models = law_size(self.knots), [option.value for option in self.options]
+        laws = [
+            law_numbers(model.curve, network.units, self.knots)
+            if model
+            else np.full(size, AS_DRAWN)
+            for model in models
+        ]
+        yield Effect(
+            "pump_law", range(pump * size, (pump + 1) * size), np.array(laws).T, pumps * size
+        )
+        unchosen = NOT_INSTALLED if self.beside else AS_DRAWN
+        efficiency = [[model.efficiency if model else unchosen for model in models]]
+        yield Effect("pump_efficiency", [pump], np.array(efficiency), pumps)
+        powers = [[model.rated_power if model else self.rated for model in models]]
+        yield Effect("rated_power", [pump], np.array(powers), pumps)
+
+    def strongest(self, network: Network) -> int:
+        return len(self.options) - 1
+
+
+def pump_number(network: Network, name: str) -> int:
+    return network.link_numbers[name] - len(network.pipe_ids)
+
+
+def rated_power(source: Source, name: str) -> float:
+    """The kW of one of the model's pumps: as stated, or by its curve and the global efficiency."""
+    network, stated = source.network, source.root.table("pump_kw")
+    for pump_id in stated.values:
+        place_of(stated, pump_id, pump_id, [pump.id for pump in network.pumps], "pump", network)
+    number = pump_number(network, name)
+    pump = network.pumps[number]
+    efficiency = read_energy(network.document).pumps[number].efficiency / 100
+    power = (
+        highest_power(list(pump.curve), efficiency) if pump.curve else pump.power / 1e3 / efficiency
+    )
+    return stated.number(name, power, above=0)
+
+
+def read_pumps(source: Source, document: Document) -> Offer:
+    network, models = source.network, read_pump_models(source)
+    knots = max([0, *(len(model.curve) - 2 for model in models.values())])
+    ids, decisions, taken = [pump.id for pump in network.pumps], [], set[str]()
+    draft = Draft.verbatim(document)
+    for block in plant.blocks_of(source, "pumps", "pumps", "actions", "models"):
+        offered, actions = _offered(block, models), block.names("actions") or ["replace"]
+        if not set(actions) <= set(_ACTIONS):
+            raise block.error("actions", f"holds {actions}. Use {' and '.join(_ACTIONS)}.")
+
+        def options(
+            action: str, words: str, offered: list[PumpModel] = offered
+        ) -> list[PlantOption]:
+            return [
+                PlantOption(one.name, action, f"{words} {one.name}", one.price, one)
+                for one in offered
+            ]
+
+        for name in plant.ids_in(block, "pumps", ids, "pump", source, taken):
+            if "replace" in actions:
+                every = LEAVE, *options("replace", "with pump model")
+                decisions.append(
+                    PumpDecision(
+                        f"pump {name}", every, name, 0, None, knots, rated_power(source, name)
+                    )
+                )
+            if "parallel" in actions:
+                added = name[: _LONGEST_ID - len(_ADDED)] + _ADDED
+                if added in network.link_numbers:
+                    raise block.error(
+                        "pumps", f"would add '{added}', which the model has. Rename that link."
+                    )
+                add_pump_beside(draft, name, added)
+                every = PlantOption("none", "omit"), *options("add", "pump model")
+                decisions.append(PumpDecision(f"pump {added}", every, added, 0, name, knots, 0.0))
+    return Offer(decisions, draft.finished() if decisions else document)
+
+
+def _offered(block: Table, models: dict[str, PumpModel]) -> list[PumpModel]:
+    """By rising power."""
+    if not models:
+        raise block.error("models", "needs pumps to choose from. Add a [pump_models.NAME] table.")
+    for name in (names := block.names("models") or list(models)):
+        if name not in models or name in ("leave", "none"):
+            raise block.error(
+                "models", f"holds '{name}'. Use {', '.join(models)}, but not leave or none."
+            )
+    return sorted(
+        (models[name] for name in set(names)), key=lambda one: (one.rated_power, one.name)
+    )
+
+
+def build_pumps(
+    problem: Problem,
+    document: Document,
+    chosen: Sequence[tuple[PumpDecision, int]],
+    built: Parameters,
+) -> Document:
+    bought = [(one, one.options[index].value) for one, index in chosen if one.options[index].value]
+    draft = Draft.verbatim(document)
+    for decision, _ in bought:
+        if decision.beside:
+            add_pump_beside(draft, decision.beside, decision.id)
+    draft = Draft.verbatim(draft.finished())
+    for decision, model in bought:
+        set_pump_curve(draft, decision.id, model.curve, model.efficiency)
+    return draft.finished()
+
+
+KIND = DecisionKind(("pumps", "pump_models", "pump_kw"), PumpDecision, read_pumps, build_pumps)

@@ -1,0 +1,129 @@
+"""A pump's speed in each hour of the day, in place of its controls: [[schedules]]."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydraulics import Network
+from hydraulics.inp.clock import read_clock
+from hydraulics.inp.document import Document
+from hydraulics.inp.drafts import Draft
+from hydraulics.inp.operating import read_operation
+from hydraulics.inp.pump_edits import drop_controls, set_pump_keyword
+from hydraulics.parameters import Parameters
+from jaxwds.decisions import plant
+from jaxwds.decisions.plant import PlantDecision, PlantOption
+from jaxwds.decisions.pumps import pump_number
+from jaxwds.problems.decision import DecisionKind, Effect, Offer
+from jaxwds.problems.problem import Problem
+from jaxwds.problems.tables import Source
+
+_HOURS, _FASTEST = 24, 2.0
+
+
+@dataclass(frozen=True)
+class SpeedDecision(PlantDecision):
+    hour: int  # since the model's start, on every day
+
+    element = "pump"
+
+    def effects(self, network: Network) -> Iterator[Effect]:
+        periods, in_a_day = periods_of(self.hour, network.document)
+        rows = pump_number(network, self.id) * in_a_day + periods
+        speeds = self.values(0.0).repeat(len(rows), 0)
+        yield Effect("speed", rows.tolist(), speeds, len(network.pumps) * in_a_day)
+
+    def deferred(self, network: Network) -> None:
+        """Half a schedule is none."""
+        return None
+
+    def strongest(self, network: Network) -> int:
+        return len(self.options) - 1
+
+    def places(self, network: Network) -> list[tuple[str, int]]:
+        return [("hour", self.hour), ("hour", self.hour + 1)]
+
+
+def periods_of(hour: int, document: Document) -> tuple[np.ndarray, int]:
+    """The places of an hour in a pattern of one day, and that pattern's length."""
+    times = read_clock(document, 0).times
+    in_a_day = _HOURS * 3600 // times.pattern_step
+    moments = hour * 3600 + np.arange(0, 3600, times.pattern_step) + times.pattern_start
+    return moments // times.pattern_step % in_a_day, in_a_day
+
+
+def read_schedules(source: Source, document: Document) -> Offer:
+    plant.require_a_period(source, "schedules")
+    decisions, taken = [], set[str]()
+    triggered = {link for block in source.root.tables("triggers") for link in block.names("links")}
+    for block in plant.blocks_of(source, "schedules", "pumps", "speed"):
+        if both := sorted(triggered.intersection(block.names("pumps"))):
+            raise block.error("pumps", f"names '{both[0]}', as [[triggers]] does. Remove one.")
+        speeds = plant.rising(block, "speed") if "speed" in block else [0.0, 1.0]
+        if speeds[-1] > _FASTEST:
+            raise block.error(
+                "speed", f"holds {speeds[-1]:g}. Give shares of full speed, such as 0.9."
+            )
+        ids = [record.id for record in document["PUMPS"]]
+        for name in plant.ids_in(block, "pumps", ids, "pump", source, taken):
+            for hour, drawn in enumerate(_drawn_speeds(source, name)):
+                options = tuple(
+                    PlantOption(
+                        f"{speed:g}", "run" if speed else "stop", _words(speed, hour), 0.0, speed
+                    )
+                    for speed in speeds
+                )
+                nearest = plant.nearest(speeds, drawn)
+                decisions.append(SpeedDecision(f"{name} hour {hour}", options, name, nearest, hour))
+    always = {decision.id: [1.0] * _HOURS for decision in decisions}
+    return Offer(decisions, _scheduled(document, always) if decisions else document)
+
+
+def build_schedules(
+    problem: Problem,
+    document: Document,
+    chosen: Sequence[tuple[SpeedDecision, int]],
+    built: Parameters,
+) -> Document:
+    installed = {record.id for record in document["PUMPS"]}
+    speeds: dict[str, list[float]] = {}
+    for decision, option in chosen:
+        if decision.id in installed:
+            speeds.setdefault(decision.id, []).append(decision.options[option].value)
+    return _scheduled(document, speeds)
+
+
+def _scheduled(document: Document, speeds: dict[str, list[float]]) -> Document:
+    """The model with those pumps on hourly patterns."""
+    times, draft = read_clock(document, 0).times, Draft.verbatim(document)
+    draft.shorten_pattern_step(math.gcd(times.pattern_step, 3600, times.pattern_start))
+    draft = Draft.verbatim(document := draft.finished())
+    drop_controls(draft, speeds)
+    for pump, hourly in speeds.items():
+        values = np.zeros(periods_of(0, document)[1])
+        for hour, speed in enumerate(hourly):
+            values[periods_of(hour, document)[0]] = speed
+        draft.add_pattern(pattern := draft.new_id("schedule"), values.tolist())
+        set_pump_keyword(draft, pump, "PATT", pattern)
+    return draft.finished()
+
+
+def _drawn_speeds(source: Source, pump: str) -> list[float]:
+    """By its pattern, if it has one and the search may start from the model; else always on."""
+    operation = read_operation(source.network.document)
+    pattern = dict(operation.speeds).get(source.network.link_numbers.get(pump, -1))
+    if pattern is None or not source.root.flag("start_as_drawn", True):
+        return [1.0] * _HOURS
+    periods = (
+        np.arange(_HOURS) * 3600 + operation.times.pattern_start
+    ) // operation.times.pattern_step
+    return np.take(operation.patterns[pattern], periods, mode="wrap").tolist()
+
+
+def _words(speed: float, hour: int) -> str:
+    return f"at {speed:.0%} of its speed " * (speed not in (0, 1)) + f"in hour {hour}"
+
+
+KIND = DecisionKind(("schedules",), SpeedDecision, read_schedules, build_schedules)

@@ -1,0 +1,167 @@
+"""The tank levels at which a link is switched on and off, also by time of day: [[triggers]]."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from hydraulics import Network
+from hydraulics.inp.clock import clock_text
+from hydraulics.inp.document import Document, Record, is_number, keyword_of
+from hydraulics.inp.drafts import Draft
+from hydraulics.inp.operating import read_operation
+from hydraulics.parameters import AS_DRAWN, Parameters
+from jaxwds.decisions import plant
+from jaxwds.decisions.plant import PlantDecision, PlantOption
+from jaxwds.problems.decision import DecisionKind, Effect, Offer
+from jaxwds.problems.problem import Problem
+from jaxwds.problems.tables import Source, Table
+
+_LEVELS, _TANK, _SIDE, _LEVEL = 20, 5, 6, 7  # options by default; columns of a control
+_MARK = 1e-7  # of a level, to tell the triggers of a problem's model apart
+
+Band = tuple[float, float]  # hours of the clock
+
+
+@dataclass(frozen=True)
+class TriggerDecision(PlantDecision):
+    """One control's level. An option's value is in m."""
+
+    control: tuple[str, ...]  # its words in the model
+    band: Band | None
+    mark: float  # the level that stands for it in the problem's model
+
+    element = "control"
+
+    def effects(self, network: Network) -> Iterator[Effect]:
+        triggers = read_operation(network.document).level_triggers
+        levels = np.array([one.value - tank.elevation for one, tank in triggers])
+        rows = np.flatnonzero(np.abs(levels - self.mark) < _MARK / 4).tolist()
+        yield Effect("trigger", rows, self.values(AS_DRAWN).repeat(len(rows), 0), len(triggers))
+
+
+def read_triggers(source: Source, document: Document) -> Offer:
+    plant.require_a_period(source, "triggers")
+    network, decisions, taken = source.network, list[TriggerDecision](), set[str]()
+    for block in plant.blocks_of(source, "triggers", "links", "levels", "bands"):
+        count = int(block.number("levels", _LEVELS, least=2))
+        for link in plant.ids_in(block, "links", network.link_ids, "link", source, taken):
+            if not (controls := level_controls(network, link)):
+                raise block.error(
+                    "links", f"names '{link}', which has no control on a tank's level. Add one."
+                )
+            for band in _bands(block):
+                for record in controls:
+                    decisions.append(
+                        _decision(
+                            network, record, band, min(count, plant.MOST_OPTIONS), len(decisions)
+                        )
+                    )
+    marked = [(decision, decision.mark) for decision in decisions]
+    return Offer(decisions, _with_levels(document, marked, network) if decisions else document)
+
+
+def build_triggers(
+    problem: Problem,
+    document: Document,
+    chosen: Sequence[tuple[TriggerDecision, int]],
+    built: Parameters,
+) -> Document:
+    levels = [(decision, decision.options[option].value) for decision, option in chosen]
+    return _with_levels(document, levels, problem.original)
+
+
+def level_controls(network: Network, link: str) -> list[Record]:
+    """The simple controls by which a tank's level switches a link."""
+    return [
+        record
+        for record in network.document["CONTROLS"]
+        if record.optional(1) == link
+        and keyword_of(record.optional(3), ("IF",))
+        and len(record.tokens) == _LEVEL + 1
+        and record.tokens[_TANK] in network.tank_ids
+    ]
+
+
+def _bands(block: Table) -> list[Band | None]:
+    if "bands" not in block:
+        return [None]
+    starts = plant.rising(block, "bands")
+    if len(starts) < 2 or starts[-1] >= 24:
+        raise block.error(
+            "bands", "must hold two or more hours of the clock, below 24, at which a band starts."
+        )
+    return list(pairwise([*starts, starts[0]]))
+
+
+def _decision(
+    network: Network, record: Record, band: Band | None, count: int, number: int
+) -> TriggerDecision:
+    link, name, side = record.tokens[1], record.tokens[_TANK], record.tokens[_SIDE].lower()
+    tank, unit = network.tanks[network.tank_ids.index(name)], network.units.length
+    drawn = record.number(_LEVEL, "level")
+    grid = np.linspace(tank.lowest, tank.highest, 2 * count + 1)[1::2] / unit
+    levels = sorted({*grid.round(2).tolist(), drawn})
+    when = f" from {band[0]:g}h" if band else ""
+    state = (
+        "off"
+        if record.tokens[2].upper() == "CLOSED" or record.tokens[2].strip("0.") == ""
+        else "on"
+    )
+    options = tuple(
+        PlantOption(
+            f"{level:g}",
+            "leave" if level == drawn else "switch",
+            f"{state} with {name} {side} {level:g} {'m' if network.units.metric else 'ft'}{when}",
+            0.0,
+            level * unit,
+        )
+        for level in levels
+    )
+    mark = drawn * unit + (number + 1) * _MARK
+    title = f"{link} {state} {side} {name}{when}"
+    return TriggerDecision(title, options, link, levels.index(drawn), record.tokens, band, mark)
+
+
+def _with_levels(
+    document: Document, levels: Sequence[tuple[TriggerDecision, float]], network: Network
+) -> Document:
+    """A control that has bands becomes one rule for each."""
+    draft, records = (
+        Draft.verbatim(document),
+        {record.tokens: record for record in document["CONTROLS"]},
+    )
+    for decision, level in levels:
+        record, text = records[decision.control], f"{level / network.units.length:.12g}"
+        if decision.band is None:
+            if float(text) != record.number(_LEVEL, "level"):
+                draft.set(record, _LEVEL, text)
+            continue
+        if not draft.lines[record.line - 1].startswith(";"):
+            draft.drop(record)
+        (first, last), order = decision.band, record.tokens[2]
+        draft.add("RULES", ["RULE", draft.new_id("band")])
+        draft.add("RULES", ["IF", "SYSTEM", "CLOCKTIME", ">=", clock_text(round(first * 3600))])
+        draft.add(
+            "RULES",
+            [
+                "AND" if first < last else "OR",
+                "SYSTEM",
+                "CLOCKTIME",
+                "<",
+                clock_text(round(last * 3600)),
+            ],
+        )
+        draft.add(
+            "RULES",
+            ["AND", "TANK", record.tokens[_TANK], "LEVEL", record.tokens[_SIDE].upper(), text],
+        )
+        draft.add(
+            "RULES",
+            ["THEN", "LINK", decision.id, "SETTING" if is_number(order) else "STATUS", "IS", order],
+        )
+    return draft.finished()
+
+
+KIND = DecisionKind(("triggers",), TriggerDecision, read_triggers, build_triggers)

@@ -1,0 +1,115 @@
+"""Blocks for the model's own pumps, tanks and valves, which `init` writes as comments."""
+
+import json
+from collections.abc import Iterable
+
+from hydraulics import Network
+from hydraulics.planning.timeline import volume_at
+from jaxwds.decisions.pump_catalogues import highest_power
+from jaxwds.decisions.triggers import level_controls
+from jaxwds.decisions.valves import adjustable_valves
+from jaxwds.problems.units import units_of
+
+_EFFICIENCY, _LARGER = 0.78, 1.3
+_PUMP_PRICE, _TANK_PRICE, _GENERATOR_PRICE = 1500, 400, 500  # of a kW, a m³ and a kW
+
+
+def plant_examples(network: Network, is_a_period: bool) -> str:
+    blocks = _pumps(network) + _valves(network)
+    if is_a_period:
+        blocks += _tanks(network) + _operation(network) + _power_cut(network)
+    return "".join(f"\n{block}\n" for block in blocks)
+
+
+def _pumps(network: Network) -> list[str]:
+    """Each with a model that passes more at the same heads."""
+    blocks, flow_unit = [], units_of(network).si("flow")
+    for number, pump in enumerate((one for one in network.pumps if one.curve), 1):
+        curve = [(flow * _LARGER, head) for flow, head in pump.curve]
+        blocks.append(f"""\
+[pump_models.larger_{number}]  # EXAMPLE: take these from the maker
+flow = {_numbers(flow / flow_unit for flow, _ in curve)}
+head = {_numbers(head / network.units.length for _, head in curve)}
+efficiency = {_EFFICIENCY}
+price = {_rounded(_PUMP_PRICE * highest_power(curve, _EFFICIENCY), 2)}
+[[pumps]]
+pumps = {_ids([pump.id])}
+models = ["larger_{number}"]
+actions = ["replace", "parallel"]""")
+    return blocks
+
+
+def _valves(network: Network) -> list[str]:
+    adjustable, unit = adjustable_valves(network), units_of(network).si("pressure")
+    return [
+        f"""\
+[[valves]]
+valves = {_ids([valve.id])}
+setting = {_numbers(valve.setting / unit * share for share in (0.8, 0.9, 1.1, 1.2))}"""
+        for valve in network.valves
+        if valve.id in adjustable and valve.setting and valve.setting > 0
+    ]
+
+
+def _tanks(network: Network) -> list[str]:
+    blocks = []
+    for name, tank in zip(network.tank_ids, network.tanks, strict=True):
+        usable = volume_at(tank, tank.highest) - volume_at(tank, tank.lowest)
+        volumes = [usable * share for share in (0.25, 0.5, 1)]
+        blocks += [
+            f"""\
+[[tanks]]
+tanks = {_ids([name])}
+volume = {_numbers((volume / network.units.length**3 for volume in volumes), 2)}  # added
+price = {_numbers((_TANK_PRICE * volume for volume in volumes), 2)}  # EXAMPLE"""
+        ] * bool(usable > 0)
+    return blocks
+
+
+def _operation(network: Network) -> list[str]:
+    switched = [link for link in network.link_ids if level_controls(network, link)]
+    others = [pump.id for pump in network.pumps if pump.id not in switched]
+    triggers = f"""\
+[[triggers]]  # the tank levels at which these are switched
+links = {_ids(switched)}
+bands = [7, 22]  # hours of the clock from which other levels hold; leave out for one set"""
+    schedules = f"""\
+[[schedules]]  # on or off in each hour, in place of their controls
+pumps = {_ids(others)}"""
+    has_rules = bool(network.document["RULES"])
+    return [triggers] * bool(switched) + [schedules] * bool(others and not has_rules)
+
+
+def _power_cut(network: Network) -> list[str]:
+    stations: dict[tuple[int, int], list[str]] = {}
+    for pump in network.pumps:
+        link = network.link_numbers[pump.id]
+        stations.setdefault((network.start[link], network.end[link]), []).append(pump.id)
+    loading = """\
+[[loadings]]
+name = "power cut"
+power_cut = true
+hour = "any"
+duration = 2"""
+    powers = 50, 200, 800
+    generators = [
+        f"""\
+[[generators]]
+pumps = {_ids(pumps)}
+kw = {_numbers(powers)}
+price = {_numbers(_GENERATOR_PRICE * power for power in powers)}  # EXAMPLE"""
+        for pumps in stations.values()
+    ]
+    return [loading] * bool(stations) + generators
+
+
+def _ids(names: list[str]) -> str:
+    return json.dumps(names, ensure_ascii=False)
+
+
+def _numbers(values: Iterable[float], digits: int = 6) -> str:
+    return f"[{', '.join(_rounded(value, digits) for value in values)}]"
+
+
+def _rounded(value: float, digits: int) -> str:
+    return f"{float(f'{value:.{digits}g}'):.10g}"

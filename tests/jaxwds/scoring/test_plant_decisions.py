@@ -1,0 +1,153 @@
+"""Decisions on pumps, tanks, valves and operation, and the limits that go with them."""
+
+import csv
+import json
+
+import numpy as np
+import pytest
+from helpers import DATA, PUMPED, benchmark_file, changed, random_designs, refusal
+from plain_epanet import run_file
+
+import jaxwds
+from jaxwds.drafting.plant_examples import plant_examples
+from jaxwds.export.model import designed_document
+from jaxwds.verification.validation import validate
+
+pytestmark = [pytest.mark.long, pytest.mark.unoptimised]
+
+PLANT = (DATA / "plant.toml").read_text()
+TRIGGERS = '[[triggers]]\nlinks = ["Lift"]\nlevels = 4\n'
+SCHEDULE = '[[schedules]]\npumps = ["Lift"]\nspeed = [0, 0.9, 1]\n'
+POWER_CUT = """
+[[generators]]
+pumps = ["Lift"]
+kw = [35, 80]
+price = [10000, 15000]
+
+[[loadings]]
+name = "cut"
+power_cut = true
+hour = 9
+duration = 6
+"""
+CARBON = "[carbon]\nper_kwh = 0.4\nyears = 30\ndiameter = [150, 250]\npipe = [10, 20]\n"
+
+
+def plant_problem(folder, *replacements, extra=""):
+    (folder / "pumped.inp").write_text(PUMPED)
+    (folder / "plant.toml").write_text(changed(PLANT, *replacements) + extra)
+    return jaxwds.load_problem(folder / "plant.toml")
+
+
+def design_of(problem, **labels):
+    """As drawn, but for the decisions whose names start so."""
+    design = problem.as_drawn.copy()
+    for start, label in labels.items():
+        index, decision = next(
+            (index, one) for index, one in enumerate(problem.decisions)
+            if one.name.replace(" ", "_").startswith(start)
+        )  # fmt: skip
+        design[index] = decision.labels(problem).index(label)
+    return design
+
+
+@pytest.mark.parametrize(
+    ("replacements", "extra"),
+    [
+        ([("levels = 4", "levels = 4\nbands = [6, 21]")], "max_mean_age = 9\n" + CARBON),
+        ([(TRIGGERS, SCHEDULE), ("[22, 35]", '[22, 35]\nprice = 900\nunless_bought = "open"')],
+         "max_starts = 6\n"),
+    ],
+    ids=["bands-age-carbon", "schedule-starts-bought-valve"],
+)  # fmt: skip
+def test_epanet_confirms_random_designs(tmp_path, replacements, extra):
+    problem = plant_problem(tmp_path, *replacements, extra=extra)
+    designs = random_designs(problem, 200)
+    is_feasible = jaxwds.evaluate(problem, designs, precision="float64").feasible
+    assert 5 <= is_feasible.sum() <= 195
+    outcome = validate(problem, np.vstack([designs[is_feasible][:5], designs[~is_feasible][:5]]))
+    assert outcome.passed, outcome
+
+
+def test_a_generator_must_cover_its_pump_to_carry_it_through_a_power_cut(tmp_path):
+    problem = plant_problem(tmp_path, extra=POWER_CUT)
+    designs = np.array(
+        [
+            design_of(problem),
+            design_of(problem, generator="35"),
+            design_of(problem, generator="35", pump_Lift="large"),
+            design_of(problem, generator="80", pump_Lift="large"),
+            design_of(problem, tank="600"),
+        ]
+    )
+    feasible = jaxwds.evaluate(problem, designs, precision="float64").feasible
+    assert feasible.tolist() == [False, True, True, True, True]
+    assert validate(problem, designs).passed
+    assert "LINK Lift generator" in " ".join(designed_document(problem, designs[1]).text.split())
+
+
+def test_a_run_with_plant_goes_through_to_its_files(tmp_path, cli):
+    problem = plant_problem(tmp_path)
+    result = jaxwds.optimise(
+        problem, out=tmp_path / "run", runs=2, evaluations=6000, gradient=False
+    )
+    drawn = jaxwds.evaluate(problem, problem.as_drawn[None], precision="float64")
+    assert result.cost[0] < drawn.cost[0]
+    assert cli("validate", tmp_path / "run")[0] == 0
+    for name in ("best.inp", "works.csv", "works.geojson"):
+        status, said = cli("export", tmp_path / "run", "--out", tmp_path / name)
+        assert status == 0, said
+    run = run_file((tmp_path / "best.inp").read_text(), ["A", "B", "C", "D"])
+    assert min(pressure.min() for pressure in run.pressure.values()) >= 20
+    with (tmp_path / "works.csv").open(encoding="utf-8-sig") as file:
+        assert any("with pump model" in cell for row in csv.reader(file) for cell in row)
+    features = json.loads((tmp_path / "works.geojson").read_text())["features"]
+    assert "pump work" in {feature["properties"]["kind"] for feature in features}
+
+
+def test_the_blocks_that_init_offers_can_be_used(tmp_path):
+    text = plant_examples(plant_problem(tmp_path).original, is_a_period=True)
+    (tmp_path / "offered.toml").write_text((DATA / "pumped.toml").read_text() + text)
+    kinds = {type(one).__name__ for one in jaxwds.load_problem(tmp_path / "offered.toml").decisions}
+    assert kinds == {
+        f"{kind}Decision" for kind in ("Pipe", "Tank", "Valve", "Trigger", "Pump", "Generator")
+    }
+
+
+def test_the_schedule_in_atms_file_has_its_published_cost():
+    benchmark_file("ATM.inp")
+    problem = jaxwds.load_problem("ATM")
+    assert (problem.as_drawn == 1).all()
+    patterns = problem.original.document["PATTERNS"]
+    hourly = [
+        int(float(value))
+        for pump in ("PMP111", "PMP222", "PMP333")
+        for record in patterns
+        if record.id == pump
+        for value in record.tokens[1:]
+    ]
+    scores = jaxwds.evaluate(problem, np.array([hourly]), precision="float64")
+    assert scores.feasible[0]
+    assert scores.cost[0] == pytest.approx(3578.66, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("[80, 74, 60, 30]", "[80, 84, 60, 30]", "does not fall"),
+        ("[80, 74, 60, 30]", "[80, 74, 60]", "one for each"),
+        ("0.85", "85", "Give a fraction"),
+        ('pumps = ["Lift"]', 'pumps = ["Lfit"]', "Lfit"),
+        ('"parallel"]', '"parallel"]\nmodels = ["huge"]', "Use small, large"),
+        ("[200, 600]", "[600, 200]", "rising"),
+        ("[50000, 110000]", "[50000]", "one for each"),
+        ('links = ["Lift"]', 'links = ["AB"]', "no control on a tank's level"),
+        ("hours = 24", "hour = 3", "Add a loading with hours"),
+        ("[energy]", '[[generators]]\npumps = ["Lift"]\nkw = [9]\nprice = [1]\n[energy]', "power"),
+        ("[energy]", SCHEDULE + "[energy]", "triggers"),
+    ],
+)
+def test_bad_plant_is_refused_with_its_place(tmp_path, old, new, words):
+    message = refusal(plant_problem, tmp_path, (old, new))
+    assert words in message
+    assert "plant.toml" in message
