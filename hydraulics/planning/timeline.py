@@ -90,6 +90,7 @@ class Timeline:
     imposed: Imposed | None
     commanded: Int[np.ndarray, " n"]  # the fittings whose commands may change
     switches: float = 0.0  # further steps an hour, where tanks with float valves take turns
+    step_limit: int | None = None  # in place of the usual, generous one
     plant: Any = None  # of the designs, once a march has it
 
     @property
@@ -100,7 +101,8 @@ class Timeline:
     def most_steps(self) -> int:
         """Beyond this, controls or tanks chatter, and the day counts as not converged."""
         switching = round(_LEEWAY * self.switches * self.duration / 3600)
-        return _STEPS_FOR_EACH_REGULAR_ONE * self.regular_steps + _SPARE_STEPS + switching
+        usual = _STEPS_FOR_EACH_REGULAR_ONE * self.regular_steps + _SPARE_STEPS + switching
+        return self.step_limit or usual
 
     @property
     def repeats_after(self) -> int:

@@ -17,6 +17,7 @@ from jaxwds.problems.observing import PerDesign, Step
 from jaxwds.problems.problem import Loading, Problem
 from jaxwds.scoring.judges import Judges, Notes, Outcome
 
+_PATIENCE = 2  # times the usual steps
 _COLD_SOLVES_IN_A_STEP = 1.2
 _SWITCHES_IN_A_DAY = 4  # for each tank
 _SLOWEST_LANE = 4  # of a chunk, in times the switching of the model as drawn
@@ -41,6 +42,13 @@ class Period:
     @property
     def lasts_for_days(self) -> bool:
         return bool(self.loading.hours and self.span.end >= 2 * _DAY)
+
+    def impatient(self) -> "Period":
+        """The same, but a design is given up soon if it chatters, since its chunk waits for it."""
+        if self.timeline.switches:
+            return self
+        usual = solves_in(self.timeline, self.timeline.duration) / _COLD_SOLVES_IN_A_STEP
+        return replace(self, timeline=replace(self.timeline, step_limit=round(_PATIENCE * usual)))
 
     def first_day(self) -> "Period":
         """The first 24 hours, with only those limits that the whole period implies for them."""

@@ -29,6 +29,8 @@ def first_day_scorer(problem: Problem, precision: str) -> Scorer:
     The search then ranks designs by that day's resilience. What is reported has the whole period's.
     """
     scorer = whole_period_scorer(problem, precision)
+    if problem.tables.speed is not None:
+        scorer = replace(scorer, periods=tuple(period.impatient() for period in scorer.periods))
     whole = tuple(period for period in scorer.periods if period.lasts_for_days)
     deciding = [metric for metric in problem.metrics if metric.is_cost] + [problem.aim]
     is_affordable = scorer.work_alone < _MOST_WHOLE_WORK or problem.tables.has_plant

@@ -11,6 +11,9 @@ from plain_epanet import run_file
 import jaxwds
 from jaxwds.drafting.plant_examples import plant_examples
 from jaxwds.export.model import designed_document
+from jaxwds.scoring.evaluation import rate
+from jaxwds.scoring.extremes import courses_of
+from jaxwds.scoring.searching import first_day_scorer
 from jaxwds.verification.validation import validate
 
 pytestmark = [pytest.mark.long, pytest.mark.unoptimised]
@@ -129,6 +132,15 @@ def test_the_schedule_in_atms_file_has_its_published_cost():
     scores = jaxwds.evaluate(problem, np.array([hourly]), precision="float64")
     assert scores.feasible[0]
     assert scores.cost[0] == pytest.approx(3578.66, abs=0.02)
+
+
+def test_a_search_gives_up_on_a_schedule_that_chatters():
+    benchmark_file("ZYL.inp")
+    problem = jaxwds.load_problem("ZYL")
+    always_on, scorer = problem.as_drawn[None], first_day_scorer(problem, "float32")
+    steps = next(courses_of(problem, problem.loadings[0], always_on)).steps[0]
+    assert steps > scorer.periods[0].timeline.most_steps
+    assert not rate(scorer, always_on).converged[0]
 
 
 @pytest.mark.parametrize(
