@@ -9,6 +9,10 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: install
 	$(BIN)/jaxwds run --network HAN
 
+# Compiling frees and takes memory all the time, so glibc is told to keep it.
+test: export MALLOC_TOP_PAD_ = 67108864
+test: export MALLOC_TRIM_THRESHOLD_ = 536870912
+test: export MALLOC_MMAP_THRESHOLD_ = 33554432
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 

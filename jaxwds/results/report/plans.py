@@ -10,7 +10,7 @@ from jaxwds.results.report.today import Fault
 from jaxwds.results.result import Result
 
 # In the unit of `Scorer.work`, which is about a nanosecond.
-_CHEAPEST_WORK, _KNEE_WORK = 1.5e11, 2e10
+_CHEAPEST_WORK, _KNEE_WORK = 3e10, 2e10
 _MOST_ORDERING_WORK = 1e10
 _LEAST_CHUNK = 64  # designs; fewer take as long
 

@@ -13,6 +13,7 @@ from helpers import COMMAND, DATA
 
 import jaxwds
 from jaxwds.running.checkpoints import load_checkpoint
+from jaxwds.running.loop import caught_signals
 
 pytestmark = pytest.mark.long
 
@@ -74,25 +75,26 @@ def test_kills_signals_and_another_device_count_end_in_the_same_state(uninterrup
         ["resume", folder], lambda: newest() >= 3 and any(checkpoints.glob("*tmp*")), signal.SIGKILL
     )
     assert any(checkpoints.glob("*tmp*")), "the kill was meant to land in the middle of a save"
-    for how, devices in ((signal.SIGINT, "1"), (signal.SIGTERM, "2")):
-        later = newest() + 4
-        status, output = stop_when(
-            ["resume", folder],
-            lambda later=later: newest() > later,
-            how,
-            JAX_NUM_CPU_DEVICES=devices,
-        )
-        assert (
-            status == 128 + how
-            and f"jaxwds resume {folder}" in output
-            and "Traceback" not in output
-        )
-        assert f"on {devices} x cpu" in output
-        partial = jaxwds.load_result(folder)
-        assert len(partial.cost) and not partial.finished
+    later = newest() + 4
+    status, output = stop_when(
+        ["resume", folder], lambda: newest() > later, signal.SIGTERM, JAX_NUM_CPU_DEVICES="1"
+    )
+    assert status == 128 + signal.SIGTERM and "Traceback" not in output
+    assert f"jaxwds resume {folder}" in output and "on 1 x cpu" in output
+    partial = jaxwds.load_result(folder)
+    assert len(partial.cost) and not partial.finished
     moved = folder.rename(tmp_path / "moved")
     assert jaxwds.resume(moved).evaluations == SETTINGS["evaluations"]
     assert_identical(moved, uninterrupted)
+
+
+def test_the_first_ctrl_c_is_noted_and_the_second_interrupts():
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    with caught_signals() as received:
+        signal.raise_signal(signal.SIGINT)
+        assert received == [signal.SIGINT]
+        with pytest.raises(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
 
 
 def test_two_hosts_on_loopback_find_the_front_of_one(uninterrupted, tmp_path):

@@ -10,6 +10,8 @@ from jaxwds.search.archive import empty_archive, merge_waiting, place_in
 from jaxwds.search.leaders import Grid, cell_bounds, choose_leaders
 from jaxwds.search.requests import Designs
 
+pytestmark = pytest.mark.unoptimised
+
 
 @pytest.fixture(autouse=True)
 def float64():

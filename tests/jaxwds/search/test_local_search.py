@@ -11,6 +11,8 @@ from jaxwds.search.stages.local_search import _lottery
 from jaxwds.search.stages.swarm import next_due
 from jaxwds.search.visited import EMPTY, rehashed, visit
 
+pytestmark = pytest.mark.unoptimised
+
 
 def test_the_two_stage_schedule_is_the_papers():
     due = [0]

@@ -8,6 +8,8 @@ from jaxwds.search.mutation import Mutation, mutate, mutation_probability
 from jaxwds.search.randomness import derive, uniform, uniform_pair
 from jaxwds.search.stages.swarm import FlightRules, Swarm, move, new_velocity, remember_best
 
+pytestmark = pytest.mark.unoptimised
+
 KEY = jnp.array([7, 11], jnp.uint32)
 RULES = FlightRules(0.4, 2.0, 2.0, True, True, 10, Mutation("none", 0, 0, 1, 1), None)
 
