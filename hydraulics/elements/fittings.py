@@ -19,6 +19,7 @@ from hydraulics.planning.pumps import PumpLaws
 
 STALLED_FLOW = 1e-5  # m³/s
 _IDLE_FLOW = 1e-7  # m³/s
+_FEW_ORDERS = 8  # to one fitting
 _LEAST_OPENING = 1e-6
 _IDLE_SHARE = 0.01  # of a pump's usual flow
 _TYPICAL_VALVE_FLOW = 0.01  # m³/s
@@ -148,11 +149,25 @@ def last_order(
     orders: Orders, given: Bool[Array, "orders batch"]
 ) -> tuple[Int[Array, "fittings batch"], Float[Array, "fittings batch"]]:
     """The status and the setting that each fitting is told; a status of -1 if it is told none."""
+    if orders.to_each.lengths.max() <= _FEW_ORDERS:  # selects vectorise, and a look-up does not
+        return _last_of_few(orders, given)
     number = np.arange(1, len(given) + 1, dtype=np.int32)[:, None]
     last = computed_once(highest_among(orders.to_each, computed_once(given * number)))
     status = np.append(-1, orders.status).astype(np.int32)
     setting = np.append(0, orders.setting)
     return jnp.take(status, last, mode="clip"), jnp.take(setting, last, mode="clip")
+
+
+def _last_of_few(
+    orders: Orders, given: Bool[Array, "orders batch"]
+) -> tuple[Int[Array, "fittings batch"], Float[Array, "fittings batch"]]:
+    turns, flags = orders.to_each.whole, computed_once(given.astype(jnp.int32))
+    status, setting = jnp.int32(-1), jnp.zeros(())
+    for order, is_used in zip(turns.source, turns.weight > 0, strict=True):
+        holds = (gather(flags, order) > 0) & is_used[:, None]
+        status = jnp.where(holds, orders.status[order, None], status)
+        setting = jnp.where(holds, orders.setting[order, None], setting)
+    return computed_once((status, setting))
 
 
 def keeps_speed(

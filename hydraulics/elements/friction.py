@@ -17,6 +17,7 @@ from hydraulics.planning.model import Model
 from hydraulics.units import CUBIC_FOOT, FOOT
 
 HAZEN_WILLIAMS = 1.852
+_BORE_POWER = 4.871  # in that formula
 # m per m³/s through a closed link, as in EPANET, and the same number in either precision.
 SHUT_SLOPE = float(np.float32(1e8 * FOOT / CUBIC_FOOT))
 IMPOSSIBLE_LOSS = 1e4  # m across a shut link or a valve: demand is being forced through it
@@ -51,9 +52,9 @@ def link_coefficients(
     pipe = np.where(is_pipe, model.link, 0)
     if not network.pipe_ids:
         diameter = roughness = xp.ones((1, diameter.shape[1]), diameter.dtype)
-    diameter, roughness = (
-        values[pipe] if xp is np else take(values, pipe) for values in (diameter, roughness)
-    )
+    beside = twin_flows(model, diameter, roughness)
+    diameter = _rows_of(diameter, pipe)
+    roughness = _rows_of(roughness, pipe)
     length, loss_coefficient = (
         (np.append(values, 0)[pipe] * is_pipe)[:, None].astype(diameter.dtype)
         for values in (network.length, network.minor_loss)
@@ -66,8 +67,13 @@ def link_coefficients(
     reynolds_per_flow = relative_roughness = minor = None
     if network.head_loss == "H-W":
         resistance = (
-            4.727 * length / _power(roughness * cubic_foot, HAZEN_WILLIAMS) / _power(feet, 4.871)
+            4.727
+            * length
+            / _power(roughness * cubic_foot, HAZEN_WILLIAMS)
+            / _power(feet, _BORE_POWER)
         )
+        if beside is not None:
+            resistance = resistance / _power(1 + beside, HAZEN_WILLIAMS)
     elif network.head_loss == "C-M":
         resistance = (
             (roughness / (1.49 * area * cubic_foot)) ** 2 * _power(feet / 4, -1.333) * length
@@ -80,6 +86,28 @@ def link_coefficients(
         minor = 0.02517 * FOOT * loss_coefficient / (feet**2 * cubic_foot) ** 2
     shut = absent.astype(diameter.dtype) if model.may_shut else None
     return Coefficients(resistance, minor, reynolds_per_flow, relative_roughness, shut)
+
+
+def twin_flows(
+    model: Model, diameter: Float[Any, "pipes batch"], roughness: Float[Any, "pipes #batch"]
+) -> Float[Any, "rows batch"] | None:
+    """The flow in each row's twin, for a unit of flow in the row's own pipe."""
+    if not len(model.twins.pipe):
+        return None
+    xp, rows = diameter.__array_namespace__(), model.row[model.twins.host]
+    host, twin = np.full((2, len(model.link)), model.twins.host[0])
+    host[rows], twin[rows] = model.twins
+
+    def ratio(values: Any) -> Any:
+        return _rows_of(values, twin) / _rows_of(values, host)
+
+    is_laid = (host != twin)[:, None] & (_rows_of(diameter, twin) >= ABSENT_BELOW)
+    capacity = _power(xp.where(is_laid, ratio(diameter), 1), _BORE_POWER / HAZEN_WILLIAMS)
+    return xp.where(is_laid, capacity * ratio(roughness), 0)
+
+
+def _rows_of(values: Any, rows: np.ndarray) -> Any:
+    return values[rows] if isinstance(values, np.ndarray) else take(values, rows)
 
 
 def _power(base: Any, exponent: float) -> Any:

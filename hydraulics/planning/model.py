@@ -31,6 +31,7 @@ from hydraulics.planning.outflows import outflow_loops, plan_outflows
 from hydraulics.planning.sums import Sums
 from hydraulics.planning.sweep import Sweep, plan_sweep
 from hydraulics.planning.topology import Topology, find_topology
+from hydraulics.planning.twins import Pairs, Twins, plan_twins
 
 _TINY_DEMAND = 3e-3  # m³/s; beside less, EPANET's trickle through a closed link shows in the heads
 
@@ -64,6 +65,7 @@ class Model:
         np.ndarray, " rows"
     ]  # the network's link in each row; outflows are numbered after them
     row: Int[np.ndarray, " links"]  # -1 for a link without one
+    twins: Twins
     fittings: Fittings
     watched: int  # the rows up to the last that leads to a watched pressure
     iterated: int  # the rows that Newton's method works on
@@ -93,10 +95,22 @@ class Model:
             terms[junction].append((row, 1))
         return Sums.of(terms, len(self.link))
 
+    @cached_property
+    def carrier(self) -> Int[np.ndarray, " links"]:
+        """Like `row`, but a twin has its host's."""
+        rows = self.row.copy()
+        rows[self.twins.pipe] = self.row[self.twins.host]
+        return rows
+
     def boundary_for(self, demand: Float[Any, "junctions #batch"]) -> Boundary:
         """At the network's hour."""
         boundary, junctions = self.fittings.boundary, self.fittings.outflows.of_demands
         return boundary._replace(demand=demand[junctions]) if len(junctions) else boundary
+
+    def flow_by_row(self, flow: Float[np.ndarray, "n links"]) -> Float[np.ndarray, "n rows"]:
+        together = flow.copy()
+        together[:, self.twins.host] += flow[:, self.twins.pipe]
+        return together.take(self.link, 1, mode="clip")
 
     def tree_flow(self, demand: Float[np.ndarray, " junctions"]) -> Float[np.ndarray, " rows"]:
         return self.topology.tree_flow(demand, len(self.row) + len(self.fittings))[self.link]
@@ -111,16 +125,19 @@ def build_model(
     any_may_break: bool = False,
     operation: Operation | None = None,
     draws: Bool[np.ndarray, " junctions"] | None = None,
+    pairs: Pairs = (),
 ) -> Model:
     """A model of the network's instant or, with its `operation`, of its whole day.
 
     `any_may_shut` is for diameters that are not known yet: any pipe may then be absent.
     `any_may_break` also pays for the precision that this takes in float32.
     `draws` marks the junctions that may have a demand, if not only those that have one now.
+    `pairs` of pipes may share a row, if nothing needs the flow of each in a kernel.
     """
     junctions = len(network.junction_ids)
     links = len(network.start)
-    roles = _link_roles(network, may_be_absent, always_absent, operation)
+    twins = plan_twins(network, pairs, may_be_absent, operation)
+    roles = _link_roles(network, may_be_absent, always_absent, operation, twins)
     topology = find_topology(network.start, network.end, junctions, roles.usable, roles.reluctance)
     outflows = plan_outflows(network, _drawing(network, operation, draws))
     outflow_paths = outflow_loops(topology, outflows, links)
@@ -162,6 +179,7 @@ def build_model(
         topology=topology,
         link=layout.link,
         row=layout.row,
+        twins=twins,
         fittings=plan_fittings(network, fitted_links, outflows),
         watched=layout.watched,
         iterated=layout.iterated,
@@ -206,6 +224,7 @@ def _link_roles(
     may_be_absent: Bool[np.ndarray, " pipes"],
     always_absent: Bool[np.ndarray, " pipes"],
     operation: Operation | None,
+    twins: Twins,
 ) -> _Roles:
     kind = link_kinds(network)
     not_pipes = (0, len(kind) - len(network.pipe_ids))
@@ -220,6 +239,7 @@ def _link_roles(
     unused = (closed & ~trickles) | (np.pad(always_absent, not_pipes) & ~changes)
     stranded = network.cut_off(~unused)
     usable = ~unused | stranded[network.start] | stranded[network.end]
+    usable[twins.pipe] = False
     may_shut = usable & np.pad(may_be_absent | always_absent, not_pipes)
     one_way = network.blocks_forward | network.blocks_reverse | (is_set & (kind == "FCV"))
     switches = usable & ~closed & (one_way | changes)

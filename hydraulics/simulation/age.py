@@ -12,11 +12,25 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import DTypeLike
 from jaxtyping import Float, Int
 
 from hydraulics.inp.document import keyword_of
-from hydraulics.kernels.devices import computed_once
-from hydraulics.kernels.rows import Rows, column, gather, largest, positive, summed, total
+from hydraulics.kernels.devices import computed_once, is_sequential
+from hydraulics.kernels.rows import (
+    Rows,
+    added,
+    column,
+    entries_at,
+    gather,
+    in_turn,
+    largest,
+    positive,
+    row_at,
+    summed,
+    total,
+    with_rows,
+)
 from hydraulics.network import Network
 from hydraulics.parameters import Parameters
 from hydraulics.planning.model import Model
@@ -35,6 +49,7 @@ class Water(NamedTuple):
     in_links: Rows
     at_nodes: PerNode
     age: Float[Array, "junctions batch"]
+    held: Rows  # m³ in each link
 
 
 class Exposure(NamedTuple):
@@ -54,17 +69,30 @@ class Exposure(NamedTuple):
         return self.aged / jnp.maximum(self.drawn, 1e-12)
 
 
+class Ways(NamedTuple):
+    """Each link in each direction, in an order that water mostly follows.
+
+    A way into a tank ends at one more node, its inlet, which follows the network's nodes.
+    """
+
+    row: Int[np.ndarray, " ways"]
+    sense: Float[np.ndarray, " ways"]
+    source: Int[np.ndarray, " ways"]
+    target: Int[np.ndarray, " ways"]
+
+
 @dataclass(frozen=True, eq=False)
 class Transport:
     model: Model
-    rows: Int[np.ndarray, " links"]  # those that join two nodes
-    to_starts: Sums
-    to_ends: Sums
+    ways: Ways
+    to_targets: Sums
     to_nodes: Sums  # from tanks
 
-    def fresh(self, like: Float[Array, "1 batch"]) -> Water:
-        counts = len(self.rows), len(self.to_ends), len(self.model.static_head)
-        return Water._make(jnp.zeros((count, like.shape[1]), like.dtype) for count in counts)
+    def fresh(self, built: Parameters, dtype: DTypeLike) -> Water:
+        held = self._volumes(built).astype(dtype)
+        counts = len(self.to_nodes), len(self.model.static_head)
+        at_nodes, age = (jnp.zeros((count, held.shape[1]), dtype) for count in counts)
+        return Water(jnp.zeros_like(held), at_nodes, age, computed_once(held))
 
     def carried(
         self,
@@ -78,78 +106,120 @@ class Transport:
     ) -> Water:
         """The water at the end of a step. Volumes of tanks are those as drawn."""
         network, dtype = self.model.network, water.age.dtype
-        link, junctions = self.model.link[self.rows], len(demand)
+        junctions, nodes = len(demand), len(water.at_nodes)
         hours = hours.astype(dtype)[None]
-        midway = time.astype(dtype)[None] / 3600 + hours / 2
-        moved = computed_once(gather(flow, self.rows).astype(dtype) * hours * 3600)
-        is_forward, passed = moved > 0, jnp.abs(moved)
-        held = self._volumes(built).astype(dtype)
-        flushed = computed_once(jnp.minimum(passed, held))
-
-        def upstream(at_nodes: PerNode) -> Rows:
-            start, end = (gather(at_nodes, nodes[link]) for nodes in (network.start, network.end))
-            return computed_once(jnp.where(is_forward, start, end))
-
-        def arriving(amount: Rows) -> PerNode:
-            forward, backward = computed_once(
-                (jnp.where(is_forward, amount, 0), jnp.where(is_forward, 0, amount))
-            )
-            return computed_once(summed(self.to_ends, forward) + summed(self.to_starts, backward))
-
-        is_junction = (np.arange(len(self.to_ends)) < junctions)[:, None]
-        is_tank = (self.to_nodes.lengths > 0)[:, None]
+        midway = computed_once(time.astype(dtype)[None] / 3600 + hours / 2)
+        moved = computed_once(flow.astype(dtype) * hours * 3600)
         injected = positive(-demand.astype(dtype)) * hours * 3600
-        injected = computed_once(jnp.pad(injected, ((0, len(is_tank) - junctions), (0, 0))))
-        inflow = computed_once(arriving(passed) + injected)
-        known = computed_once(arriving(flushed * water.in_links) + injected * midway)
-        mixes = is_junction & (inflow > _LEAST_VOLUME)
+        arriving, inflow = self._mixed(water, moved, injected, midway)
 
-        def entering(at_nodes: PerNode) -> PerNode:
-            return known + arriving((passed - flushed) * upstream(at_nodes))
-
-        def sweep(state: tuple[PerNode, Array, Array]) -> tuple[PerNode, Array, Array]:
-            old, change, count = state
-            moves = mixes & (change > _SETTLED)[None]  # so that no design depends on its batch
-            new = computed_once(jnp.where(moves, entering(old) / jnp.where(mixes, inflow, 1), old))
-            return new, largest(new - old), count + 1
-
-        guess = jnp.where(is_junction | is_tank, water.at_nodes, midway)
-        guess = jnp.where(
-            mixes, midway - jnp.pad(water.age, ((0, len(is_tank) - junctions), (0, 0))), guess
+        is_tank = (self.to_nodes.lengths > 0)[:, None]
+        at_nodes = computed_once(midway - arriving[:nodes])
+        start, end = (
+            gather(at_nodes, ends.take(self.model.link, mode="clip"))
+            for ends in (network.start, network.end)
         )
-        at_nodes = lax.while_loop(
-            lambda state: (state[1] > _SETTLED).any() & (state[2] < _MOST_SWEEPS),
-            sweep,
-            (computed_once(guess), jnp.ones_like(hours[0]), jnp.int32(0)),
-        )[0]
-        renewed = flushed / jnp.maximum(held, _LEAST_VOLUME)
-        in_links = water.in_links + renewed * (upstream(at_nodes) - water.in_links)
+        renewed = jnp.minimum(jnp.abs(moved), water.held) / jnp.maximum(water.held, _LEAST_VOLUME)
+        in_links = water.in_links + renewed * (jnp.where(moved > 0, start, end) - water.in_links)
+
         scale = 1 if built.tank_scale is None else jnp.abs(built.tank_scale)
-        stored = (
-            summed(self.to_nodes, computed_once((tank_volume * scale).astype(dtype)))
-            + _LEAST_VOLUME
-        )
-        mixed = (stored * at_nodes + entering(at_nodes)) / (stored + inflow)
-        age = positive(jnp.where(mixes, midway, midway + hours / 2) - at_nodes)[:junctions]
-        return Water(
-            in_links, jnp.where(is_tank, mixed, at_nodes), jnp.where(hours > 0, age, water.age)
-        )
+        stored = (tank_volume * scale).astype(dtype) + _LEAST_VOLUME
+        share = inflow[nodes:] / (stored + inflow[nodes:])
+        older = summed(self.to_nodes.transposed, arriving[:nodes]) - arriving[nodes:]
+        at_nodes += jnp.where(is_tank, summed(self.to_nodes, computed_once(share * older)), 0)
+        stands = inflow[:junctions] <= _LEAST_VOLUME
+        age = positive(arriving[:junctions] + jnp.where(stands, hours / 2, 0))
+        return Water(in_links, at_nodes, jnp.where(hours > 0, age, water.age), water.held)
+
+    def _mixed(
+        self, water: Water, moved: Rows, injected: PerNode, now: Float[Array, "1 batch"]
+    ) -> tuple[PerNode, PerNode]:
+        """At nodes and inlets: the age of the water there, and the volume that has arrived."""
+        ways, count = self.ways, len(self.to_targets)
+
+        def padded(values: PerNode) -> PerNode:
+            return jnp.pad(values, ((0, count - len(values)), (0, 0)))
+
+        passed = positive(gather(moved, ways.row) * column(ways.sense, moved))
+        flushed = jnp.minimum(passed, gather(water.held, ways.row))
+        inflow = computed_once(added(self.to_targets, computed_once(passed), padded(injected)))
+        aged = computed_once(flushed * (now - gather(water.in_links, ways.row)))
+        mixes = inflow > _LEAST_VOLUME
+        per_volume = computed_once(jnp.where(mixes, 1 / inflow, 0))
+        keeps = np.arange(count) < len(water.age)
+        keeps[: len(self.to_nodes)] |= self.to_nodes.lengths > 0
+        standing = padded(now - water.at_nodes) * column(keeps, inflow)
+        flushed_out = computed_once(summed(self.to_targets, aged)) * per_volume
+        through = computed_once((passed - flushed) * gather(per_volume, ways.target))
+        return self._passed_on(jnp.where(mixes, flushed_out, standing), through), inflow
+
+    def _passed_on(self, age: PerNode, through: Rows) -> PerNode:
+        """Add to each node's age that of the water which comes straight through from others."""
+
+        def sweep(state: tuple[PerNode, Rows, Array, Array]) -> tuple[PerNode, Rows, Array, Array]:
+            age, counted, change, count = state
+            moves = (change > _SETTLED).astype(age.dtype)[None]  # no design depends on its batch
+            return *self._swept(age, counted, through, computed_once(moves)), count + 1
+
+        return lax.while_loop(
+            lambda state: (state[2] > _SETTLED).any() & (state[3] < _MOST_SWEEPS),
+            sweep,
+            (computed_once(age), jnp.zeros_like(through), jnp.ones_like(age[0]), jnp.int32(0)),
+        )[0]
+
+    def _swept(
+        self, age: PerNode, counted: Rows, through: Rows, moves: Float[Array, "1 batch"]
+    ) -> tuple[PerNode, Rows, Float[Array, " batch"]]:
+        """Along every way once, with the largest change. `counted` is what each has passed on."""
+        ways = self.ways
+        if not is_sequential():
+            more = (through * gather(age, ways.source) - counted) * moves
+            return added(self.to_targets, more, age), counted + more, largest(more)
+        ends = np.column_stack([ways.source, ways.target])
+
+        def along(way: Array, state: tuple[PerNode, Rows, Rows]) -> tuple[PerNode, Rows, Rows]:
+            age, counted, change = state
+            source, target = entries_at(ends, way)
+            so_far = row_at(counted, way)
+            more = computed_once((row_at(through, way) * row_at(age, source) - so_far) * moves)
+            return (
+                with_rows(age, row_at(age, target) + more, target),
+                with_rows(counted, so_far + more, way),
+                jnp.where(jnp.abs(more) > change, jnp.abs(more), change),
+            )
+
+        age, counted, change = in_turn(len(ends), along, (age, counted, jnp.zeros_like(moves)))
+        return age, counted, change[0]
 
     def _volumes(self, built: Parameters) -> Rows:
-        link, length = self.model.link[self.rows], self.model.network.length
-        is_pipe = link < len(length)
-        bore = gather(built.diameter, link * is_pipe)
-        return computed_once(math.pi / 4 * bore**2 * column(length[link * is_pipe] * is_pipe, bore))
+        """A row holds the water of its twin too."""
+        length, carrier = self.model.network.length, self.model.carrier
+        pipes = np.flatnonzero(carrier[: len(length)] >= 0)
+        rows = Sums.picking(carrier[pipes], len(self.model.link), math.pi / 4 * length[pipes])
+        return summed(rows.transposed, computed_once(gather(built.diameter, pipes) ** 2))
 
 
 def plan_transport(model: Model) -> Transport:
     network = model.network
     refuse_other_mixing(network)
-    rows, nodes = np.flatnonzero(model.link < len(network.start)), len(network.node_ids)
+    junctions, nodes = len(network.junction_ids), len(network.node_ids)
+    tanks = junctions + np.array([tank.source for tank in network.tanks], int)
+    arrives_at = np.append(np.arange(junctions), np.full(nodes - junctions, -1))
+    arrives_at[tanks] = nodes + np.arange(len(tanks))
+    rows = np.flatnonzero(model.link < len(network.start))
     start, end = (ends[model.link[rows]] for ends in (network.start, network.end))
-    tanks = len(network.junction_ids) + np.array([tank.source for tank in network.tanks], int)
-    to_nodes = (Sums.picking(places, nodes).transposed for places in (start, end, tanks))
-    return Transport(model, rows, *to_nodes)
+    source, target = np.append(start, end), np.append(end, start)
+    depth = np.zeros(nodes, int)
+    depth[model.topology.downwards] = 1 + np.arange(junctions)
+    # Down from the sources, and then up again.
+    order = np.argsort(
+        np.where(depth[source] < depth[target], 1, -1) * (depth[source] - nodes), kind="stable"
+    )
+    order = order[arrives_at[target[order]] >= 0]
+    every = np.tile(rows, 2), np.repeat([1.0, -1.0], len(rows)), source, arrives_at[target]
+    ways = Ways._make(part[order] for part in every)
+    to_targets = Sums.picking(ways.target, nodes + len(tanks)).transposed
+    return Transport(model, ways, to_targets, Sums.picking(tanks, nodes).transposed)
 
 
 def refuse_other_mixing(network: Network) -> None:

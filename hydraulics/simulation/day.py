@@ -23,6 +23,7 @@ from hydraulics.operation import Operation
 from hydraulics.parameters import Parameters
 from hydraulics.planning.model import Model, build_model
 from hydraulics.planning.timeline import Timeline, plan_timeline
+from hydraulics.planning.twins import Pairs
 from hydraulics.simulation.age import Exposure, Water, plan_transport, refuse_other_mixing
 from hydraulics.simulation.energy import Consumption, PowerMeters, plan_meters
 from hydraulics.simulation.march import Instant, March, Span, march_until, set_out, where_due
@@ -100,6 +101,7 @@ def simulator_for(
     switches: float = 0.0,
     every_report: bool = False,
     age_from: float | None = None,
+    pairs: Pairs = (),
 ) -> Simulator:
     """`absent` shows which pipes some of the designs lack, and which all of them do.
 
@@ -108,7 +110,15 @@ def simulator_for(
     lacking = np.array(absent.any(1)).tobytes(), np.array(absent.all(1)).tobytes()
     span = Span(round(hours * 3600), incident_from)
     return _simulator(
-        network, operation, span, *lacking, precision, switches, every_report, age_from
+        network,
+        operation,
+        span,
+        *lacking,
+        precision,
+        switches,
+        every_report,
+        age_from,
+        tuple(pairs),
     )
 
 
@@ -131,12 +141,13 @@ def _simulator(
     switches: float,
     every_report: bool,
     age_from: float | None,
+    pairs: Pairs,
 ) -> Simulator:
     start = build_network(network.document) if network.hour else network
     absent = np.frombuffer(ever_absent, bool), np.frombuffer(always_absent, bool)
     if age_from is not None:
         refuse_other_mixing(network)
-    model = build_model(start, *absent, operation=operation)
+    model = build_model(start, *absent, operation=operation, pairs=pairs)
     timeline = plan_timeline(model, operation, int(span.end), switches)
     times = timeline.report_times[timeline.report_times >= span.incident_from]
     if not every_report:
@@ -163,9 +174,11 @@ def _course(
     """With the designs along the last axis. While marching, reports hold the latest instant."""
     links = batches.coefficients_in(precision, model, built)
     transport = None if age_from is None else plan_transport(model)
+    shares = batches.twin_shares(model, built)
 
     def note(old: Course, now: Instant) -> tuple[Course, Array]:
         head, flow = batches.heads_and_flows(model, links, now.solution, built.diameter)
+        flow = flow if shares is None else flow * shares
         closed, setting = now.solution.last.commands
         used = old.consumption
         if meters is not None and used is not None and len(meters.pump):
@@ -209,7 +222,9 @@ def _course(
         Extremes(highest, highest, -highest, flow, flow, level + jnp.inf, level, None, level, idle),
         meters.nothing(head) if meters else None,
         None,
-        None if transport is None else (transport.fresh(head), Exposure(head[0], head[0])),
+        None
+        if transport is None
+        else (transport.fresh(built, head.dtype), Exposure(head[0], head[0])),
         idle > 0,
     )
     stops = jnp.asarray(np.append(times, timeline.duration).astype(np.int32))

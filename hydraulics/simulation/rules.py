@@ -10,9 +10,9 @@ from jaxtyping import Bool, Float, Int
 
 from hydraulics.elements import tanks
 from hydraulics.elements.fittings import last_order
-from hydraulics.elements.tanks import PerTank
+from hydraulics.elements.tanks import NEVER, PerTank
 from hydraulics.kernels.devices import computed_once
-from hydraulics.kernels.rows import Rows, anywhere, gather, summed
+from hydraulics.kernels.rows import Rows, anywhere, gather, smallest, summed
 from hydraulics.operation import UNSET, Premise, Status
 from hydraulics.planning.fittings import Commands, link_settings
 from hydraulics.planning.model import Model
@@ -21,6 +21,7 @@ from hydraulics.planning.timeline import RuleTables, Timeline
 from hydraulics.simulation.controls import time_of_day
 from hydraulics.units import CUBIC_FOOT, FOOT
 
+_DAY = 86_400
 _SAME_SETTING = 1e-3  # in feet and ft³/s
 _LEAST_TANK_FLOW = 1e-6 * CUBIC_FOOT
 
@@ -43,6 +44,7 @@ class _Walk(NamedTuple):
     volume: PerTank
     commands: Commands
     going: Bool[Array, " batch"]
+    quiet: Int[Array, " batch"]  # the seconds from here in which no premise changes
 
 
 def walk(
@@ -54,36 +56,47 @@ def walk(
     volume: PerTank,
     step: Int[Array, " batch"],
 ) -> tuple[Int[Array, " batch"], PerTank, Commands]:
-    """Move the tanks on by `step`, or until a rule acts. Returns the time taken and the results."""
+    """Move the tanks on by `step`, or until a rule acts. Returns the time taken and the results.
+
+    After a look at which none acts, those that would see the same premises are passed over.
+    """
     rule_step = jnp.int32(timeline.times.rule_step)
     groups = [(name, list(group)) for name, group in groupby(rules.premises, lambda p: p.quantity)]
     standing = computed_once(
         {name: _standing(model, timeline, readings, name, premises) for name, premises in groups}
     )
 
+    def values_at(name: str, premises: list[Premise], moved: PerTank) -> Rows:
+        since = _moving(model, timeline, premises, volume, moved, readings)
+        if rules.raised is not None and name == "HEAD":
+            first = [premise.quantity for premise in rules.premises].index(name)
+            since -= rules.raised[first : first + len(premises)]
+        return standing[name] + since
+
     def look_again(old: _Walk) -> _Walk:
         before = time + old.elapsed
-        seconds = jnp.minimum(rule_step - lax.rem(before, rule_step), step - old.elapsed)
+        to_a_look = old.quiet + rule_step - lax.rem(before + old.quiet, rule_step)
+        seconds = computed_once(jnp.minimum(to_a_look, step - old.elapsed))
         moved = tanks.filled(timeline.tanks, old.volume, readings.inflow, seconds)
         moved = computed_once(jnp.where(old.going[None], moved, old.volume))
-        truths = []
+        truths, quiet = [], step
         for name, premises in groups:
-            if (at_first := standing[name]) is None:
+            if standing[name] is None:
                 truths.append(_holds_in_time(timeline, premises, before + 1, before + seconds))
+                lasting = _seconds_to_a_moment(timeline, premises, before, seconds)
             else:
-                since = _moving(model, timeline, premises, volume, moved, readings)
-                if rules.raised is not None and name == "HEAD":
-                    first = [premise.quantity for premise in rules.premises].index(name)
-                    since -= rules.raised[first : first + len(at_first)]
-                truths.append(_compared(premises, at_first + since))
+                values = computed_once(values_at(name, premises, moved))
+                truths.append(_compared(premises, values))
+                lasting = _seconds_to_a_bound(model, timeline, premises, values, readings.inflow)
+            quiet = jnp.minimum(quiet, lasting)
         truth = jnp.concatenate(computed_once([part.astype(jnp.float32) for part in truths]))
         fails = summed(rules.rules, (summed(rules.clauses, truth) == 0).astype(jnp.float32))
         given = (gather(computed_once(fails), rules.rule) == 0) == rules.when_true[:, None]
         commands, acted = _act(model, rules, given & old.going[None], old.commands, readings.status)
         elapsed = old.elapsed + jnp.where(old.going, seconds, 0)
-        return _Walk(elapsed, moved, commands, old.going & ~acted & (elapsed < step))
+        return _Walk(elapsed, moved, commands, old.going & ~acted & (elapsed < step), quiet)
 
-    start = _Walk(jnp.zeros_like(step), volume, readings.commands, step > 0)
+    start = _Walk(jnp.zeros_like(step), volume, readings.commands, step > 0, 0 * step)
     return lax.while_loop(lambda state: state.going.any(), look_again, start)[:3]
 
 
@@ -137,10 +150,7 @@ def _moving(
     quantity, planned = premises[0].quantity, timeline.tanks
     if quantity not in ("HEAD", "FILLTIME", "DRAINTIME"):
         return 0.0
-    nodes = Sums.picking(
-        np.array([premise.place for premise in premises]), len(model.network.node_ids)
-    )
-    of_tank = Sums(nodes.matrix[:, len(model.static_head) + planned.source])
+    of_tank = _tanks_of(model, timeline, premises)
     if quantity == "HEAD":
         return summed(of_tank, tanks.levels_of(planned, volume) - tanks.levels_of(planned, first))
     limit, sense = (
@@ -152,15 +162,60 @@ def _moving(
     )
 
 
-def _compared(premises: list[Premise], actual: Rows) -> Bool[Array, "premises batch"]:
+def _tanks_of(model: Model, timeline: Timeline, premises: list[Premise]) -> Sums:
+    """From the tanks to the premises on them."""
+    places = np.array([premise.place for premise in premises])
+    nodes = Sums.picking(places, len(model.network.node_ids))
+    return Sums(nodes.matrix[:, len(model.static_head) + timeline.tanks.source])
+
+
+def _seconds_to_a_bound(
+    model: Model, timeline: Timeline, premises: list[Premise], values: Rows, inflow: PerTank
+) -> Int[Array, " batch"] | int:
+    """For at least so long no premise changes. Only a straight tank's level is foreseen."""
+    quantity, levels = premises[0].quantity, timeline.tanks.levels
+    if quantity not in ("HEAD", "FILLTIME", "DRAINTIME"):
+        return NEVER
+    if quantity != "HEAD" or len(levels.knots):
+        return 0
+    seconds_a_metre = computed_once(1 / (inflow * levels.slope[:, None]))
+    pace = summed(_tanks_of(model, timeline, premises), seconds_a_metre)
+    low, high = _bounds_of(premises)
+    seconds = jnp.full(values.shape, NEVER, jnp.float32)
+    for bound in (np.where(np.isfinite(low), low, high), np.where(np.isfinite(high), high, low)):
+        ahead = ((bound - values) * pace).astype(jnp.float32)
+        seconds = jnp.where((ahead >= 0) & (pace != 0) & (ahead < seconds), ahead, seconds)
+    return jnp.maximum(smallest(seconds).astype(jnp.int32) - 1, 0)
+
+
+def _seconds_to_a_moment(
+    timeline: Timeline,
+    premises: list[Premise],
+    before: Int[Array, " batch"],
+    seconds: Int[Array, " batch"],
+) -> Int[Array, " batch"]:
+    """For at least so long after a look, no premise on the time changes."""
+    moments = np.unique([premise.value for premise in premises]).astype(np.int32)
+    ahead = moments[:, None] - before[None]
+    if premises[0].quantity == "CLOCKTIME":
+        now = time_of_day(before, timeline.times.start_of_day)
+        ahead = np.append(moments, np.int32(0))[:, None] - now[None]  # midnight changes all
+        ahead += jnp.where(ahead <= 0, jnp.int32(_DAY), 0)
+    return jnp.maximum(smallest(jnp.where(ahead > 0, ahead, NEVER)) - seconds - 1, 0)
+
+
+def _bounds_of(premises: list[Premise]) -> Float[np.ndarray, "2 premises 1"]:
     """As in EPANET, the tolerance widens < and >, and narrows <= and >=."""
     bounds = {
         "=": (-1, 1), "<>": (-1, 1), "<": (-np.inf, 1), "<=": (-np.inf, -1), ">": (-1, np.inf),
         ">=": (1, np.inf),
     }  # fmt: skip
-    low, high = np.array(
-        [p.value + p.tolerance * np.array(bounds[p.relation]) for p in premises]
-    ).T[:, :, None]
+    each = [one.value + one.tolerance * np.array(bounds[one.relation]) for one in premises]
+    return np.array(each).T[:, :, None]
+
+
+def _compared(premises: list[Premise], actual: Rows) -> Bool[Array, "premises batch"]:
+    low, high = _bounds_of(premises)
     negated = np.array([premise.relation == "<>" for premise in premises])[:, None]
     return jnp.where(negated, (actual < low) | (actual > high), (actual >= low) & (actual <= high))
 

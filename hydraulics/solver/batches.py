@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from hydraulics.elements.friction import Coefficients, link_coefficients
+from hydraulics.elements.friction import Coefficients, link_coefficients, twin_flows
 from hydraulics.elements.plant import plant_of
 from hydraulics.errors import InputError, list_some
 from hydraulics.kernels.devices import (
@@ -117,8 +117,16 @@ def coefficients_in(precision: str, model: Model, built: Parameters) -> Coeffici
 def heads_and_flows(
     model: Model, links: Coefficients, solution: Solution, like: Array
 ) -> tuple[Float[Array, "junctions batch"], Float[Array, "links batch"]]:
-    """In the network's order, and in the type of `like`."""
+    """In the network's order, and in the type of `like`. Twins both get the flow of their row."""
     flow = solution.flow if links.shut is None else solution.flow * (1 - links.shut)
-    flow = jnp.where((model.row >= 0)[:, None], take(flow, model.row.clip(0)), 0)
+    flow = jnp.where((model.carrier >= 0)[:, None], take(flow, model.carrier.clip(0)), 0)
     head = column(model.static_head, like) - solution.drop.astype(like.dtype)
     return head, flow.astype(like.dtype)
+
+
+def twin_shares(model: Model, built: Parameters) -> Float[Array, "links batch"] | None:
+    """The share of its row's flow that each link carries, where some rows have twins."""
+    if (beside := twin_flows(model, built.diameter, built.roughness)) is None:
+        return None
+    ratio = take(beside, model.carrier.clip(0))
+    return jnp.where((model.row >= 0)[:, None], 1, ratio) / (1 + ratio)

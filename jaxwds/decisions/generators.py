@@ -28,6 +28,7 @@ class GeneratorDecision(PlantDecision):
     rated: tuple[float, ...]  # kW of each as drawn
 
     element = "generator"
+    is_standby = True
 
     def effects(self, network: Network) -> Iterator[Effect]:
         rows, count = self._rows(network), len(network.pumps)

@@ -83,6 +83,9 @@ class PipeDecision(Decision):
         together = capacity.reshape(-1, len(self.pipes), len(self.options)).sum(0)
         return together.min(0) ** (1 / _CAPACITY_EXPONENT)
 
+    def pairs(self) -> list[tuple[int, int]]:
+        return list(zip(self.pipes, self.parallels, strict=False))
+
     def sizes(self) -> set[float]:
         return {option.diameter for option in self.options} - {0}
 

@@ -34,6 +34,7 @@ class PumpDecision(PlantDecision):
     rated: float  # kW without a new pump
 
     element = "pump"
+    is_ordered = False
 
     def effects(self, network: Network) -> Iterator[Effect]:
         pump, pumps = pump_number(network, self.id), len(network.pumps)

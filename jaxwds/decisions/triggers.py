@@ -10,6 +10,7 @@ from hydraulics import Network
 from hydraulics.inp.clock import clock_text
 from hydraulics.inp.document import Document, Record, is_number, keyword_of
 from hydraulics.inp.drafts import Draft
+from hydraulics.inp.editing import set_statuses
 from hydraulics.inp.operating import read_operation
 from hydraulics.parameters import AS_DRAWN, Parameters
 from jaxwds.decisions import plant
@@ -161,7 +162,12 @@ def _with_levels(
             "RULES",
             ["THEN", "LINK", decision.id, "SETTING" if is_number(order) else "STATUS", "IS", order],
         )
-    return draft.finished()
+    # A rule does not start a closed pump at the speed that it already has.
+    banded = {decision.id for decision, _ in levels if decision.band}
+    pumps = {pump.id for pump in network.pumps}
+    statuses = {record.id: record.tokens[-1].upper() for record in document["STATUS"]}
+    closed = [link for link in statuses if link in banded & pumps and statuses[link] == "CLOSED"]
+    return set_statuses(draft.finished(), dict.fromkeys(closed, "0"))
 
 
 KIND = DecisionKind(("triggers",), TriggerDecision, read_triggers, build_triggers)

@@ -30,7 +30,8 @@ class _Ageing(Watch):
     age_from: float = static()
 
     def start(self, model: Model, choice: Choice) -> Notes:
-        return self.transport.fresh(choice.zeros(1)), Exposure(choice.zeros(), choice.zeros())
+        water = self.transport.fresh(choice.built, choice.dtype)
+        return water, Exposure(choice.zeros(), choice.zeros())
 
     def note(self, notes: Notes, step: Step) -> Notes:
         if (now := step.march) is None:

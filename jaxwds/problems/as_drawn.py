@@ -12,6 +12,7 @@ from hydraulics.inp.reading import build_network
 from hydraulics.network import ABSENT_BELOW, Network, State
 from hydraulics.parameters import Parameters
 from hydraulics.planning.timeline import most_switches
+from hydraulics.planning.twins import Pairs
 from hydraulics.simulation.day import Course, Extremes, Simulator, simulator_for
 from hydraulics.solver.batches import placeholders
 from hydraulics.solver.steady import solve_pipes
@@ -21,7 +22,8 @@ _FEW_STEPS, _MANY_STEPS = 500, 7  # in all, and for each regular step
 
 
 def simulator_of(problem: Problem, loading: Loading) -> Simulator:
-    return _simulator(loading, problem.absent, switches_as_drawn(problem))
+    pairs = problem.pairs_under(loading)
+    return _simulator(loading, problem.absent, switches_as_drawn(problem), pairs)
 
 
 @lru_cache(maxsize=8)
@@ -32,8 +34,9 @@ def drawn_day(problem: Problem, loading: Loading) -> Course | None:
     if drawn.operation is None or placeholders(network):
         return None
     absent = _absent(problem, network)
+    pairs = () if problem.tables.has_plant else problem.pairs_under(loading)
     for switches in (0.0, most_switches(network, drawn.hours)):
-        simulator = _simulator(drawn, absent, switches)
+        simulator = _simulator(drawn, absent, switches, pairs)
         course = simulator(Parameters.as_drawn(network), one_size=not switches)
         if course.steps[0] <= simulator.timeline.most_steps:
             break
@@ -76,7 +79,9 @@ def _absent(problem: Problem, network: Network) -> Bool[np.ndarray, "pipes n"]:
     return drawn if problem.tables.has_plant else np.hstack([problem.absent, drawn])
 
 
-def _simulator(loading: Loading, absent: Bool[np.ndarray, "pipes n"], switches: float) -> Simulator:
+def _simulator(
+    loading: Loading, absent: Bool[np.ndarray, "pipes n"], switches: float, pairs: Pairs
+) -> Simulator:
     assert loading.operation is not None
     return simulator_for(
         loading.network,
@@ -86,6 +91,7 @@ def _simulator(loading: Loading, absent: Bool[np.ndarray, "pipes n"], switches: 
         incident_from=loading.starts[0] if loading.starts else 0,
         switches=switches,
         age_from=loading.age_from,
+        pairs=pairs,
     )
 
 

@@ -30,14 +30,17 @@ BENCHMARKS = {
     "KL": ("Kang and Lansey's network", 935, 1274, 1274, 10),
     "ATM": ("Anytown Modified, a day's pumping", 19, 41, 72, 2),
     "ZYL": ("Van Zyl, a day's pumping", 13, 15, 72, 2),
+    "DTOWN": ("D-Town, the second Battle of the Water Networks", 399, 443, 553, 22),
 }
-WITHOUT_2014_FRONT = ("ZJ", "KL", "ATM", "ZYL")
+WITHOUT_2014_FRONT = ("ZJ", "KL", "ATM", "ZYL", "DTOWN")
 _GITHUB = "https://raw.githubusercontent.com/"
 _ELSEWHERE = {
     "ATM.inp": "michaelsouza/rs_JESSICA/0db206d81acdc29d0af99cbb0f78a6cfba3f4318/"
     "networks/any-town.inp",
     "ZYL.inp": "WaterFutures/WaterBenchmarkHub/2b92f79e41e37b07116df458d67c25d43f7bf9d2/"
     "docs/static/benchmarks/network-van_zyl_2004/van_zyl.inp",
+    "DTOWN.inp": "KIOS-Research/EPANET-Benchmarks/aaa7346607f080ecea7fae834944739b3385ba32/"
+    "exeter-benchmarks/D-Town%20Water%20Distribution%20Network%20BWN-II/d-town.inp",
 }
 ADDRESS = "https://raw.githubusercontent.com/MOEAFramework/RealWorldBenchmarks/a4cc6312326df91dc92205b1aeac5721f83e1d36/"
 _REMOTE_FOLDER = {".inp": "native/WDS/bin/", ".reference": "src/main/resources/pf/WDS/"}

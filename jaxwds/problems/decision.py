@@ -50,6 +50,8 @@ class Decision(ABC):
     options: tuple[Any, ...]
 
     is_smooth: ClassVar[bool] = False  # the relaxation has gradients between its options
+    is_ordered: ClassVar[bool] = True  # options that are near in the list act alike
+    is_standby: ClassVar[bool] = False  # it changes nothing but an incident
 
     @abstractmethod
     def costs(self, network: Network) -> Float[np.ndarray, " options"]:
@@ -101,6 +103,10 @@ class Decision(ABC):
     def bores(self, network: Network) -> Float[np.ndarray, " options"] | None:
         """If it sizes a passage, the one bore that carries as much as each option."""
         return None
+
+    def pairs(self) -> Sequence[tuple[int, int]]:
+        """Each pipe that it may double, with the one that would lie beside it."""
+        return ()
 
     def sizes(self) -> set[float]:
         """The bores of the new pipes that it may lay."""

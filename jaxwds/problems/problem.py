@@ -281,6 +281,12 @@ class Problem:
         """The pipes that some designs lack, and those that all do."""
         return np.array(self.absent.any(1)), np.array(self.absent.all(1))
 
+    def pairs_under(self, *loadings: Loading) -> tuple[tuple[int, int], ...]:
+        """The parallel pipes that the solver may take as one, since no limit tells them apart."""
+        if any(loading.limits_pipes for loading in loadings):
+            return ()
+        return tuple(pair for decision in self.decisions for pair in decision.pairs())
+
     @cached_property
     def as_drawn(self) -> Int[np.ndarray, " decisions"]:
         """The options that come nearest to the model as it is."""

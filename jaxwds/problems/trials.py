@@ -14,7 +14,10 @@ _STEPS_UP = (1, 2, 3)
 
 
 def trial_designs(problem: Problem) -> Int[np.ndarray, "n decisions"]:
-    """The model as drawn; with no pipe below each size; and with every pipe a few sizes up."""
+    """The model as drawn; with no pipe below each size; and with every pipe a few sizes up.
+
+    Then the same pipes with every generator, since a power cut may have no solution without.
+    """
     drawn = problem.as_drawn
     decision = np.arange(len(drawn))
     bore = np.array([_bores(problem, index) for index in range(len(drawn))])
@@ -33,6 +36,8 @@ def trial_designs(problem: Problem) -> Int[np.ndarray, "n decisions"]:
     for _ in _STEPS_UP:
         larger = narrowest_of_at_least(bore[decision, larger] * 1.01)
         designs.append(larger)
+    is_standby = np.array([choice.is_standby for choice in problem.decisions])
+    designs += [np.where(is_standby, problem.strongest, design) for design in designs]
     every = np.array([*designs, problem.strongest], problem.design_dtype)
     return every[np.sort(np.unique(every, axis=0, return_index=True)[1])]
 

@@ -99,6 +99,7 @@ def plan_family(problem: Problem, cases: Cases) -> Family:
         any_may_break=cases.kind == "outage",
         operation=operation,
         draws=draws,
+        pairs=() if cases.kind == "outage" else problem.pairs_under(loading),
     )
     if cases.kind == "fire":
         table = Events(cases.places.astype(np.int32), cases.flow)

@@ -49,7 +49,8 @@ class _Stacked(NamedTuple):
 def plan_hours(problem: Problem, loadings: Sequence[Loading]) -> list[Hour]:
     """Of loadings that have one network."""
     draws = np.any([loading.demand > 0 for loading in loadings], 0)
-    model = build_model(loadings[0].network, *problem.lacking, draws=draws)
+    pairs = problem.pairs_under(*loadings)
+    model = build_model(loadings[0].network, *problem.lacking, draws=draws, pairs=pairs)
     alike: dict[Any, dict[Loading, _Stacked]] = defaultdict(dict)
     for loading in loadings:
         flow = model.tree_flow(loading.demand)
@@ -77,7 +78,9 @@ def starting_as_drawn(problem: Problem, hour: Hour) -> Hour:
     if not all(state.converged[0] for state in states):
         return hour
     links = link_coefficients(model, built.diameter[:1].T, built.roughness[:1].T)
-    each = hour.each._replace(first_flow=np.array([state.flow[0, model.link] for state in states]))
+    each = hour.each._replace(
+        first_flow=model.flow_by_row(np.vstack([state.flow[0] for state in states]))
+    )
     return replace(hour, each=each, resistance_as_drawn=links.resistance[:, 0])
 
 

@@ -55,7 +55,7 @@ def representative_hours(
     failing = (found.least_level < asked.floor) | (found.last_level < asked.last)
     best = np.where(found.converged, failing.sum(1), np.inf).argmin()
     day = jax.tree.map(lambda part: np.nan_to_num(part[best]), runs.reports)
-    flow = day.flow.take(model.link, 1, mode="clip")
+    flow = model.flow_by_row(day.flow)
     inflow = flow[:, : len(model.fittings)] @ timeline.tanks.inflow.matrix.T
     supplied = (flow @ timeline.source_outflow.matrix.T).sum(1, keepdims=True)
     assert loading.operation is not None
