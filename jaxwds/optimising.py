@@ -33,6 +33,7 @@ from jaxwds.running.search import Search
 from jaxwds.scoring.evaluation import evaluate
 from jaxwds.scoring.extremes import Breach, breaches_of, case_breaches_of, extremes_of
 from jaxwds.search.settings import SettingChanges, Settings
+from jaxwds.verification.auditing import audit
 from jaxwds.verification.confirmation import confirmed_front, with_the_week
 
 _MOST_BREACHES = 10
@@ -167,7 +168,7 @@ def _search(
     with jax.enable_x64(True):
         # An enumeration has let go of the designs that a failing one beat, so it starts again.
         saved = None if is_stale and settings.exhaustive else saved
-        search = Search(problem, settings, saved)
+        search = Search(problem, settings, saved, audit)
         ranks_by_first_day = bool(search.scorer.whole_periods)
         if saved and (is_stale or ranks_by_first_day != record.get("ranks_by_first_day", False)):
             search.score_again()

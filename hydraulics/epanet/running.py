@@ -26,7 +26,7 @@ _DIAMETER, _ROUGHNESS, _FIRST_STATUS, _FLOW, _POWER, _PUMP_STATE = 0, 2, 4, 8, 1
 _QUALITY, _AGE, _SWITCHED_OFF = 12, 2, 2
 _DURATION, _STEP, _PATTERN_START = 0, 1, 4
 _CONTROL_COUNT, _RULE_COUNT, _CHECK_VALVE, _RESET_FLOWS = 5, 6, 0, 10
-_NODE_COUNT, _FIRST_QUALITY = 0, 4
+_NODE_COUNT, _FIRST_QUALITY, _SAVE = 0, 4, 1
 _UNSOLVED = (1, 110)
 _TRIALS, _ACCURACY, _HEAD_ERROR, _IF_UNBALANCED = 0, 1, 5, 14
 # Accuracy and head error. Where closed links keep EPANET from one, the next is tried.
@@ -55,7 +55,9 @@ class Steps(NamedTuple):
 class Session:
     """Changes apply to the next `instant` or `day`. Nodes and links are the network's indices."""
 
-    def __init__(self, project: Project, network: Network, is_tight: bool) -> None:
+    def __init__(
+        self, project: Project, network: Network, is_tight: bool, follows_age: bool
+    ) -> None:
         self._project, self._network = project, network
         self._nodes = project.indices("node", _as_bytes(network.document, network.node_ids))
         self._links = project.indices("link", _as_bytes(network.document, network.link_ids))
@@ -74,7 +76,7 @@ class Session:
         self._states = project.reader("getlinkvalue", pumps, _PUMP_STATE)
         self._has_pump = np.array(pumps, int) > 0
         self._ages = project.reader("getnodevalue", self._nodes[: len(network.demand)], _QUALITY)
-        self._follows_age = False
+        self._follows_age = follows_age
         self._step = project.get(c_long, "gettimeparam", _STEP)
         self._pattern_start = project.get(c_long, "gettimeparam", _PATTERN_START)
         project.call("setstatusreport", 0)
@@ -84,14 +86,6 @@ class Session:
         if is_tight or project.get(c_double, "getoption", _IF_UNBALANCED) < 0:
             project.call("setoption", _IF_UNBALANCED, 0.0)  # go on
         project.call("openH")
-
-    def follow_age(self) -> None:
-        """Have runs work out the water's age too, from zero everywhere."""
-        self._project.call("setqualtype", _AGE, b"", b"", b"")
-        for node in range(1, self._project.get(c_int, "getcount", _NODE_COUNT) + 1):
-            self._project.call("setnodevalue", node, _FIRST_QUALITY, 0.0)
-        self._project.call("openQ")
-        self._follows_age = True
 
     def set_levels(self, levels: Mapping[int, float]) -> None:
         """By source."""
@@ -152,26 +146,41 @@ class Session:
         """The file from time zero to its duration. Gives the steps from `since` seconds on."""
         marched = self._march(self._project.get(c_long, "gettimeparam", _DURATION))
         steps = [self._read(*solved, heads_only) for solved in marched if solved[0] >= since]
-        return self._steps(steps)
+        found = self._steps(steps)
+        return found._replace(age=self._ages_at(found.time)) if self._follows_age else found
+
+    def _ages_at(self, times: Int[np.ndarray, " steps"]) -> Float[np.ndarray, "steps junctions"]:
+        """From zero everywhere, on the saved flows of the last run.
+
+        Step by step beside the hydraulics, EPANET would close a link a step before its rule does.
+        """
+        project = self._project
+        ages: dict[int, np.ndarray] = {}
+        project.call("closeH")
+        project.call("setqualtype", _AGE, b"", b"", b"")
+        for node in range(1, project.get(c_int, "getcount", _NODE_COUNT) + 1):
+            project.call("setnodevalue", node, _FIRST_QUALITY, 0.0)
+        project.call("openQ")
+        project.call("initQ", 0)
+        while not ages or project.get(c_long, "nextQ") > 0:
+            time = project.get(c_long, "runQ")
+            ages[time] = self._ages()
+        return np.array([ages[time] for time in times.tolist()])
 
     def _march(self, seconds: int, *, hold_tanks: bool = False) -> Iterator[tuple[int, bool]]:
         project = self._project
         project.call("settimeparam", _DURATION, c_long(seconds))
         project.call("settimeparam", _PATTERN_START, c_long(self._pattern_start))
-        project.call("initH", _RESET_FLOWS)
-        if self._follows_age:
-            project.call("initQ", 0)
+        project.call("initH", _RESET_FLOWS + _SAVE * self._follows_age)
         while True:
             time, converged = self._solve()
-            if self._follows_age:
-                project.get(c_long, "runQ")
             yield time, converged
             if time >= seconds:
+                if self._follows_age:
+                    project.get(c_long, "nextH")  # which saves the last step
                 return
             project.call("settimeparam", _STEP, c_long(min(self._step, seconds - time)))
             project.get(c_long, "nextH")
-            if self._follows_age:
-                project.get(c_long, "nextQ")
             if hold_tanks:
                 self.set_levels(self._levels)
 
@@ -191,7 +200,7 @@ class Session:
         flows = np.zeros(len(self._links)) if heads_only else self._flows()
         demands = self._network.demand if heads_only else self._demands()
         running = (self._states() != _SWITCHED_OFF) & self._has_pump
-        age = self._ages() if self._follows_age else 0 * self._network.demand
+        age = 0 * self._network.demand
         return time, self._heads(), flows, demands, converged, self._powers(), running, age
 
     def _steps(self, readings: list[tuple]) -> Steps:
@@ -218,16 +227,20 @@ def session_for(
     version: str | None = None,
     *,
     is_tight: bool = True,
+    follows_age: bool = False,
 ) -> Iterator[Session]:
     """Open the network's own file, or another with the same nodes, such as an exported design.
 
     Unless it `is_tight`, EPANET converges only as far as the file's own options ask.
+    If it `follows_age`, the session is for one `run`, which also gives the water's age.
     """
     document = network.document
     content = for_epanet(document) if content is None else content
-    with opened(content, version or network.epanet, document.name) as project:
+    with opened(
+        content, version or network.epanet, document.name, saves_flows=follows_age
+    ) as project:
         try:
-            yield Session(project, network, is_tight)
+            yield Session(project, network, is_tight, follows_age)
         finally:
             project.attempt("closeQ")
             project.attempt("closeH")

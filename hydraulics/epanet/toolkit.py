@@ -29,6 +29,7 @@ _CANNOT_SOLVE = 110
 _LONGEST_WORD = 150  # bytes
 _LINE = re.compile(rb"[^\n]{1,1023}")  # EPANET takes the rest of a longer one as a new line
 _LONG_LINE = re.compile(rb"^[^\n]{%d}" % _LONGEST_WORD, re.MULTILINE)
+_END = re.compile(rb"^\s*\[END\]", re.MULTILINE | re.IGNORECASE)
 _WORD = re.compile(rb'"[^"]*|\S+')
 _FREE_TEXT = (b"[TITL", b"[LABE", b"[BACK", b"[TAGS")
 _FILE_NAMES = (b"MAP", b"HYDRAULICS", b"FILE")
@@ -103,11 +104,17 @@ class Project:
 
 
 @contextmanager
-def opened(content: bytes, version: str, name: str) -> Iterator[Project]:
+def opened(
+    content: bytes, version: str, name: str, *, saves_flows: bool = False
+) -> Iterator[Project]:
+    """With `saves_flows`, a run's hydraulics can be kept for its water quality."""
     _check_words(content, name)
     with tempfile.TemporaryDirectory() as folder:
         model = Path(folder, "model.inp")
         report = Path(folder, "model.rpt")
+        if saves_flows:  # by default EPANET would keep them in the current folder
+            option = b'\n[OPTIONS]\nHYDRAULICS SAVE "%s.hyd"\n' % _c_path(report)
+            content = _END.split(content)[0] + option
         model.write_bytes(content)
         report.touch()
         project = Project(_library(version), name)

@@ -1,7 +1,7 @@
 """Rule-based controls, which EPANET looks at several times within each hydraulic step."""
 
 from itertools import groupby
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -71,7 +71,7 @@ def walk(
         if rules.raised is not None and name == "HEAD":
             first = [premise.quantity for premise in rules.premises].index(name)
             since -= rules.raised[first : first + len(premises)]
-        return standing[name] + since
+        return cast(Rows, standing[name]) + since
 
     def look_again(old: _Walk) -> _Walk:
         before = time + old.elapsed
@@ -183,7 +183,7 @@ def _seconds_to_a_bound(
     low, high = _bounds_of(premises)
     seconds = jnp.full(values.shape, NEVER, jnp.float32)
     for bound in (np.where(np.isfinite(low), low, high), np.where(np.isfinite(high), high, low)):
-        ahead = ((bound - values) * pace).astype(jnp.float32)
+        ahead = ((jnp.asarray(bound) - values) * pace).astype(jnp.float32)
         seconds = jnp.where((ahead >= 0) & (pace != 0) & (ahead < seconds), ahead, seconds)
     return jnp.maximum(smallest(seconds).astype(jnp.int32) - 1, 0)
 

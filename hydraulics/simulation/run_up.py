@@ -12,7 +12,7 @@ from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
 from hydraulics.elements.friction import Coefficients
-from hydraulics.elements.tanks import NEVER
+from hydraulics.elements.tanks import NEVER, PerTank
 from hydraulics.kernels.devices import computed_once
 from hydraulics.kernels.rows import gather
 from hydraulics.planning.fittings import Commands
@@ -40,7 +40,7 @@ def arrivals_at(
         rests = (march.time >= moment) | ~march.converged
         march = march._replace(ended=rests, newton=march.newton._replace(converged=rests))
         march = march_until(model, timeline, links, span, march, NEVER, has_arrived, None)[0]
-        return march, _packed(timeline, march)
+        return march, _packed(timeline, march.converged, march.volume, march.newton.commands)
 
     start = set_out(model, timeline, links, span)
     return lax.scan(march_on, start, jnp.asarray(np.array(moments, np.int32)))[1]
@@ -65,8 +65,26 @@ def departure_from(
     return Departure(time, volume, Commands(closed, setting)), arrival[0] > 0
 
 
-def _packed(timeline: Timeline, march: March) -> Arrivals:
-    parts = [march.converged[None], march.volume]
+def with_arrival(
+    timeline: Timeline,
+    moments: Sequence[int],
+    table: Float[Array, "batch moments values"],
+    now: Instant,
+) -> Float[Array, "batch moments values"]:
+    """Note the arrivals of another march that passes the moments, which are evenly spaced."""
+    spacing = jnp.int32(moments[1] - moments[0] if len(moments) > 1 else NEVER)
+    since = now.time - np.int32(moments[0])
+    is_there = now.due & (since >= 0) & (lax.rem(since, spacing) == 0)
+    moment = computed_once(jnp.where(is_there, lax.div(since, spacing), len(moments)))
+    arrival = _packed(timeline, now.solution.converged, now.volume, now.solution.last.commands)
+    lanes = np.arange(len(table), dtype=np.int32)
+    return table.at[lanes, moment].set(computed_once(arrival.T), mode="drop")
+
+
+def _packed(
+    timeline: Timeline, converged: Bool[Array, " batch"], volume: PerTank, commands: Commands
+) -> Arrivals:
+    parts = [converged[None], volume]
     if len(timeline.commanded):
-        parts += [gather(part, timeline.commanded) for part in march.newton.commands]
+        parts += [gather(part, timeline.commanded) for part in commands]
     return jnp.concatenate(computed_once([part.astype(jnp.float64) for part in parts]))

@@ -29,6 +29,7 @@ class GeneratorDecision(PlantDecision):
 
     element = "generator"
     is_standby = True
+    is_safeguard = True
 
     def effects(self, network: Network) -> Iterator[Effect]:
         rows, count = self._rows(network), len(network.pumps)

@@ -35,6 +35,7 @@ class PumpDecision(PlantDecision):
 
     element = "pump"
     is_ordered = False
+    is_safeguard = True
 
     def effects(self, network: Network) -> Iterator[Effect]:
         pump, pumps = pump_number(network, self.id), len(network.pumps)
@@ -55,7 +56,13 @@ class PumpDecision(PlantDecision):
         yield Effect("rated_power", [pump], np.array(powers), pumps)
 
     def strongest(self, network: Network) -> int:
-        return len(self.options) - 1
+        """A second pump most like the first. The largest would starve the station's inlet."""
+        own = self.beside and network.pumps[pump_number(network, self.beside)].curve
+        if not own:
+            return len(self.options) - 1 if self.beside else self.drawn
+        curves = [option.value.curve for option in self.options[1:]]
+        reach = np.log([np.max(curve, 0) for curve in (own, *curves)])
+        return 1 + int(np.abs(reach[1:] - reach[0]).sum(1).argmin())
 
 
 def pump_number(network: Network, name: str) -> int:

@@ -1,10 +1,12 @@
 """The tank levels at which a link is switched on and off, also by time of day: [[triggers]]."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
+from jaxtyping import Float
 
 from hydraulics import Network
 from hydraulics.inp.clock import clock_text
@@ -20,6 +22,7 @@ from jaxwds.problems.problem import Problem
 from jaxwds.problems.tables import Source, Table
 
 _LEVELS, _TANK, _SIDE, _LEVEL = 20, 5, 6, 7  # options by default; columns of a control
+_NEARLY_FULL = (0.72, 0.93)  # of a tank's range: a lower trigger, and an upper one
 _MARK = 1e-7  # of a level, to tell the triggers of a problem's model apart
 
 Band = tuple[float, float]  # hours of the clock
@@ -34,12 +37,42 @@ class TriggerDecision(PlantDecision):
     mark: float  # the level that stands for it in the problem's model
 
     element = "control"
+    is_safeguard = True
 
     def effects(self, network: Network) -> Iterator[Effect]:
-        triggers = read_operation(network.document).level_triggers
-        levels = np.array([one.value - tank.elevation for one, tank in triggers])
+        levels = _trigger_levels(network)
         rows = np.flatnonzero(np.abs(levels - self.mark) < _MARK / 4).tolist()
-        yield Effect("trigger", rows, self.values(AS_DRAWN).repeat(len(rows), 0), len(triggers))
+        yield Effect("trigger", rows, self.values(AS_DRAWN).repeat(len(rows), 0), len(levels))
+
+    def strongest(self, network: Network) -> int:
+        """It keeps the tank nearly full."""
+        levels = [option.value for option in self.options]
+        tank = network.tanks[network.tank_ids.index(self.control[_TANK])]
+        share = _NEARLY_FULL[self.control[_SIDE].upper() == "ABOVE"]
+        return plant.nearest(levels, tank.lowest + share * (tank.highest - tank.lowest))
+
+    def kin(self) -> list[Hashable]:
+        tank, side = self.control[_TANK], self.control[_SIDE].upper()
+        return [
+            (tank, self.band),
+            (tank, self.band, side),
+            ("link", self.id, self.band),
+            ("link", self.id),
+        ]
+
+    def lies_below(self, other: "TriggerDecision") -> bool:
+        """Whether the two switch one link at the two ends of one range of levels."""
+        is_alike = (self.id, self.band) == (other.id, other.band)
+        is_alike &= self.control[_TANK] == other.control[_TANK]
+        sides = self.control[_SIDE].upper(), other.control[_SIDE].upper()
+        is_lower = self.options[self.drawn].value < other.options[other.drawn].value
+        return is_alike and sides == ("BELOW", "ABOVE") and is_lower
+
+
+@lru_cache(maxsize=8)
+def _trigger_levels(network: Network) -> Float[np.ndarray, " triggers"]:
+    triggers = read_operation(network.document).level_triggers
+    return np.array([one.value - tank.elevation for one, tank in triggers])
 
 
 def read_triggers(source: Source, document: Document) -> Offer:

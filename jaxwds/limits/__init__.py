@@ -1,6 +1,7 @@
 """Every kind of limit. That on the pressure comes first."""
 
 from jaxwds.limits.age import MaxMeanAge
+from jaxwds.limits.deadband import Deadband
 from jaxwds.limits.gradient import MaxGradient
 from jaxwds.limits.pressure import Pressure
 from jaxwds.limits.starts import MaxStarts
@@ -18,4 +19,5 @@ LIMITS: tuple[type[Limit], ...] = (
     Storage,
     MaxStarts,
     MaxMeanAge,
+    Deadband,
 )

@@ -1,7 +1,7 @@
 """The mean age of the water that customers draw through a period."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,10 +17,13 @@ from hydraulics.simulation.age import (
 )
 from jaxwds.problems.choice import Choice
 from jaxwds.problems.limit import Limit, LimitSource, Margin, Margins, Observed, Watch
+from jaxwds.problems.metric import Meter
 from jaxwds.problems.observing import PerDesign, Step, observer, static
 from jaxwds.problems.problem import Loading, Problem
 
 Notes = tuple[Water, Exposure]
+
+_SMEARED = 0.75  # of its age, to which smearing may lower a slug of old water
 
 
 @observer
@@ -46,6 +49,23 @@ class _Ageing(Watch):
 
     def for_first_day(self) -> Watch:
         return _Unwatched()
+
+    def as_gauge(self) -> Meter:
+        return _AgeGauge(replace(self, age_from=_SMEARED * self.age_from))
+
+
+@observer
+class _AgeGauge(Meter):
+    watch: _Ageing
+
+    def start(self, model: Model, choice: Choice) -> Notes:
+        return self.watch.start(model, choice)
+
+    def note(self, notes: Notes, step: Step) -> Notes:
+        return self.watch.note(notes, step)
+
+    def reading(self, notes: Notes, violation: PerDesign) -> PerDesign:
+        return notes[1].mean_age
 
 
 @observer
@@ -75,6 +95,9 @@ class MaxMeanAge(Limit):
         spare = self.most - np.asarray(observed.extremes.mean_age)[:, None]
         words = "the", ("customers",), "mean water age"
         return {"max_mean_age": Margin(spare, *words, False, np.array([self.most]), ("h", 1.0))}
+
+    def strain(self, margins: Margins) -> float:
+        return 1 - float(margins["max_mean_age"].spare[0, 0]) / self.most
 
     def statement(self, problem: Problem, loading: Loading) -> str:
         counted = f", where water under {self.age_from:g} hours counts as fresh" * bool(

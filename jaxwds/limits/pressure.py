@@ -129,7 +129,7 @@ def read_pressure_bounds(
     source: LimitSource, demand: Float[np.ndarray, " junctions"]
 ) -> dict[str, Any]:
     """The fields of `Loading` that bound the pressure."""
-    block, limits, network, units = source
+    block, limits, network, units, _ = source
     unit = units.si("pressure")
     least = np.full(len(demand), np.nan)
     most = np.full(len(demand), np.inf)

@@ -1,7 +1,7 @@
 """What a kind of decision provides. `jaxwds.decisions` lists the kinds."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
@@ -52,6 +52,7 @@ class Decision(ABC):
     is_smooth: ClassVar[bool] = False  # the relaxation has gradients between its options
     is_ordered: ClassVar[bool] = True  # options that are near in the list act alike
     is_standby: ClassVar[bool] = False  # it changes nothing but an incident
+    is_safeguard: ClassVar[bool] = False  # its strongest option is worth a trial with any pipes
 
     @abstractmethod
     def costs(self, network: Network) -> Float[np.ndarray, " options"]:
@@ -106,6 +107,10 @@ class Decision(ABC):
 
     def pairs(self) -> Sequence[tuple[int, int]]:
         """Each pipe that it may double, with the one that would lie beside it."""
+        return ()
+
+    def kin(self) -> Sequence[Hashable]:
+        """Decisions that share one of these keys may have to move together to gain anything."""
         return ()
 
     def sizes(self) -> set[float]:

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 from jax import Array
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 from hydraulics import Network
 from hydraulics.parameters import Parameters
 from hydraulics.simulation.day import Extremes
+from jaxwds.problems.metric import Meter
 from jaxwds.problems.observing import Observer, PerDesign, Step
 from jaxwds.problems.tables import Table, has_cases
 from jaxwds.problems.units import ProblemUnits
@@ -30,6 +31,7 @@ class LimitSource(NamedTuple):
     general: Table
     network: Network
     units: ProblemUnits
+    root: Table  # the whole problem file
 
     @property
     def has_cases(self) -> bool:
@@ -90,6 +92,13 @@ class Watch(Observer):
         """What the limit on a long period implies for its first 24 hours."""
         return self
 
+    def as_gauge(self) -> Meter | None:
+        """For a limit that is slow to watch and only near EPANET's: a figure that rises with it.
+
+        Tuning reads that in its place while the limit binds, and learns from EPANET what to allow.
+        """
+        return None
+
 
 class Limit(ABC):
     """The bounds of one kind under one loading."""
@@ -114,6 +123,19 @@ class Limit(ABC):
     @abstractmethod
     def statement(self, problem: "Problem", loading: "Loading") -> str:
         """In words, for the report."""
+
+    def strain(self, margins: Margins) -> float:
+        """If its watch has a gauge: the share of what it allows that one design takes."""
+        return 0.0
+
+    def mended(
+        self,
+        problem: "Problem",
+        designs: Int[np.ndarray, "n decisions"],
+        parent: Int[np.ndarray, " decisions"],
+    ) -> Int[np.ndarray, "n decisions"]:
+        """Children of a design, put right where that takes no solve."""
+        return designs
 
     def identity(self) -> list[str]:
         """What it adds to the problem's fingerprint."""

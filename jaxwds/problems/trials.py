@@ -16,7 +16,7 @@ _STEPS_UP = (1, 2, 3)
 def trial_designs(problem: Problem) -> Int[np.ndarray, "n decisions"]:
     """The model as drawn; with no pipe below each size; and with every pipe a few sizes up.
 
-    Then the same pipes with every generator, since a power cut may have no solution without.
+    Then the same pipes with every generator, a second pump beside each, and the tanks kept full.
     """
     drawn = problem.as_drawn
     decision = np.arange(len(drawn))
@@ -36,8 +36,8 @@ def trial_designs(problem: Problem) -> Int[np.ndarray, "n decisions"]:
     for _ in _STEPS_UP:
         larger = narrowest_of_at_least(bore[decision, larger] * 1.01)
         designs.append(larger)
-    is_standby = np.array([choice.is_standby for choice in problem.decisions])
-    designs += [np.where(is_standby, problem.strongest, design) for design in designs]
+    is_safeguard = np.array([choice.is_safeguard for choice in problem.decisions])
+    designs += [np.where(is_safeguard, problem.strongest, design) for design in designs]
     every = np.array([*designs, problem.strongest], problem.design_dtype)
     return every[np.sort(np.unique(every, axis=0, return_index=True)[1])]
 

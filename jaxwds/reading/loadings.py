@@ -38,7 +38,7 @@ def read_loadings(
     """Each block with its loading. The `further` blocks come last."""
     limit_keys = [key for kind in LIMITS for key in kind.keys]
     of_a_loading = [key for kind in LIMITS for key in kind.loading_keys]
-    limits = root.table("limits").allow(*limit_keys)
+    root.table("limits").allow(*limit_keys)
     blocks = root.tables("loadings") or [Table({"name": "base"}, root.file)]
     for block in blocks:
         block.allow(*_LOADING_KEYS, *of_a_loading, *limit_keys)
@@ -46,7 +46,7 @@ def read_loadings(
         blocks.insert(0, Table({"name": "base"}, root.file))  # for the resilience
     day = next((block for block in blocks if "hours" in block), None)
     return [
-        (block, _loading(f"loading {number}", block, limits, day, network_at, units))
+        (block, _loading(f"loading {number}", block, root, day, network_at, units))
         for number, block in enumerate(blocks + further, 1)
     ]
 
@@ -54,7 +54,7 @@ def read_loadings(
 def _loading(
     name: str,
     block: Table,
-    limits: Table,
+    root: Table,
     day: Table | None,
     network_at: Callable[[float], Network],
     units: ProblemUnits,
@@ -70,7 +70,7 @@ def _loading(
     operation = _operation(network, changes, timing, block)
     demand = _demand(network, operation, changes, timing)
     _check_demand(block, network, demand, timing)
-    source = LimitSource(block, limits, network, units)
+    source = LimitSource(block, root.table("limits"), network, units, root)
     return Loading(
         name=block.text("name", name),
         network=network,

@@ -22,6 +22,8 @@ MOST_ENUMERATED = 10**11
 _MOST_MEDIUM_DECISIONS = 50
 _MOST_SWARM_VARIABLES = 5 * 10**8
 _MOST_DEFAULT_WORK = 4e11  # about ten minutes of two cores
+_MOST_TUNING_WORK = 7e11  # likewise
+_FEWEST_TO_EVOLVE = 2000  # evaluations for each decision
 
 _TINY_WORK = 5e9  # a few seconds
 _FURTHER_STAGES = ("gradient", "islands", "variation")
@@ -76,12 +78,18 @@ def settings_for(problem: Problem, changes: Mapping[str, Any]) -> Settings:
         preset |= dict.fromkeys(_FURTHER_STAGES, True)
         preset |= {"exchange": True, "draws": "variable", "evaluations": default_budget(problem)}
         preset["exhaustive"] = given.keys() <= _SILENT_ON_METHOD and _is_tiny(problem)
+        preset["tuning"] = not given.keys() & {*_FURTHER_STAGES, "exchange"} and _needs_tuning(
+            problem
+        )
     if given.get("mutation") == "constant":
         preset["mutation_probability"] = 0.02
     chosen = preset | given
     if chosen.get("exhaustive"):
-        chosen |= dict.fromkeys(_FURTHER_STAGES, False)
+        chosen |= dict.fromkeys((*_FURTHER_STAGES, "tuning"), False)
         chosen["evaluations"] = _enumerable(problem, given)
+    elif chosen.get("tuning"):
+        chosen |= dict.fromkeys((*_FURTHER_STAGES, "exchange"), False)
+        chosen["evaluations"] = given.get("evaluations", _tuning_budget(problem))
     elif any(chosen.get(stage) for stage in _FURTHER_STAGES):
         chosen.setdefault("evaluations", default_budget(problem))
     if "exchange" not in given and not any(chosen.get(stage) for stage in _FURTHER_STAGES):
@@ -152,6 +160,17 @@ def default_budget(problem: Problem) -> int:
     return int(float(f"{budget:.2g}"))
 
 
+def _needs_tuning(problem: Problem) -> bool:
+    """Gradients do not move plant, and evolution needs many more runs than a large model allows."""
+    is_slow = default_budget(problem) < _FEWEST_TO_EVOLVE * len(problem.decisions)
+    return is_slow and problem.tables.has_plant and problem.aim not in problem.surveys
+
+
+def _tuning_budget(problem: Problem) -> int:
+    budget = _MOST_TUNING_WORK / scorer_for(problem, "float32").work_alone
+    return int(float(f"{min(budget, _FEWEST_TO_EVOLVE * len(problem.decisions)):.2g}"))
+
+
 def _enumerable(problem: Problem, given: Mapping[str, Any]) -> int:
     count = design_count(problem)
     if count > MOST_ENUMERATED:
@@ -174,6 +193,8 @@ def _consistent(settings: Settings, problem: Problem) -> Settings:
         )
     elif settings.exchange and settings.swarm_only:
         fault = "'exchange' starts from what 'gradient', 'islands' or 'variation' find"
+    elif settings.tuning and problem.aim in problem.surveys:
+        fault = f"'tuning' cannot follow the objective {problem.objective}"
     elif settings.local_search_switch < settings.local_search_start:
         fault = (
             f"'local_search_switch' ({settings.local_search_switch}) is below "

@@ -30,14 +30,13 @@ from jaxwds.running.working_sets import (
 )
 from jaxwds.scoring.queue import kernel_for
 from jaxwds.scoring.scorer import Rating
-from jaxwds.scoring.searching import usual_operating_cost
 from jaxwds.scoring.sifting import surveyed_benefits
 from jaxwds.search.archive import WAITING_ROOM, Archive, capacity_for, empty_archive, enlarged
 from jaxwds.search.pool import entries_of, join, non_dominated, pick, refilled
 from jaxwds.search.randomness import keys_for
 from jaxwds.search.requests import Designs, Request
 from jaxwds.search.settings import Settings
-from jaxwds.search.stage import UNLIMITED, Outset, Phase, Setup, Stage, Tally
+from jaxwds.search.stage import UNLIMITED, Audit, Outset, Phase, Setup, Stage, Tally
 from jaxwds.search.stages import STAGES
 from jaxwds.search.stages.swarm import flight_in
 
@@ -51,13 +50,18 @@ class Search:
     """Where the blocks end has no effect on the result. Call it with float64 enabled."""
 
     def __init__(
-        self, problem: Problem, settings: Settings, saved: Checkpoint | None = None
+        self,
+        problem: Problem,
+        settings: Settings,
+        saved: Checkpoint | None = None,
+        audit: Audit | None = None,
     ) -> None:
+        self._audit = audit
         ordered, self._original_option = in_search_order(problem)
         self.setup = Setup(ordered, settings)
         self.cluster = Cluster(settings.runs)
         self.scorer = self.setup.scorer
-        usual_operating_cost(ordered)  # before anything that needs it is traced
+        _ = self.setup.operating_cost  # before anything that needs it is traced
         each = max(self.setup.width, settings.particles) * self.cluster.per_device
         self._kernels = {
             device: kernel_for(self.scorer, device, each) for device in self.cluster.devices
@@ -107,7 +111,7 @@ class Search:
         """The shapes of each planned stage, from starting it on trial."""
         plenty = np.full(self.cluster.runs, UNLIMITED // self.cluster.runs)
         planned = {phase.stage: phase for phase in self.position.phases}
-        for name in ("local_search", "exchange", "climb"):  # they need what other stages find
+        for name in ("local_search", "exchange", "climb", "tuning"):  # they start on the host
             planned.pop(name, None)
         for name, phase in planned.items():
             state = STAGES[name].start(self._outset(phase, plenty, None, [])).state
@@ -122,7 +126,9 @@ class Search:
         """By about so many, but by at least a step and no further than the end of a phase."""
         position = self.position
         while position.phases and not position.steps_left:
-            self._start(position.phases.pop(0))
+            self._start(phase := position.phases.pop(0))
+            if STAGES[phase.stage].ask is None:  # starting was all its work
+                return
         if not position.steps_left:
             return
         assert position.phase is not None
@@ -242,7 +248,7 @@ class Search:
         if begun.spent:
             self._charge(phase.stage, spent := _evenly(begun.spent, settings.runs))
             allowance = np.maximum(allowance - spent, 0)
-        if begun.state is None or not allowance.any():
+        if begun.state is None or (begun.steps and not allowance.any()):
             return
         keys = keys_for(settings.seed, (position.started,), settings.runs)
         tally = Tally(keys, np.zeros(settings.runs, np.int64), allowance)
@@ -252,7 +258,7 @@ class Search:
 
     def _screen(self) -> Added:
         position, scorer = self.position, self.scorer
-        if not is_due(scorer, position.binding, position.evaluations):
+        if self.setup.settings.tuning or not is_due(scorer, position.binding, position.evaluations):
             return []
         position.binding.screened_at = position.evaluations
         archive = self.cluster.gather(self.live.archive)
@@ -270,6 +276,7 @@ class Search:
         return Outset(
             self.setup, phase, self.position.started, allowance, self.seeds, self.position.history,
             self.cluster, self.live.archive, before, partial(rechecked_seeds, self.scorer, added),
+            self._audit,
         )  # fmt: skip
 
     def _allowance_until(self, end: int) -> Int[np.ndarray, " runs"]:

@@ -141,6 +141,7 @@ def fused_steps(kernel: Kernel, stage: Stage[Any], setup: Setup, live: Live, cou
 def ask(
     stage: Stage[Any], setup: Setup, state: Any, archive: Archive, tally: Tally
 ) -> tuple[Any, Request, Tally]:
+    assert stage.ask is not None
     state, request = stage.ask(setup, state, archive, tally)
     request, spent = request.paid_from(tally.allowance)
     return state, request, Tally(tally.key, tally.step + 1, tally.allowance - spent)

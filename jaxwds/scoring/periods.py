@@ -1,7 +1,8 @@
 """Score a loading that takes a run from time zero, in memory that does not grow with its steps."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax.numpy as jnp
 from jax import Array
@@ -17,7 +18,10 @@ from jaxwds.problems.observing import PerDesign, Step
 from jaxwds.problems.problem import Loading, Problem
 from jaxwds.scoring.judges import Judges, Notes, Outcome
 
+Records = TypeVar("Records")
+
 _PATIENCE = 2  # times the usual steps
+_HOUR_NOT_RUN = 300  # counts as a step with so much violation
 _COLD_SOLVES_IN_A_STEP = 1.2
 _SWITCHES_IN_A_DAY = 4  # for each tank
 _SLOWEST_LANE = 4  # of a chunk, in times the switching of the model as drawn
@@ -31,6 +35,8 @@ class Period:
     timeline: Timeline
     span: Span  # the part of the timeline that is scored
     judges: Judges
+    # Every step adds to the violation, so that mending any one shows, and not only the worst.
+    sums_steps: bool = False
 
     @property
     def solves(self) -> float:
@@ -61,6 +67,7 @@ class _Run(NamedTuple):
     notes: Notes
     worst: PerDesign  # the violation at the worst step
     hours_left: PerDesign
+    summed: PerDesign | None  # over the steps, times their hours
 
 
 def solves_in(timeline: Timeline, seconds: int) -> float:
@@ -95,29 +102,47 @@ def score_period(
     A design's run ends early once a limit is hopeless, a step has no solution, or its violation is
     more than is `tolerated`.
     """
+    return score_and_record(period, choice, tolerated, lambda nothing, _: nothing, None)[0]
+
+
+def score_and_record(
+    period: Period,
+    choice: Choice,
+    tolerated: Float[Array, " batch"] | None,
+    record: Callable[[Records, Instant], Records],
+    records: Records,
+) -> tuple[Outcome, Records]:
+    """`score_period`, with `record` called at every instant."""
     model, timeline, span, judges = period.model, period.timeline, period.span, period.judges
     links = choice.links(model)
 
-    def note(old: _Run, now: Instant) -> tuple[_Run, Array]:
-        step = step_at(model, choice.built, now)._replace(plant=links.plant)
+    def note(noted: tuple[_Run, Records], now: Instant) -> tuple[tuple[_Run, Records], Array]:
+        old, step = noted[0], step_at(model, choice.built, now)._replace(plant=links.plant)
         if span.incident_from == span.end:
             step = step._replace(hours=1.0)
+        excess = judges.excess(step)
         new = _Run(
             judges.note(old.notes, step),
-            jnp.maximum(old.worst, judges.excess(step)),
+            jnp.maximum(old.worst, excess),
             (span.end - now.time).astype(choice.dtype) / 3600,
+            None if old.summed is None else old.summed + excess * step.hours,
         )
         kept = where_due(now.due & (now.time >= span.incident_from), new, old)
         ends = judges.is_hopeless(new.notes, step)
-        return kept, ends if tolerated is None else ends | (kept.worst > tolerated)
+        ends = ends if tolerated is None else ends | (kept.worst > tolerated)
+        return (kept, record(noted[1], now)), ends
 
     march = set_out(model, timeline, links, span)
-    blank = _Run(judges.start(model, choice), choice.zeros(), choice.zeros())
-    march, run = march_until(
-        model, timeline, links, span, march, span.end, note, blank,
+    zero = choice.zeros()
+    blank = _Run(judges.start(model, choice), zero, zero, zero if period.sums_steps else None)
+    march, (run, records) = march_until(
+        model, timeline, links, span, march, span.end, note, (blank, records),
         every_step=bool(span.incident_from),
     )  # fmt: skip
-    return judges.outcome(model, choice, run.notes, run.worst + run.hours_left, march.converged)
+    violation = run.worst + run.hours_left
+    if run.summed is not None:
+        violation += run.summed + _HOUR_NOT_RUN * run.hours_left
+    return judges.outcome(model, choice, run.notes, violation, march.converged), records
 
 
 def step_at(model: Model, built: Parameters, now: Instant) -> Step:

@@ -32,9 +32,10 @@ def verdicts(
     family: Family,
     designs: Int[np.ndarray, "n decisions"],
     cases: Int[np.ndarray, " m"] | None = None,
+    arrivals: ArrivalTable | None = None,
 ) -> Verdict:
     """Each design's verdict in each case, `[n, m]`; by default in all cases."""
-    return measured_in(judge, scorer, family, designs, cases)
+    return measured_in(judge, scorer, family, designs, cases, arrivals)
 
 
 def case_margins(
@@ -52,6 +53,7 @@ def measured_in(
     family: Family,
     designs: Int[np.ndarray, "n decisions"],
     cases: Int[np.ndarray, " m"] | None = None,
+    arrivals: ArrivalTable | None = None,
 ) -> Any:
     """What `measure` makes of each design in each case, as arrays of `[n, m, ...]`."""
     cases = np.arange(len(family.cases)) if cases is None else cases
@@ -59,7 +61,7 @@ def measured_in(
     devices = workers()
     capacity = max(_PAIRS_IN_A_CALL, kernel_for(scorer, devices[0]).chunk)
     size = min(capacity, (_DESIGNS_IN_A_CALL - 1) * len(cases), max(-(-pairs // len(devices)), 64))
-    arrivals = arrivals_of(scorer, family, designs)
+    arrivals = arrivals_of(scorer, family, designs) if arrivals is None else arrivals
 
     def measure_from(call: Callable[..., Any], first: int) -> Any:
         count = min(size, pairs - first)

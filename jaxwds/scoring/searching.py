@@ -8,6 +8,8 @@ import numpy as np
 from jaxwds.problems.problem import Problem
 from jaxwds.problems.trials import trial_designs
 from jaxwds.scoring.evaluation import rate
+from jaxwds.scoring.judges import Judges
+from jaxwds.scoring.passing import GAUGE
 from jaxwds.scoring.representative_hours import representative_hours
 from jaxwds.scoring.scorer import Guides, Scorer, scorer_for
 from jaxwds.scoring.screening import arrivals_of
@@ -23,14 +25,34 @@ def whole_period_scorer(problem: Problem, precision: str) -> Scorer:
 
 
 @lru_cache(maxsize=8)
+def impatient_scorer(problem: Problem, precision: str) -> Scorer:
+    """Of whole periods. Where plant is chosen, it gives up on a design that chatters."""
+    scorer = whole_period_scorer(problem, precision)
+    if not problem.tables.has_plant:
+        return scorer
+    return replace(scorer, periods=tuple(period.impatient() for period in scorer.periods))
+
+
+@lru_cache(maxsize=8)
+def tuning_scorer(problem: Problem, precision: str, *, with_gauges: bool = False) -> Scorer:
+    """Without the limits that have a gauge. Those are read under the name `GAUGE`, if at all."""
+    scorer, periods = impatient_scorer(problem, precision), []
+    for period in scorer.periods:
+        watches, meters = period.judges
+        gauges = [gauge for watch in watches if (gauge := watch.as_gauge()) and with_gauges]
+        meters = meters | {f"{GAUGE} {number}": gauge for number, gauge in enumerate(gauges)}
+        judges = Judges(tuple(watch for watch in watches if watch.as_gauge() is None), meters)
+        periods.append(replace(period, judges=judges, sums_steps=True))
+    return replace(scorer, periods=tuple(periods))
+
+
+@lru_cache(maxsize=8)
 def first_day_scorer(problem: Problem, precision: str) -> Scorer:
     """Scores the first day of a longer period, and leaves the rest to `sifted`.
 
     The search then ranks designs by that day's resilience. What is reported has the whole period's.
     """
-    scorer = whole_period_scorer(problem, precision)
-    if problem.tables.speed is not None:
-        scorer = replace(scorer, periods=tuple(period.impatient() for period in scorer.periods))
+    scorer = impatient_scorer(problem, precision)
     whole = tuple(period for period in scorer.periods if period.lasts_for_days)
     deciding = [metric for metric in problem.metrics if metric.is_cost] + [problem.aim]
     is_affordable = scorer.work_alone < _MOST_WHOLE_WORK or problem.tables.has_plant

@@ -81,10 +81,17 @@ class Settings:
     exchange: bool = _setting(False, bool, "cheapen the cheapest designs by integer programmes")
     islands: bool = _setting(False, bool, "evolve coarse fronts on islands")
     variation: bool = _setting(False, bool, "breed from the merged front")
+    tuning: bool = _setting(
+        False,
+        bool,
+        "tune two designs in place of all other stages (default: for slow runs of plant)",
+    )
 
     @property
     def swarm_only(self) -> bool:
-        return not (self.gradient or self.islands or self.variation or self.exhaustive)
+        return not (
+            self.gradient or self.islands or self.variation or self.tuning or self.exhaustive
+        )
 
 
 class SettingChanges(TypedDict, total=False):
@@ -122,6 +129,7 @@ class SettingChanges(TypedDict, total=False):
     exchange: bool
     islands: bool
     variation: bool
+    tuning: bool
 
 
 FIELDS: Mapping[str, Field[Any]] = {entry.name: entry for entry in fields(Settings)}

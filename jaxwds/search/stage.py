@@ -20,6 +20,7 @@ from jaxwds.scoring.scorer import Scorer
 from jaxwds.scoring.searching import (
     first_day_scorer,
     guided,
+    tuning_scorer,
     usual_operating_cost,
     whole_period_scorer,
 )
@@ -58,6 +59,7 @@ class Setup:
     @property
     def scorer(self) -> Scorer:
         plan = whole_period_scorer if self.settings.exhaustive else first_day_scorer
+        plan = tuning_scorer if self.settings.tuning else plan
         scorer = plan(self.problem, self.settings.precision)
         has_slopes = any(decision.is_smooth for decision in self.problem.decisions)
         return guided(scorer) if self.settings.gradient and has_slopes else scorer
@@ -73,8 +75,8 @@ class Setup:
 
     @cached_property
     def operating_cost(self) -> float:
-        """Of a usual design."""
-        return usual_operating_cost(self.problem)
+        """Of a usual design. Tuning places no design that it has not scored."""
+        return 0.0 if self.settings.tuning else usual_operating_cost(self.problem)
 
     @cached_property
     def districts(self) -> Int[np.ndarray, "districts decisions"]:
@@ -114,6 +116,16 @@ class Devices(Protocol):
     def call(self, kernel: Callable[..., Any], *arguments: Any, **constants: Any) -> Any: ...
 
 
+class Finding(NamedTuple):
+    """What EPANET makes of a design's loadings."""
+
+    holds: bool
+    strain: float  # the highest of any limit
+
+
+Audit = Callable[[Problem, Int[np.ndarray, "n decisions"]], list[Finding]]
+
+
 @dataclass(frozen=True, eq=False)
 class Outset:
     """What a phase starts from."""
@@ -128,6 +140,7 @@ class Outset:
     live_archive: Archive  # on the devices
     before: Any  # the last state of any stage, on the devices
     rechecked: Callable[[Seeds], Seeds]  # in the cases that have just joined the working set
+    audit: Audit | None = None
 
     @cached_property
     def archive(self) -> Archive:
@@ -158,7 +171,7 @@ class Stage(Generic[State]):
     name: str
     state: type[State]
     start: Callable[[Outset], Start[State]]
-    ask: Callable[[Setup, State, Archive, Tally], tuple[State, Request]]
+    ask: Callable[[Setup, State, Archive, Tally], tuple[State, Request]] | None  # if it steps
     tell: Callable[[Setup, State, Archive, Request, Any], State] | None = None
     # Where a problem has cases: the merit that each design must reach to matter to `tell`.
     rival: Callable[[Setup, State, Any], Array] | None = field(default=None, kw_only=True)

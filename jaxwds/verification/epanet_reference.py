@@ -103,9 +103,8 @@ class Reference:
 
     def _run(self, loading: Loading, content: bytes, since: int, heads_only: bool = False) -> Steps:
         network = loading.network
-        with session_for(network, content, self.version, is_tight=self.is_tight) as session:
-            if loading.age_from is not None:
-                session.follow_age()
+        options = {"is_tight": self.is_tight, "follows_age": loading.age_from is not None}
+        with session_for(network, content, self.version, **options) as session:
             return session.run(since, heads_only=heads_only)
 
 

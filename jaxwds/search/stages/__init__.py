@@ -13,12 +13,13 @@ from jaxwds.search.stages import (
     polish,
     swarm,
     trial,
+    tuning,
     variation,
 )
 
 _MODULES = (
     swarm, local_search, climb, gradient, trial, exchange, climb, islands, exchange, climb, polish,
-    variation, enumeration,
+    variation, tuning, enumeration,
 )  # fmt: skip
 CYCLE: list[Stage[Any]] = [module.STAGE for module in _MODULES]
 STAGES = {stage.name: stage for stage in CYCLE}

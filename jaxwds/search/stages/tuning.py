@@ -1,0 +1,144 @@
+"""Tune two designs in turn, where runs are too slow for evolution to choose the plant.
+
+One walker seeks the least cost. The other sets out from it later, and is led to ever dearer
+designs. A phase is a few rounds of one walker, and its size is the share of the way that is done.
+Its best finds join the front if EPANET confirms them.
+"""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from jaxwds.problems.trials import trial_designs
+from jaxwds.scoring.passing import rate_with_arrivals
+from jaxwds.scoring.searching import tuning_scorer
+from jaxwds.search.archive import Archive, Entries
+from jaxwds.search.changes import changes_of
+from jaxwds.search.pool import Seeds, entries_of, join, non_dominated, pick, refilled
+from jaxwds.search.stage import Outset, Phase, Setup, Stage, Start
+from jaxwds.search.tuning import DESIGNS_IN_A_ROUND, FIRST_PENALTY, Walker, tuned
+
+_ROUNDS = 6
+_WHOLE_WAY = 10_000
+_CHEAPEST_ALONE = 0.3  # of the way
+_TURNS = 4  # after that, the first walker has one in so many
+_DEAREST = 1.4  # times the least cost, at the end
+_STEERING, _MOST_WEIGHT = 1.2, 10  # in a round; and times the even weight
+_AUDITED = 2
+_SLACK_STRAIN, _AIMED_STRAIN = 0.6, 0.85
+
+
+class Tuning(NamedTuple):
+    """The walkers are the same in every run."""
+
+    cheapest: Walker
+    roaming: Walker  # its weight is 0 until it has set out
+
+
+def plan(setup: Setup, evaluations: int) -> list[Phase]:
+    count = max(evaluations // (_ROUNDS * DESIGNS_IN_A_ROUND), 1)
+    return [Phase("tuning", evaluations // count, _WHOLE_WAY * n // count) for n in range(count)]
+
+
+def start(outset: Outset) -> Start[Tuning]:
+    setup, done = outset.setup, outset.phase.size / _WHOLE_WAY
+    generator = np.random.default_rng([setup.settings.seed, outset.number])
+    allowance, front = int(outset.allowance.sum()), entries_of(outset.archive)
+    if isinstance(outset.before, Tuning):
+        state = pick(outset.devices.gather(outset.before), 0)
+    else:
+        state = Tuning(*[_first_walker(setup, front)] * 2)
+    # A run that is extended goes on from where both walkers are.
+    is_apart = done >= _CHEAPEST_ALONE or state.roaming.weight > 0
+    roams = is_apart and outset.number % _TURNS > 0 and len(front.cost) > 0
+    walker = _roaming(state) if roams else _cheapest(setup, state.cheapest, front)
+    finds = []
+    for _ in range(max(allowance // DESIGNS_IN_A_ROUND, 1)):
+        walker = _steered(walker, front.cost[0], done) if roams else walker
+        scorer = setup.scorer
+        if walker.reads_gauges:
+            scorer = tuning_scorer(setup.problem, setup.settings.precision, with_gauges=True)
+        walker, holding = tuned(scorer, walker, generator)
+        finds.append(holding)
+    walker, confirmed = _audited(outset, walker, join(*finds))
+    state = state._replace(**{"roaming" if roams else "cheapest": walker})
+    for_each_run = jax.tree.map(lambda part: np.stack([part] * setup.settings.runs), state)
+    return Start(for_each_run, 0, _offered(outset.archive, front, confirmed), spent=allowance)
+
+
+def _first_walker(setup: Setup, front: Entries) -> Walker:
+    """From the cheapest design so far, or else from the best trial design with its generators."""
+    problem = setup.problem
+    designs = front.design[:1] if len(front.cost) else trial_designs(problem)
+    rating = rate_with_arrivals(setup.scorer, designs)[0]
+    is_standby = np.array([decision.is_standby for decision in problem.decisions])
+    lacks_standby = (designs != problem.strongest)[:, is_standby].any(1)
+    loss = np.log(rating.cost + 1e-9) + FIRST_PENALTY * np.log1p(rating.violation)
+    best = np.lexsort((loss, lacks_standby, ~rating.converged))[0]
+    cases = sum(len(family.cases) for family in setup.scorer.families)
+    return Walker(
+        design=designs[best],
+        cost=rating.cost[best],
+        weight=0.0,
+        even_weight=1.0,
+        penalty=FIRST_PENALTY,
+        memory=changes_of(problem).nothing_known(),
+        failures=np.full(cases, -1.0) if cases else np.zeros(1),
+        most_gauge=np.inf,
+        tightening=0.0,
+    )
+
+
+def _cheapest(setup: Setup, walker: Walker, front: Entries) -> Walker:
+    """It takes over a cheaper design that the other has found."""
+    if not len(front.cost) or front.cost[0] > 0.99 * walker.cost:
+        return walker
+    memory = changes_of(setup.problem).forgotten(walker.memory, front.design[0] != walker.design)
+    return walker._replace(design=front.design[0], cost=front.cost[0], memory=memory)
+
+
+def _roaming(state: Tuning) -> Walker:
+    """It sets out with the weight at which a tenth of the changes that buy benefit pay."""
+    if state.roaming.weight:
+        return state.roaming
+    log_cost, benefit, violation = state.cheapest.memory.effect
+    buys = (log_cost > 0) & (benefit > 0) & (violation <= 0)
+    weight = float(np.quantile(log_cost[buys] / benefit[buys], 0.1)) if buys.any() else 1.0
+    return state.cheapest._replace(weight=weight, even_weight=3 * weight)
+
+
+def _steered(walker: Walker, least_cost: float, done: float) -> Walker:
+    target = least_cost * _DEAREST ** np.sqrt(done)
+    lag = np.clip(np.log((target + 1e-9) / (walker.cost + 1e-9)) / 0.03, -1, 1)
+    share = np.clip(walker.weight / walker.even_weight * _STEERING**lag, 0.01, _MOST_WEIGHT)
+    return walker._replace(weight=share * walker.even_weight)
+
+
+def _audited(outset: Outset, walker: Walker, found: Seeds) -> tuple[Walker, Seeds]:
+    """The best finds that hold in EPANET, and the walker with what it may allow its gauges."""
+    assert outset.audit is not None
+    found = pick(found, non_dominated(found.cost, found.merit) if len(found.cost) else slice(0))
+    loss = walker.loss(np.log(found.cost + 1e-9), found.merit, 0)
+    found = pick(found, np.argsort(loss, kind="stable")[:_AUDITED])
+    if not len(found.cost):
+        return walker, found
+    holds, strain = map(
+        np.array, zip(*outset.audit(outset.setup.problem, found.design), strict=True)
+    )
+    if strain[0] < _SLACK_STRAIN:
+        return walker._replace(most_gauge=np.inf), pick(found, holds)
+    tightening = np.clip(np.sqrt(_AIMED_STRAIN / strain[0]), 0.6, None)
+    return walker._replace(tightening=tightening), pick(found, holds)
+
+
+def _offered(archive: Archive, front: Entries, found: Seeds) -> Archive:
+    fresh = Entries(found.cost, found.merit, found.design, np.zeros(len(found.cost), bool))
+    every = join(front, fresh)
+    kept = pick(every, non_dominated(every.cost, every.benefit))
+    return refilled(archive, [kept] * len(archive.size))
+
+
+STAGE = Stage(
+    "tuning", Tuning, start, None, share=lambda setup, cycle: 1.0 * setup.settings.tuning, plan=plan
+)

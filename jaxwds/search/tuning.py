@@ -1,0 +1,195 @@
+"""One round of tuning a design whose every run is slow.
+
+Single changes are tried beside combinations of those that gained before, and the best design is
+kept. Its merit weighs cost, benefit and a penalty that holds it near its limits.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from jaxwds.scoring.passing import GAUGE, Arrivals, rate_with_arrivals
+from jaxwds.scoring.scorer import Rating, Scorer
+from jaxwds.scoring.screening import arrivals_of, verdicts
+from jaxwds.search.changes import Memory, Population, changes_of
+from jaxwds.search.pool import Seeds, pick
+
+DESIGNS_IN_A_ROUND = 256
+FIRST_PENALTY = 0.1
+
+_COMBINATIONS = 72
+_IN_TIGHT_CASES, _IN_ALL_CASES = 64, 4  # designs
+_TIGHT_CASES = 10  # of each family
+_CASE_WEIGHT, _MOST_IN_A_CASE = 0.1, 100.0  # of its violation
+_NEARLY_FEASIBLE = 20.0  # cases count from here on, and no worse design is kept
+_GAUGE_WEIGHT, _LEAST_GAUGE = 0.5, 0.01
+_PENALTIES = (0.005, 1.5)
+
+
+class Walker(NamedTuple):
+    design: Int[Any, " decisions"]
+    cost: Float[Any, ""]
+    weight: Float[Any, ""]  # of the benefit, against the logarithm of the cost
+    even_weight: Float[Any, ""]  # the weight at which the two count about alike
+    penalty: Float[Any, ""]  # for log(1 + violation)
+    memory: Memory
+    failures: Float[Any, " cases"]  # how often each case has lately been the worst; -1 before any
+    most_gauge: Float[Any, ""]  # infinite if it is not read
+    tightening: Float[Any, ""]  # unless it is 0, `most_gauge` becomes this times the design's
+
+    @property
+    def cost_share(self) -> float:
+        return 1 / (1 + self.weight / self.even_weight)
+
+    @property
+    def reads_gauges(self) -> bool:
+        return bool(self.tightening or np.isfinite(self.most_gauge))
+
+    def loss(self, log_cost: Any, benefit: Any, log_violation: Any) -> Any:
+        return self.cost_share * (log_cost - self.weight * benefit) + self.penalty * log_violation
+
+
+def tuned(scorer: Scorer, walker: Walker, generator: np.random.Generator) -> tuple[Walker, Seeds]:
+    """The walker after a round, and the designs of it that hold in every case."""
+    changes = changes_of(scorer.problem)
+    designs, group, column = _candidates(scorer, walker, generator)
+    rating, arrivals = rate_with_arrivals(scorer, designs)
+    walker, rating = _with_gauges(walker, rating)
+    # A run that has ended early says nothing of the cost.
+    is_usable = rating.converged & (
+        rating.violation <= max(1.5 * rating.violation[-1], _NEARLY_FEASIBLE)
+    )
+    log_cost = np.log(np.where(is_usable, rating.cost, rating.cost[-1]) + 1e-9)
+    benefit = np.where(is_usable, rating.benefit, rating.benefit[-1]).astype(float)
+    violation = np.where(rating.converged, rating.violation, 1e6).astype(float)
+    aim = np.where(is_usable, walker.loss(log_cost, benefit, 0), np.inf)
+
+    checked, failures = np.arange(len(designs)), walker.failures
+    is_near = violation[-1] < _NEARLY_FEASIBLE or walker.penalty == _PENALTIES[1]
+    if scorer.families and (failures.min() >= 0 or is_near):
+        in_cases = _InCases(scorer, walker, designs, arrivals, aim, violation)
+        violation, checked, failures = in_cases.added(generator)
+    elif scorer.families:
+        rating = rating._replace(violation=rating.violation + 1)
+
+    figures = np.array([log_cost, benefit, np.log1p(violation)])
+    memory = Memory(walker.memory.effect.copy(), walker.memory.age.copy())
+    memory.effect[:, group, column] = figures[:, : len(group)] - figures[:, -1:]
+    memory.age[group, column] = 0
+    loss = aim + walker.penalty * figures[2]
+    best = checked[np.argmin(loss[checked])] if is_usable[checked].any() else len(designs) - 1
+    holding = checked[(violation[checked] == 0) & rating.feasible[checked]]
+    onward = walker._replace(
+        design=designs[best],
+        cost=rating.cost[best],
+        penalty=_next_penalty(walker.penalty, violation[best], loss[-1] - loss[best]),
+        memory=changes.forgotten(memory, designs[best] != walker.design),
+        failures=failures,
+    )
+    return onward, pick(Seeds(designs, rating.cost, rating.benefit), holding)
+
+
+def _candidates(
+    scorer: Scorer, walker: Walker, generator: np.random.Generator
+) -> tuple[Population, Int[np.ndarray, " singles"], Int[np.ndarray, " singles"]]:
+    """Single changes with their groups and columns, then combinations, and last the design."""
+    problem, design = scorer.problem, walker.design
+    changes, loss = changes_of(problem), walker.loss(*walker.memory.effect)
+    promise = changes.promise(
+        design, (walker.cost + 1e-9) / walker.cost_share, loss, walker.memory.age
+    )
+    if walker.failures.min() < 0:  # nothing yet shows what they are for
+        promise[np.flatnonzero([decision.is_standby for decision in problem.decisions])] = 0
+    combined = changes.combined(design, loss, _COMBINATIONS, generator)
+    lots = np.log(promise + 1e-300) + generator.gumbel(size=promise.shape)
+    count = min(DESIGNS_IN_A_ROUND - 1 - len(combined), np.count_nonzero(promise))
+    group, column = np.divmod(np.argsort(-lots, None)[:count], promise.shape[1])
+    designs = np.vstack([changes.made(design, group, column), combined, design])
+    for limit in problem.usual_loading.limits:
+        designs = limit.mended(problem, designs, design)
+    return designs, group, column
+
+
+def _with_gauges(walker: Walker, rating: Rating) -> tuple[Walker, Rating]:
+    """Count what the gauges read above their allowance as a violation."""
+    assert rating.metrics is not None
+    gauge = np.nan_to_num(rating.metrics[GAUGE]) + _LEAST_GAUGE
+    if walker.tightening:
+        walker = walker._replace(most_gauge=walker.tightening * gauge[-1], tightening=0.0)
+    excess = _GAUGE_WEIGHT * np.maximum(gauge / walker.most_gauge - 1, 0)
+    return walker, rating._replace(violation=rating.violation + excess)
+
+
+def _next_penalty(penalty: float, violation: float, gain: float) -> float:
+    """It rises while the walker is stuck outside its limits, and falls inside them.
+
+    Where even the highest leads nowhere, a low one lets the walker wander off.
+    """
+    if penalty == _PENALTIES[1] and violation > 0 and gain < 0.002:
+        return 3 * _PENALTIES[0]
+    change = 0.5 if violation == 0 else 1.5 if gain < 0.001 else 1.1 if gain < 0.01 else 1
+    return np.clip(penalty * change, *_PENALTIES)
+
+
+class _InCases(NamedTuple):
+    """The designs of a round, of which the last is the walker's."""
+
+    scorer: Scorer
+    walker: Walker
+    designs: Population
+    arrivals: Arrivals
+    aim: Float[np.ndarray, " n"]  # the loss without the penalty
+    violation: Float[np.ndarray, " n"]  # without the cases
+
+    def added(self, generator: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The violations with those in cases, the rows for which all were solved, and `failures`.
+
+        The best designs are solved in the tight cases, and the best of those in all.
+        """
+        own = len(self.designs) - 1
+        rows = np.append(own, self._best(np.arange(own), self.violation, _IN_TIGHT_CASES - 1))
+        tables = [
+            arrivals_of(self.scorer, family, self.designs[rows]) if table is None else table[rows]
+            for family, table in zip(self.scorer.families, self.arrivals, strict=True)
+        ]
+        bounds = np.cumsum([len(family.cases) for family in self.scorer.families])[:-1]
+        failures = 0.9 * np.maximum(self.walker.failures, 0)
+
+        def solved(family: int, places: np.ndarray, cases: np.ndarray | None = None) -> tuple:
+            table = None if (whole := tables[family]) is None else whole[places]
+            designs = self.designs[rows[places]]
+            found = verdicts(self.scorer, self.scorer.families[family], designs, cases, table)
+            return np.minimum(found.violation, _MOST_IN_A_CASE), found.margin
+
+        extra = np.zeros(len(self.designs))
+        for family, lately in enumerate(np.split(failures, bounds)):
+            (usual,), (margin,) = solved(family, np.zeros(1, int))
+            tight, stands_for = _tight_cases(usual, margin, lately, generator)
+            change = (solved(family, np.arange(len(rows)), tight)[0] - usual[tight]) @ stands_for
+            extra += usual.sum()
+            extra[rows] += np.maximum(change, -usual.sum())
+        finalists = self._best(rows[1:], self.violation + _CASE_WEIGHT * extra, _IN_ALL_CASES)
+        places = np.flatnonzero(np.isin(rows, finalists))
+        in_all = np.hstack([solved(family, places)[0] for family in range(len(tables))])
+        extra[rows[places]] = in_all.sum(1)
+        failures += np.bincount(in_all.argmax(1)[in_all.any(1)], minlength=len(failures))
+        return self.violation + _CASE_WEIGHT * extra, np.append(rows[places], own), failures
+
+    def _best(self, rows: np.ndarray, violation: np.ndarray, count: int) -> np.ndarray:
+        loss = self.aim[rows] + self.walker.penalty * np.log1p(violation[rows])
+        return rows[np.argsort(loss, kind="stable")[:count]]
+
+
+def _tight_cases(
+    violation: Float[np.ndarray, " cases"],
+    margin: Float[np.ndarray, " cases"],
+    failures: Float[np.ndarray, " cases"],
+    generator: np.random.Generator,
+) -> tuple[Int[np.ndarray, " tight"], Float[np.ndarray, " tight"]]:
+    """Some that the design fails and some that others may, and how many each stands for."""
+    is_failed = violation > 0
+    failed = generator.permutation(np.flatnonzero(is_failed))[: _TIGHT_CASES // 2]
+    slack = 1e-3 * (margin.clip(-5, 20) + 2 * generator.random(len(margin))) - failures
+    tight = np.union1d(failed, np.argsort(slack)[: _TIGHT_CASES - len(failed)])
+    return tight, np.where(is_failed[tight], is_failed.sum() / max(is_failed[tight].sum(), 1), 1)
