@@ -110,3 +110,11 @@ def pumped_problem(folder, extra="", model=PUMPED, hours=24):
     text = changed((DATA / "pumped.toml").read_text(), ("hours = 24", when))
     (folder / "pumped.toml").write_text(f"{text}\n{extra}\n")
     return jaxwds.load_problem(folder / "pumped.toml")
+
+
+def plant_problem(folder, *replacements, extra="", model=PUMPED):
+    """The same village, with its pump, tank, valve and triggers to choose."""
+    (folder / "pumped.inp").write_text(model)
+    text = changed((DATA / "plant.toml").read_text(), *replacements)
+    (folder / "plant.toml").write_text(text + extra)
+    return jaxwds.load_problem(folder / "plant.toml")

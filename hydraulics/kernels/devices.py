@@ -16,12 +16,14 @@ import jax
 import numpy as np
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
+from jax.sharding import SingleDeviceSharding
 
 from hydraulics.errors import InputError
 from hydraulics.planning.model import Model
 
 Arrays = TypeVar("Arrays")
 Function = TypeVar("Function", bound=Callable[..., Any])
+Options = tuple[tuple[str, Any], ...]
 
 # LLVM unrolls a loop over fewer designs than this instead of vectorising it.
 CPU_LANES = 64
@@ -166,10 +168,22 @@ def compiler_options(device: jax.Device) -> dict[str, str | int | bool]:
     if jax.config.values.get("jax_disable_most_optimizations"):
         level = 0
         passes += ["simplify-while-loops", "while-loop-invariant-code-motion", "algsimp"]
-    return {
+    wanted: dict[str, str | int | bool] = {
         "xla_disable_hlo_passes": ",".join(passes),
         "xla_cpu_experimental_ynn_fusion_type": "",
         "xla_cpu_use_fusion_emitters": False,  # a scatter then becomes a loop
         "xla_cpu_prefer_vector_width": 512,
         "xla_backend_optimization_level": level,
     }
+    return dict(_known_among(device, tuple(wanted.items())))
+
+
+@cache
+def _known_among(device: jax.Device, options: Options) -> Options:
+    """XLA refuses an option that it does not know, and drops some from release to release."""
+    scalar = jax.ShapeDtypeStruct((), np.int32, sharding=SingleDeviceSharding(device))
+    try:
+        jax.jit(_identity).lower(scalar).compile(dict(options))
+    except (jax.errors.JaxRuntimeError, ValueError):
+        return tuple(one for one in options if len(options) > 1 and _known_among(device, (one,)))
+    return options

@@ -15,7 +15,7 @@ from jax import Array, lax
 from jax.typing import DTypeLike
 from jaxtyping import Float, Int
 
-from hydraulics.inp.document import keyword_of
+from hydraulics.inp.document import Record, keyword_of
 from hydraulics.kernels.devices import computed_once, is_sequential
 from hydraulics.kernels.rows import (
     Rows,
@@ -222,10 +222,15 @@ def plan_transport(model: Model) -> Transport:
     return Transport(model, ways, to_targets, Sums.picking(tanks, nodes).transposed)
 
 
+def other_mixing(network: Network) -> list[Record]:
+    """The lines of tanks that do not mix fully."""
+    lines = network.document["MIXING"]
+    return [one for one in lines if one.optional(1) and not keyword_of(one.tokens[1], ("MIX",))]
+
+
 def refuse_other_mixing(network: Network) -> None:
-    for record in network.document["MIXING"]:
-        if record.optional(1) and not keyword_of(record.tokens[1], ("MIX",)):
-            raise record.error(
-                f"the tank '{record.id}' mixes as {record.tokens[1]}, and water age is only worked "
-                "out for tanks that mix fully. Write MIXED, or do without the age."
-            )
+    for record in other_mixing(network):
+        raise record.error(
+            f"the tank '{record.id}' mixes as {record.tokens[1]}, and water age is only worked "
+            "out for tanks that mix fully. Write MIXED, or do without the age."
+        )

@@ -51,6 +51,8 @@ _MOST_STEPS_WITH_SWITCHES = 200
 _STEPS_OF_FREE_SWITCHING = 12  # later, a valve changes status only once the flows have settled
 _STEPS_BEFORE_GIVING_UP = 2
 _SETTLED = 1e-2  # m
+# Pumps side by side at their shut-off head share out their trickle only very slowly.
+_CREEPING_STEPS, _CREEPING_TOLERANCE = 20, 1e-3  # m
 FREE, SHUT, FREED = range(3)
 
 
@@ -213,6 +215,8 @@ def _step(model: Model, links: Coefficients, boundary: Boundary, old: Iterate) -
     if model.needs_float64 and absolute < _ROUNDING_FLOOR:
         has_stalled = (error < _ROUNDING_FLOOR) & (2 * error > largest(old.imbalance))
         converged |= is_steady & has_stalled
+    if len(model.network.pumps) > 1:
+        converged |= is_steady & (old.steps >= _CREEPING_STEPS) & (error < _CREEPING_TOLERANCE)
     if (controls := model.pressure_controls) is not None:
         reached = regulators.excess_at(controls.gauges, state.loss[: model.watched])
         given = (reached >= -HEAD_TOLERANCE) & (moving & converged)[None]

@@ -125,15 +125,12 @@ def minutes(arguments: Namespace) -> None:
 
 
 def gpu(arguments: Namespace) -> None:
-    subjects = (
-        (subjects_of(arguments.network)[0], None),
-        (subjects_of(arguments.day)[-1], {"islands"}),
-    )
+    subjects = compiling.subjects(subjects_of(arguments.network)[0], subjects_of(arguments.day)[-1])
+    subjects += [(name, load_problem(name), {"islands"}) for name in arguments.plant]
     rows = []
     for card in arguments.cards:
         device = compiling.imagined(card)
-        for problem, stages in subjects:
-            name = problem.name + ", a day" * bool(problem.loadings[0].hours)
+        for name, problem, stages in subjects:
             for counts in compiling.count_search(problem, device, stages):
                 newton = counts.newton_step or Launches()
                 rows.append(

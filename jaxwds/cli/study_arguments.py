@@ -69,6 +69,12 @@ def build_study_parser() -> ArgumentParser:
     gpu.add_argument("--cards", nargs="+", choices=("A100", "H100"), default=["A100", "H100"])
     gpu.add_argument("--network", default="PES", help="for every stage (default: PES)")
     gpu.add_argument("--day", default="Net3", help="for a day's scorer (default: Net3)")
+    gpu.add_argument(
+        "--plant",
+        nargs="*",
+        default=["ZYL", "DTOWN"],
+        help="problems with plant (default: ZYL DTOWN)",
+    )
     gpu.set_defaults(device="cpu")
     publish = add_command(
         commands,

@@ -21,9 +21,10 @@ from jaxwds.problems.problem import Loading, Problem
 _FEW_STEPS, _MANY_STEPS = 500, 7  # in all, and for each regular step
 
 
-def simulator_of(problem: Problem, loading: Loading) -> Simulator:
+def simulator_of(problem: Problem, loading: Loading, *, with_age: bool = False) -> Simulator:
+    """It follows the water's age anyway where a limit needs that."""
     pairs = problem.pairs_under(loading)
-    return _simulator(loading, problem.absent, switches_as_drawn(problem), pairs)
+    return _simulator(loading, problem.absent, switches_as_drawn(problem), pairs, with_age)
 
 
 @lru_cache(maxsize=8)
@@ -80,7 +81,11 @@ def _absent(problem: Problem, network: Network) -> Bool[np.ndarray, "pipes n"]:
 
 
 def _simulator(
-    loading: Loading, absent: Bool[np.ndarray, "pipes n"], switches: float, pairs: Pairs
+    loading: Loading,
+    absent: Bool[np.ndarray, "pipes n"],
+    switches: float,
+    pairs: Pairs,
+    with_age: bool = False,
 ) -> Simulator:
     assert loading.operation is not None
     return simulator_for(
@@ -90,7 +95,7 @@ def _simulator(
         absent,
         incident_from=loading.starts[0] if loading.starts else 0,
         switches=switches,
-        age_from=loading.age_from,
+        age_from=0.0 if with_age and loading.age_from is None else loading.age_from,
         pairs=pairs,
     )
 

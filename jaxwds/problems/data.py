@@ -30,7 +30,7 @@ BENCHMARKS = {
     "KL": ("Kang and Lansey's network", 935, 1274, 1274, 10),
     "ATM": ("Anytown Modified, a day's pumping", 19, 41, 72, 2),
     "ZYL": ("Van Zyl, a day's pumping", 13, 15, 72, 2),
-    "DTOWN": ("D-Town, the second Battle of the Water Networks", 399, 443, 553, 22),
+    "DTOWN": ("D-Town, the second Battle of the Water Networks", 399, 443, 553, 21),
 }
 WITHOUT_2014_FRONT = ("ZJ", "KL", "ATM", "ZYL", "DTOWN")
 _GITHUB = "https://raw.githubusercontent.com/"

@@ -22,7 +22,7 @@ MOST_ENUMERATED = 10**11
 _MOST_MEDIUM_DECISIONS = 50
 _MOST_SWARM_VARIABLES = 5 * 10**8
 _MOST_DEFAULT_WORK = 4e11  # about ten minutes of two cores
-_MOST_TUNING_WORK = 7e11  # likewise
+_MOST_TUNING_WORK = 3.5e11  # likewise, with its cases and audits
 _FEWEST_TO_EVOLVE = 2000  # evaluations for each decision
 
 _TINY_WORK = 5e9  # a few seconds
@@ -78,9 +78,8 @@ def settings_for(problem: Problem, changes: Mapping[str, Any]) -> Settings:
         preset |= dict.fromkeys(_FURTHER_STAGES, True)
         preset |= {"exchange": True, "draws": "variable", "evaluations": default_budget(problem)}
         preset["exhaustive"] = given.keys() <= _SILENT_ON_METHOD and _is_tiny(problem)
-        preset["tuning"] = not given.keys() & {*_FURTHER_STAGES, "exchange"} and _needs_tuning(
-            problem
-        )
+        names_stages = bool(given.keys() & {*_FURTHER_STAGES, "exchange"})
+        preset["tuning"] = not names_stages and _needs_tuning(problem)
     if given.get("mutation") == "constant":
         preset["mutation_probability"] = 0.02
     chosen = preset | given

@@ -58,8 +58,8 @@ class Search:
     ) -> None:
         self._audit = audit
         ordered, self._original_option = in_search_order(problem)
-        self.setup = Setup(ordered, settings)
         self.cluster = Cluster(settings.runs)
+        self.setup = Setup(ordered, settings, self.cluster.devices[0].platform != "cpu")
         self.scorer = self.setup.scorer
         _ = self.setup.operating_cost  # before anything that needs it is traced
         each = max(self.setup.width, settings.particles) * self.cluster.per_device
@@ -129,8 +129,11 @@ class Search:
             self._start(phase := position.phases.pop(0))
             if STAGES[phase.stage].ask is None:  # starting was all its work
                 return
-        if not position.steps_left:
-            return
+        if position.steps_left:
+            self._step_on(evaluations)
+
+    def _step_on(self, evaluations: float) -> None:
+        position = self.position
         assert position.phase is not None
         stage = STAGES[position.phase.stage]
         request = self._steps_of(stage, self.live.state)[self.cluster.devices[0]][1]
@@ -175,7 +178,8 @@ class Search:
                 reportable(self.scorer, entries_of(archive, runs)),
                 reportable(self.scorer, self._proven),
             )
-        designs = np.ascontiguousarray(front.design)
+        spares = [self.seeds.design] * self.setup.settings.tuning
+        designs = np.ascontiguousarray(np.vstack([front.design, *spares]))
         whole_rows = designs.view(f"V{designs.itemsize * designs.shape[1]}")
         distinct = np.sort(np.unique(whole_rows, return_index=True)[1])
         nearest = archive.least_violating[runs][archive.least_violation[runs].argmin()]
@@ -235,12 +239,21 @@ class Search:
         }
 
     def _start(self, phase: Phase) -> None:
-        position, settings = self.position, self.setup.settings
+        position = self.position
         if position.phase is not None and phase.cycle > position.phase.cycle:
             self.seeds = pick(self.seeds, np.isnan(self.seeds.merit))  # each cycle finds its own
+        self._begin(phase, self._screen())
+
+    def _go_through(self, phase: Phase) -> None:
+        self._begin(phase, [])
+        while self.position.steps_left:
+            self._step_on(UNLIMITED)
+
+    def _begin(self, phase: Phase, added: Added) -> None:
+        position, settings = self.position, self.setup.settings
+        outset = self._outset(phase, self._allowance_until(phase.end), self.live.state, added)
+        begun = STAGES[phase.stage].start(outset)
         allowance = self._allowance_until(phase.end)
-        added = self._screen()
-        begun = STAGES[phase.stage].start(self._outset(phase, allowance, self.live.state, added))
         position.started += 1
         self.seeds = self.seeds if begun.seeds is None else begun.seeds
         if begun.archive is not None:
@@ -276,7 +289,7 @@ class Search:
         return Outset(
             self.setup, phase, self.position.started, allowance, self.seeds, self.position.history,
             self.cluster, self.live.archive, before, partial(rechecked_seeds, self.scorer, added),
-            self._audit,
+            self._go_through, self._audit,
         )  # fmt: skip
 
     def _allowance_until(self, end: int) -> Int[np.ndarray, " runs"]:

@@ -36,52 +36,63 @@ class Live(NamedTuple):
 Steps = Callable[[Live, int], Live]  # takes so many, and returns without waiting for the device
 
 
+class Kernels(NamedTuple):
+    """Of one step, while they compile."""
+
+    asking: Future[Any]
+    answering: Future[Any]
+    offering: Future[Any] | None
+    telling: Future[Any] | None
+    sifting: list[tuple[Future[Any], Future[Any]]]  # as `sifts_of` has them
+
+
 def steps_of(
     stage: Stage[Any], setup: Setup, kernel: Kernel, shapes: Live, working: tuple[WorkingSet, ...]
 ) -> tuple[Steps, Request]:
     """Sets its kernels compiling. Also gives the shapes of what the stage asks for."""
     setup = _as_compiled(setup.problem, replace(setup.settings, seed=0, evaluations=None))
-    compile_for = partial(_compiled, kernel.device)
     if setup.settings.swarm_only and stage.name == "swarm" and not kernel.scorer.is_sifted:
         # The paper's steps are short and many, so they pay for a solver of their own.
-        fused = compile_for(fused_steps, (kernel, stage, setup), shapes, np.int32(0))[0]
+        constants = kernel, stage, setup
+        fused = _compiled(kernel.device, fused_steps, constants, shapes, np.int32(0))[0]
         request = _request_of(stage, setup, shapes)
         return lambda live, count: fused.result()(live, np.int32(count)), request
-    asking, (state, request, _) = compile_for(ask, (stage, setup), *shapes)
-    answering, found = solver_of(kernel, request)
-    offering = telling = sifting = None
-    if kernel.scorer.is_sifted and hasattr(request, "offered"):
-        sifting = [
-            (
-                compile_for(bound, (stage.rival, setup), found, state, shapes.archive)[0],
-                compile_for(refine, (kernel,), found, request, found.violation, working)[0],
-            )
-            for bound, refine in sifts_of(kernel.scorer)
-        ]
-    if hasattr(request, "offered"):
-        offering = compile_for(offer, (), shapes.archive, request, found)[0]
-    if stage.tell is not None:
-        telling = compile_for(stage.tell, (setup,), state, shapes.archive, request, found)[0]
+    kernels, request = kernels_of(stage, setup, kernel, shapes, working)
 
     def steps(live: Live, count: int) -> Live:
-        parts: list[Any] = [
-            part and part.result() for part in (asking, answering, offering, telling)
-        ]
-        if sifting is not None:
-            there = jax.device_put(working, kernel.device)
+        parts: list[Any] = [part and part.result() for part in kernels[:4]]
+        there = jax.device_put(working, kernel.device) if kernels.sifting else None
 
-            def sifted_scores(state: Any, archive: Archive, request: Request, scores: Any) -> Any:
-                for bounding, refining in sifting:
-                    bounds = bounding.result()(scores, state, archive)
-                    scores = refining.result()(scores, request, bounds, there)
-                return scores
+        def sifted_scores(state: Any, archive: Archive, request: Request, scores: Any) -> Any:
+            for bounding, refining in kernels.sifting:
+                bounds = bounding.result()(scores, state, archive)
+                scores = refining.result()(scores, request, bounds, there)
+            return scores
 
-            parts.append(sifted_scores)
         for _ in range(count):
-            live = _step(live, *parts)
+            live = _step(live, *parts, sifted_scores)
         return live
 
     return steps, request
+
+
+def kernels_of(
+    stage: Stage[Any], setup: Setup, kernel: Kernel, shapes: Live, working: tuple[WorkingSet, ...]
+) -> tuple[Kernels, Request]:
+    compile_for = partial(_compiled, kernel.device)
+    asking, (state, request, _) = compile_for(ask, (stage, setup), *shapes)
+    answering, found = solver_of(kernel, request)
+    offering = telling = None
+    sifting = []
+    if hasattr(request, "offered"):
+        for bound, refine in sifts_of(kernel.scorer):
+            bounding = compile_for(bound, (stage.rival, setup), found, state, shapes.archive)[0]
+            refining = compile_for(refine, (kernel,), found, request, found.violation, working)[0]
+            sifting.append((bounding, refining))
+        offering = compile_for(offer, (), shapes.archive, request, found)[0]
+    if stage.tell is not None:
+        telling = compile_for(stage.tell, (setup,), state, shapes.archive, request, found)[0]
+    return Kernels(asking, answering, offering, telling, sifting), request
 
 
 def solver_of(kernel: Kernel, request: Request) -> tuple[Future[Any], Any]:

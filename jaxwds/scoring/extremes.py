@@ -41,10 +41,14 @@ def states_of(
 
 
 def courses_of(
-    problem: Problem, loading: Loading, designs: Int[np.ndarray, "n decisions"]
+    problem: Problem,
+    loading: Loading,
+    designs: Int[np.ndarray, "n decisions"],
+    *,
+    with_age: bool = False,
 ) -> Iterator[Course]:
     """A few designs at a time, since each has a state for every reporting time."""
-    simulator = simulator_of(problem, loading)
+    simulator = simulator_of(problem, loading, with_age=with_age)
     for first in range(0, max(len(designs), 1), _DAYS_AT_ONCE):
         yield simulator(problem.parameters(designs[first : first + _DAYS_AT_ONCE]))
 

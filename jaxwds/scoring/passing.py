@@ -36,7 +36,7 @@ def rate_with_arrivals(
         block = designs.take(np.arange(first, first + chunk), 0, mode="clip")
         return jax.device_get(call(block.T.astype(np.int32)))
 
-    parts = dealt(rate_from, list(map(_compiled, kernels)), range(0, len(designs), chunk))
+    parts = dealt(rate_from, list(map(compiled_passing, kernels)), range(0, len(designs), chunk))
     return jax.tree.map(lambda *fields: np.concatenate(fields)[: len(designs)], *parts)
 
 
@@ -93,6 +93,6 @@ def _noted(families: list[Family], tables: list[Array], now: Instant) -> list[Ar
 
 
 @lru_cache(maxsize=8)
-def _compiled(kernel: Kernel) -> Callable[..., tuple[Rating, Arrivals]]:
+def compiled_passing(kernel: Kernel) -> Callable[..., tuple[Rating, Arrivals]]:
     shape = jax.ShapeDtypeStruct((len(kernel.scorer.problem.decisions), kernel.chunk), np.int32)
     return lowered(partial(score_passing, kernel.scorer), kernel.device, shape).compile()

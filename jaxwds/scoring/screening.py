@@ -59,7 +59,7 @@ def measured_in(
     cases = np.arange(len(family.cases)) if cases is None else cases
     pairs = len(designs) * len(cases)
     devices = workers()
-    capacity = max(_PAIRS_IN_A_CALL, kernel_for(scorer, devices[0]).chunk)
+    capacity = pairs_in_a_call(kernel_for(scorer, devices[0]))
     size = min(capacity, (_DESIGNS_IN_A_CALL - 1) * len(cases), max(-(-pairs // len(devices)), 64))
     arrivals = arrivals_of(scorer, family, designs) if arrivals is None else arrivals
 
@@ -73,8 +73,12 @@ def measured_in(
     def joined(*parts: np.ndarray) -> np.ndarray:
         return np.concatenate(parts).reshape(len(designs), len(cases), *parts[0].shape[1:])
 
-    calls = [_compiled(measure, kernel_for(scorer, device), family, capacity) for device in devices]
+    calls = [compiled_cases(measure, kernel_for(scorer, device), family) for device in devices]
     return jax.tree.map(joined, *dealt(measure_from, calls, range(0, max(pairs, 1), size)))
+
+
+def pairs_in_a_call(kernel: Kernel) -> int:
+    return max(_PAIRS_IN_A_CALL, kernel.chunk)
 
 
 def arrivals_of(
@@ -90,7 +94,7 @@ def arrivals_of(
         count = min(size, len(designs) - first)
         return _first(count, call(_block_from(first, designs), np.int32(count)))
 
-    calls = [_compiled_run_up(kernel, family) for kernel in kernels]
+    calls = [compiled_run_up(kernel, family) for kernel in kernels]
     parts = dealt(run_up_from, calls, range(0, len(designs), size))
     return np.concatenate([_blank_arrivals(family, 0, np), *parts])
 
@@ -150,7 +154,7 @@ def _blank_designs(kernel: Kernel) -> np.ndarray:
 
 
 @lru_cache(maxsize=16)
-def _compiled_run_up(kernel: Kernel, family: Family) -> Callable[..., ArrivalTable]:
+def compiled_run_up(kernel: Kernel, family: Family) -> Callable[..., ArrivalTable]:
     def run_up_block(designs: Array, count: Array) -> ArrivalTable:
         columns = partial(unpacked, packed(designs), like=designs)
         return run_up(kernel, family, columns, jnp.arange(len(designs), dtype=jnp.int32), count)
@@ -159,9 +163,9 @@ def _compiled_run_up(kernel: Kernel, family: Family) -> Callable[..., ArrivalTab
 
 
 @lru_cache(maxsize=16)
-def _compiled(
-    measure: Measure, kernel: Kernel, family: Family, capacity: int
-) -> Callable[..., Any]:
+def compiled_cases(measure: Measure, kernel: Kernel, family: Family) -> Callable[..., Any]:
+    capacity = pairs_in_a_call(kernel)
+
     def measure_pairs(designs: Array, arrivals: Any, row: Array, case: Array, count: Array) -> Any:
         columns = partial(unpacked, packed(designs), like=designs)
 

@@ -1,7 +1,7 @@
 """One design under stress: the fire flow that each junction gives, and what each outage loses."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -13,79 +13,83 @@ from jaxtyping import Bool, Float, Int
 
 from hydraulics import InputError
 from hydraulics.elements.friction import Coefficients, link_coefficients
-from hydraulics.kernels.devices import bytes_per_design, chunk_size, computed_once
-from hydraulics.kernels.rows import place_of_smallest
+from hydraulics.kernels.devices import CPU_LANES, bytes_per_design, chunk_size, computed_once
+from hydraulics.kernels.rows import anywhere, column
 from hydraulics.kernels.workers import dealt, lowered, workers
 from hydraulics.network import PressureDemand
 from hydraulics.parameters import Parameters
 from hydraulics.planning.model import Model, build_model
 from hydraulics.solver import events
-from hydraulics.solver.events import Aftermath, Events
-from hydraulics.solver.steady import solve_pipes
+from hydraulics.solver.events import Events
 from jaxwds.problems.problem import Cases
+from jaxwds.scoring.fire_flows import Available, Normal, available_flows
 
 Lacking = tuple[Bool[np.ndarray, " pipes"], Bool[np.ndarray, " pipes"]]
 
-MOST_FIRE_FLOW = 2.0  # m³/s
-_FIRST_FIRE_FLOW = 0.05
-_TOLERANCE = 2e-4  # of the pressure to spare, or of the flow
-_MOST_TRIALS = 40
-_LONGEST_LEAP = np.log(8)
-_USUAL_EXPONENT = 1.7
+_MOST_LANES = 2**12
+_VECTOR = 16  # lanes
 
 
 class FireFlows(NamedTuple):
     flow: Float[np.ndarray, " hydrants"]
     limiting: Int[np.ndarray, " hydrants"]  # the junction that reaches its minimum first
     low: Int[np.ndarray, " _"]  # junctions below it without a fire, which limit no other
-    trials: list[Events]
+    trials: Events
+
+
+class _Delivery(NamedTuple):
+    flow: Float[Any, " batch"]
+    was_solved: Bool[Any, " batch"]
 
 
 @dataclass(frozen=True, eq=False)
 class _Solver:
-    """Of one design in many events. `measure` takes their aftermath and further arguments."""
+    """Of one design in many events. `solve` takes its links, a chunk of those, and any more."""
 
     model: Model
-    demand: Float[np.ndarray, " junctions"]
-    measure: Callable[..., tuple[Array, ...]]
-    compiled: dict[tuple[str, jax.Device], Any]
+    solve: Callable[..., Any]
+    compiled: dict[tuple[str, int, jax.Device], Any] = field(default_factory=dict)
 
-    def __call__(self, built: Parameters, table: Events, *arguments: Any) -> list[np.ndarray]:
-        """The first result is NaN without a steady state."""
-        results = self._in("float32", built, table, arguments)
-        if (failed := np.isnan(results[0])).any():
-            again = jax.tree.map(lambda part: part[failed], table)
-            for known, fresh in zip(
-                results, self._in("float64", built, again, arguments), strict=True
-            ):
+    def __call__(self, built: Parameters, table: Any, *shared: Any) -> Any:
+        """What float32 leaves without `was_solved` is solved again in float64."""
+        found = self.in_chunks("float32", built, table, *shared)
+        if (failed := ~found.was_solved).any():
+            again = self.in_chunks("float64", built, _rows_of(table, failed), *shared)
+            for known, fresh in zip(found, again, strict=True):
                 known[failed] = fresh
-        return results
+        return found
 
-    def _in(
-        self, dtype: str, built: Parameters, table: Events, arguments: tuple
-    ) -> list[np.ndarray]:
+    def in_chunks(self, dtype: str, built: Parameters, table: Any, *shared: Any) -> Any:
         links = link_coefficients(self.model, built.diameter.T, built.roughness.T)
-        shared = jax.tree.map(lambda part: part.astype(dtype), (links, *arguments))
-        count = len(jax.tree.leaves(table)[0])
-        devices = workers()
-        chunk = min(chunk_size(bytes_per_design(self.model, 8), devices[0]), 2**12)
-        rows = np.resize(np.arange(count), (-(-count // chunk), chunk))
-        chunks = [jax.tree.map(partial(np.take, indices=row, axis=0), table) for row in rows]
+        links, shared = jax.tree.map(lambda part: part.astype(dtype), (links, shared))
+        count, devices = len(jax.tree.leaves(table)[0]), workers()
+        width = self._width(count, devices[0])
+        rows = np.resize(np.arange(count), (-(-count // width), width))
+        chunks = [_rows_of(table, row) for row in rows]
         for device in devices:
-            if (dtype, device) not in self.compiled:
-                program = lowered(self._solve, device, chunks[0], *shared)
-                self.compiled[dtype, device] = program.compile()
+            if (dtype, width, device) not in self.compiled:
+                program = lowered(self._widened, device, links, chunks[0], *shared)
+                self.compiled[dtype, width, device] = program.compile()
+        calls = [self.compiled[dtype, width, device] for device in devices]
+        found = dealt(lambda call, own: jax.device_get(call(links, own, *shared)), calls, chunks)
+        return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *found)
 
-        calls = [self.compiled[dtype, device] for device in devices]
-        found = dealt(lambda call, events: jax.device_get(call(events, *shared)), calls, chunks)
-        return [np.concatenate(part)[:count] for part in zip(*found, strict=True)]
+    def _width(self, count: int, device: jax.Device) -> int:
+        """On a CPU, chunks widen so that there is an even number of full ones."""
+        usual = min(chunk_size(bytes_per_design(self.model, 8), device), _MOST_LANES)
+        if count == 1 or device.platform != "cpu":
+            return min(usual, 1 << (count - 1).bit_length())
+        chunks = 2 * max(count // (2 * usual), 1)
+        return max(_VECTOR * -(-count // (_VECTOR * chunks)), CPU_LANES)
 
-    def _solve(self, table: Events, links: Coefficients, *arguments: Array) -> tuple[Array, ...]:
+    def _widened(self, links: Coefficients, table: Any, *shared: Any) -> Any:
         shape = len(links.resistance), len(jax.tree.leaves(table)[0])
         wide = computed_once(jax.tree.map(partial(jnp.broadcast_to, shape=shape), links))
-        aftermath = events.after(self.model, wide, self.demand, table)
-        first, *others = self.measure(aftermath, *arguments)
-        return jnp.where(aftermath.solution.converged, first, jnp.nan), *others
+        return self.solve(wide, table, *shared)
+
+
+def _rows_of(table: Any, rows: np.ndarray) -> Any:
+    return jax.tree.map(lambda part: part[rows], table)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,100 +100,111 @@ class FireTest:
     lacking: Lacking
 
     def __call__(self, built: Parameters) -> FireFlows:
-        loading, model, hydrants = self.cases.loading, self._solver.model, self.cases.places
-        head, _, converged = solve_pipes(
-            model.network, built, loading.demand, self.lacking, "float64"
-        )
+        loading, model, hydrants = self.cases.loading, self._model, self.cases.places
+        flows, drop, converged = self._at_rest.in_chunks("float64", built, np.zeros(1))
         if not converged[0]:
             raise InputError(
                 f"{model.network.document.name}: the network has no steady state at hour "
                 f"{model.network.hour:g}, even without a fire. Check it in EPANET, or give --hour."
             )
-        spare = head[0] - model.network.elevation - loading.required_pressure
-        is_checked = np.isfinite(loading.min_pressure)
-        per_metre = np.where(spare > 0, 1 / np.maximum(spare, 1e-9), 0)
-        constants = model.static_head - head[0], per_metre, per_metre * is_checked
-        flow = np.zeros(len(hydrants))
-        limiting = hydrants.copy()
-        trials = []
-        possible = np.flatnonzero(spare[hydrants] > 0)
-
-        def share_used(rows: Int[np.ndarray, " n"], flows: Float[np.ndarray, " n"]) -> np.ndarray:
-            trials.append(Events(hydrants[possible[rows]].astype(np.int32), flows))
-            used, limiting[possible[rows]] = self._solver(built, trials[-1], *constants)
-            return np.nan_to_num(used.astype(float), nan=np.inf)
-
-        flow[possible] = _roots(share_used, len(possible))
+        spare = model.static_head - drop[0] - model.network.elevation - loading.required_pressure
+        per_metre = np.where(spare > 0, 1 / np.maximum(spare, 1e-9), 0)[:, None]
+        is_checked = np.isfinite(loading.min_pressure)[:, None]
+        normal = Normal(flows.T, drop.T, per_metre, per_metre * is_checked)
+        flow, limiting = np.zeros(len(hydrants)), hydrants.copy()
+        trials = Events(hydrants[:0], flow[:0])
+        if len(possible := np.flatnonzero(spare[hydrants] > 0)):
+            found: Available = self._on_fire(built, hydrants[possible].astype(np.int32), normal)
+            flow[possible], limiting[possible] = found.flow, found.limiting
+            rows, turns = np.nonzero(found.tried)
+            trials = Events(hydrants[possible[rows]], found.tried[rows, turns])
         return FireFlows(flow, limiting, np.flatnonzero(spare <= 0), trials)
 
     @cached_property
-    def _solver(self) -> _Solver:
-        network = replace(self.cases.loading.network, pressure_demand=None)
-        return _Solver(build_model(network, *self.lacking), self.cases.loading.demand, _spent, {})
+    def _model(self) -> Model:
+        return _model_in_full(self.cases, self.lacking, any_may_break=False)
 
+    @cached_property
+    def _at_rest(self) -> _Solver:
+        return _Solver(self._model, partial(_undisturbed, self._model, self.cases.loading.demand))
 
-def _spent(
-    after: Aftermath, drop: Array, at_hydrant: Array, elsewhere: Array
-) -> tuple[Array, Array]:
-    """The largest share of its spare pressure that a junction loses, and that junction."""
-    per_metre = jnp.where(after.at_hydrant, at_hydrant[:, None], elsewhere[:, None])
-    gained, junction = place_of_smallest((drop[:, None] - after.solution.drop) * per_metre)
-    return -gained, junction
-
-
-def _roots(
-    share_used: Callable[[np.ndarray, np.ndarray], np.ndarray], count: int
-) -> Float[np.ndarray, " count"]:
-    """The flows at which the share is 1. It is nearly a power of the flow, so secants are taken in
-    logarithms, and a step that leaves the bracket halves it instead.
-    """
-    most = np.log(MOST_FIRE_FLOW)
-    rows = np.arange(count)
-    x, below, above = (np.full(count, at) for at in (np.log(_FIRST_FIRE_FLOW), -30.0, np.inf))
-    before = np.full((2, count), np.nan)
-    for trial in range(_MOST_TRIALS):
-        if not len(rows):
-            break
-        tried, y = x[rows], np.log(np.clip(share_used(rows, np.exp(x[rows])), 1e-9, 1e9))
-        below[rows], above[rows] = np.where(y <= 0, [tried, above[rows]], [below[rows], tried])
-        below[rows] = np.where(np.abs(y) < _TOLERANCE, tried, below[rows])
-        slope = (y - before[1, rows]) / (tried - before[0, rows])
-        step = np.clip(
-            -y / np.where(slope > 0.1, slope, _USUAL_EXPONENT), -_LONGEST_LEAP, _LONGEST_LEAP
+    @cached_property
+    def _on_fire(self) -> _Solver:
+        return _Solver(
+            self._model, partial(available_flows, self._model, self.cases.loading.demand)
         )
-        onward = np.minimum(tried + step, most)
-        middle = (below + np.minimum(above, most))[rows] / 2
-        is_inside = (onward > below[rows]) & (onward < above[rows]) & (trial < 8 or trial % 2 == 0)
-        before[:, rows], x[rows] = (tried, y), np.where(is_inside, onward, middle)
-        is_narrow = np.minimum(above, most)[rows] - below[rows] < _TOLERANCE
-        rows = rows[(np.abs(y) >= _TOLERANCE) & ~is_narrow]
-    return np.exp(below)
+
+
+def _model_in_full(cases: Cases, lacking: Lacking, *, any_may_break: bool) -> Model:
+    network = replace(cases.loading.network, pressure_demand=None)
+    return build_model(network, *lacking, any_may_break=any_may_break)
+
+
+def _undisturbed(
+    model: Model, demand: Float[np.ndarray, " junctions"], links: Coefficients, _: Array
+) -> tuple[Array, Array, Array]:
+    solution = events.after(model, links, demand, Events()).solution
+    return solution.flow.T, solution.drop.T, solution.converged
 
 
 @dataclass(frozen=True, eq=False)
 class OutageTest:
+    """Demands are first met in full, and follow the law only where a pressure falls short."""
+
     cases: Cases
     lacking: Lacking
     law: PressureDemand
 
     def __call__(self, built: Parameters) -> tuple[float, Float[np.ndarray, " outages"]]:
         """The demand that is delivered with every pipe in service, and with each one out."""
-        delivered = self._solver(built, self._events)[0].astype(float)
+        cases, demand = self.cases, self.cases.loading.demand.clip(min=0)
+        delivered = demand.sum() * (1 - np.append(cases.cut_off_shares, 0))
+        falls_short = self._in_full.in_chunks("float32", built, self._outages_in_full)
+        if falls_short.any():
+            found = self._by_law(built, _rows_of(self._outages_by_law, falls_short))
+            delivered[falls_short] = np.where(found.was_solved, found.flow, np.nan)
         return delivered[-1], delivered[:-1]
 
     @cached_property
-    def _events(self) -> Events:
-        nothing = np.zeros(0, int)
-        shut, isolated = [*self.cases.shut, nothing], [*self.cases.isolated, nothing]
-        return events.outages(self._solver.model, shut, isolated)
+    def _outages_in_full(self) -> Events:
+        return self._outages_in(self._in_full.model)
 
     @cached_property
-    def _solver(self) -> _Solver:
+    def _outages_by_law(self) -> Events:
+        return self._outages_in(self._by_law.model)
+
+    def _outages_in(self, model: Model) -> Events:
+        nothing = np.zeros(0, int)
+        return events.outages(model, [*self.cases.shut, nothing], [*self.cases.isolated, nothing])
+
+    @cached_property
+    def _in_full(self) -> _Solver:
+        model = _model_in_full(self.cases, self.lacking, any_may_break=True)
+        return _Solver(model, partial(_falls_short, model, self.cases.loading.demand, self.law))
+
+    @cached_property
+    def _by_law(self) -> _Solver:
         demand = self.cases.loading.demand
         network = replace(self.cases.loading.network, pressure_demand=self.law)
         model = build_model(network, *self.lacking, any_may_break=True, draws=demand > 0)
-        return _Solver(model, demand, partial(_delivered, model), {})
+        return _Solver(model, partial(_delivery, model, demand))
 
 
-def _delivered(model: Model, after: Aftermath) -> tuple[Array]:
-    return (events.delivered_by(model, after.solution, after.demand),)
+def _falls_short(
+    model: Model,
+    demand: Float[np.ndarray, " junctions"],
+    law: PressureDemand,
+    links: Coefficients,
+    outages: Events,
+) -> Bool[Array, " batch"]:
+    solution, _, drawn = events.after(model, links, demand, outages)
+    most_drop = column(model.static_head - model.network.elevation - law.required, drawn)
+    return ~solution.converged | anywhere((drawn > 0) & ~(solution.drop <= most_drop))
+
+
+def _delivery(
+    model: Model, demand: Float[np.ndarray, " junctions"], links: Coefficients, outages: Events
+) -> _Delivery:
+    solution, _, drawn = events.after(model, links, demand, outages)
+    flow = events.delivered_by(model, solution, drawn)
+    return _Delivery(flow, solution.converged & jnp.isfinite(flow))

@@ -4,8 +4,10 @@ Every step of one decision is solved, and so are grafts from other designs. An i
 then takes the set of them that saves most.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float, Int
 from scipy.sparse.csgraph import connected_components
 
 from jaxwds.problems.problem import Problem
@@ -27,13 +29,34 @@ def most_solves(problem: Problem) -> int:
     return len(_steps(problem)) * len(problem.decisions) + _most_grafts(problem) + 1
 
 
-def exchanged(
-    setup: Setup, most: int, donors: Population, design: Int[np.ndarray, " decisions"], floor: float
-) -> tuple[Int[np.ndarray, " decisions"], Int[np.ndarray, " decisions"], int]:
-    """The next design, the cheapest feasible one that was solved on the way, and their number.
+class Exchange(NamedTuple):
+    """Designs that were solved, of which the last is the one that the others differ from."""
 
-    The benefit must stay at the `floor`.
-    """
+    designs: Population
+    cost: Float[np.ndarray, " n"]  # without what no design can save
+    margins: Float[np.ndarray, "n limits"]
+
+    @property
+    def cheapest_feasible(self) -> Int[np.ndarray, " decisions"]:
+        return self.designs[np.where((self.margins >= 0).all(1), self.cost, np.inf).argmin()]
+
+    def made(self, most: int) -> Int[np.ndarray, " decisions"]:
+        """The design with up to so many of the changes. This needs no device."""
+        designs, cost, margins = self
+        design, onward = designs[-1], designs[-1].copy()
+        solved = np.flatnonzero(np.isfinite(margins[:-1]).all(1))
+        if len(solved) and margins.size and np.isfinite(margins[-1]).all():
+            rise = (cost[solved] - cost[-1]) / (_PRICE_OF_A_METRE * max(cost.mean(), 1e-9))
+            changes = Changes(designs[solved] != design, rise, margins[solved] - margins[-1])
+            for changed in designs[solved[best_changes(changes, margins[-1], most)]]:
+                onward = np.where(changed != design, changed, onward)
+        return onward
+
+
+def measured(
+    setup: Setup, donors: Population, design: Int[np.ndarray, " decisions"], floor: float
+) -> Exchange:
+    """Solve the changes to a design. Its benefit must stay at the `floor`."""
     problem, scorer = setup.problem, setup.scorer
     designs = np.vstack(
         [stepped(problem, design, _steps(problem)), _grafted(setup, design, donors), design]
@@ -46,16 +69,7 @@ def exchanged(
     if floor > -np.inf:
         benefit = surveyed_benefits(first_day_scorer(problem, "float32"), designs, rating)
         margins = np.column_stack([margins, _METRES_IN_BENEFIT * (benefit - floor)])
-    cost = cost - problem.fixed_cost
-    nearby = designs[np.where((margins >= 0).all(1), cost, np.inf).argmin()]
-    solved = np.flatnonzero(np.isfinite(margins[:-1]).all(1))
-    onward = design.copy()
-    if len(solved) and margins.size and np.isfinite(margins[-1]).all():
-        rise = (cost[solved] - cost[-1]) / (_PRICE_OF_A_METRE * max(cost.mean(), 1e-9))
-        changes = Changes(designs[solved] != design, rise, margins[solved] - margins[-1])
-        for changed in designs[solved[best_changes(changes, margins[-1], most)]]:
-            onward = np.where(changed != design, changed, onward)
-    return onward, nearby, len(designs)
+    return Exchange(designs, cost - problem.fixed_cost, margins)
 
 
 def stepped(

@@ -45,6 +45,7 @@ class Setup:
 
     problem: Problem
     settings: Settings
+    has_accelerator: bool = False
 
     @property
     def width(self) -> int:
@@ -140,6 +141,7 @@ class Outset:
     live_archive: Archive  # on the devices
     before: Any  # the last state of any stage, on the devices
     rechecked: Callable[[Seeds], Seeds]  # in the cases that have just joined the working set
+    meanwhile: Callable[[Phase], None]  # has the devices go through another phase at once
     audit: Audit | None = None
 
     @cached_property

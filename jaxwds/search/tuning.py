@@ -7,7 +7,7 @@ kept. Its merit weighs cost, benefit and a penalty that holds it near its limits
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from jaxwds.scoring.passing import GAUGE, Arrivals, rate_with_arrivals
 from jaxwds.scoring.scorer import Rating, Scorer
@@ -24,7 +24,8 @@ _TIGHT_CASES = 10  # of each family
 _CASE_WEIGHT, _MOST_IN_A_CASE = 0.1, 100.0  # of its violation
 _NEARLY_FEASIBLE = 20.0  # cases count from here on, and no worse design is kept
 _GAUGE_WEIGHT, _LEAST_GAUGE = 0.5, 0.01
-_PENALTIES = (0.005, 1.5)
+_PENALTIES = (0.008, 1.5)
+_HOPELESS = 1e6
 
 
 class Walker(NamedTuple):
@@ -57,12 +58,10 @@ def tuned(scorer: Scorer, walker: Walker, generator: np.random.Generator) -> tup
     rating, arrivals = rate_with_arrivals(scorer, designs)
     walker, rating = _with_gauges(walker, rating)
     # A run that has ended early says nothing of the cost.
-    is_usable = rating.converged & (
-        rating.violation <= max(1.5 * rating.violation[-1], _NEARLY_FEASIBLE)
-    )
+    is_usable = rating.converged & _is_tolerable(rating.violation)
     log_cost = np.log(np.where(is_usable, rating.cost, rating.cost[-1]) + 1e-9)
     benefit = np.where(is_usable, rating.benefit, rating.benefit[-1]).astype(float)
-    violation = np.where(rating.converged, rating.violation, 1e6).astype(float)
+    violation = np.where(rating.converged, rating.violation, _HOPELESS).astype(float)
     aim = np.where(is_usable, walker.loss(log_cost, benefit, 0), np.inf)
 
     checked, failures = np.arange(len(designs)), walker.failures
@@ -70,6 +69,9 @@ def tuned(scorer: Scorer, walker: Walker, generator: np.random.Generator) -> tup
     if scorer.families and (failures.min() >= 0 or is_near):
         in_cases = _InCases(scorer, walker, designs, arrivals, aim, violation)
         violation, checked, failures = in_cases.added(generator)
+        is_usable &= _is_tolerable(violation)
+        violation = np.where(is_usable, violation, _HOPELESS)
+        aim = np.where(is_usable, aim, np.inf)
     elif scorer.families:
         rating = rating._replace(violation=rating.violation + 1)
 
@@ -88,6 +90,11 @@ def tuned(scorer: Scorer, walker: Walker, generator: np.random.Generator) -> tup
         failures=failures,
     )
     return onward, pick(Seeds(designs, rating.cost, rating.benefit), holding)
+
+
+def _is_tolerable(violation: Float[np.ndarray, " n"]) -> Bool[np.ndarray, " n"]:
+    """The last is the walker's. From far outside the limits it would not find its way back."""
+    return violation <= max(1.5 * violation[-1], _NEARLY_FEASIBLE)
 
 
 def _candidates(
@@ -127,8 +134,8 @@ def _next_penalty(penalty: float, violation: float, gain: float) -> float:
     Where even the highest leads nowhere, a low one lets the walker wander off.
     """
     if penalty == _PENALTIES[1] and violation > 0 and gain < 0.002:
-        return 3 * _PENALTIES[0]
-    change = 0.5 if violation == 0 else 1.5 if gain < 0.001 else 1.1 if gain < 0.01 else 1
+        return 6 * _PENALTIES[0]
+    change = 0.5 if violation == 0 else 1.8 if gain < 0.002 else 1.25 if gain < 0.01 else 1
     return np.clip(penalty * change, *_PENALTIES)
 
 

@@ -2,7 +2,7 @@
 
 import importlib.util
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,15 +12,25 @@ import jax
 from jax.experimental import topologies
 
 from hydraulics import InputError
-from hydraulics.kernels.workers import lowered
 from jaxwds.problems.problem import Problem
-from jaxwds.running import stepping
+from jaxwds.reading.problem_file import variant_of
 from jaxwds.running.presets import default_batch, settings_for
 from jaxwds.running.search import Search
-from jaxwds.scoring.queue import kernel_for
+from jaxwds.running.stepping import kernels_of
+from jaxwds.running.working_sets import working_sets
+from jaxwds.scoring.cases import judge
+from jaxwds.scoring.evaluation import call_shape
+from jaxwds.scoring.passing import compiled_passing
+from jaxwds.scoring.queue import Kernel, kernel_for
+from jaxwds.scoring.scorer import scorer_for
+from jaxwds.scoring.screening import compiled_cases, compiled_run_up, pairs_in_a_call
+from jaxwds.scoring.searching import tuning_scorer
+from jaxwds.scoring.surveys import supply_in
+from jaxwds.search.tuning import DESIGNS_IN_A_ROUND
 from jaxwds.studies.launches import Launches, Program
 
 _INSTALL = "pip install --no-deps jax-cuda12-plugin=={0} jax-cuda12-pjrt=={0} nvidia-cuda-nvcc-cu12"
+_FIRE_FLOW = 0.025  # m³/s
 
 
 class Card(NamedTuple):
@@ -63,35 +73,56 @@ def imagined(name: str) -> jax.Device:
     return described.devices[0]
 
 
+def subjects(network: Problem, day: Problem) -> list[tuple[str, Problem, set[str] | None]]:
+    """A problem for each kind of kernel, with its name and the stages to count."""
+    everywhere, (usual,) = {"pattern": "*"}, day.definition["loadings"]
+    flow = _FIRE_FLOW / network.units.si("flow")
+    cases = [{"each_fire": everywhere | {"flow": flow}}, {"each_outage": everywhere}]
+    incident = {"hour": "peak", "duration": 2, "each_outage": everywhere}
+    energy = {"price": 0.1, "factor": 1}
+    variants = {
+        (network, " with fires and outages"): {"loadings": [{}, *cases]},
+        (network, " for minutes lost"): {"objective": "minutes_lost"},
+        (day, ", a day"): {},
+        (day, ", a day with outages"): {"loadings": [usual, incident]},
+        (day, ", a day with energy"): {"energy": energy},
+        (day, ", a day with age"): {"loadings": [usual | {"max_mean_age": 24}]},
+    }
+    return [(network.name, network, None)] + [
+        (problem.name + words, variant_of(problem, **keys), {"islands", "gradient"})
+        for (problem, words), keys in variants.items()
+    ]
+
+
 def count_search(problem: Problem, device: jax.Device, stages: set[str] | None) -> Iterator[Counts]:
     """For the default search, with the batch that a GPU gets."""
     batch = default_batch(problem, replace(settings_for(problem, {}), batch=None), device)
     settings = settings_for(problem, {"batch": batch})
     with jax.enable_x64(True):
-        search, known = Search(problem, settings), {}
+        search = Search(problem, settings)
         setup, kernel = search.setup, kernel_for(search.scorer, device, search.setup.batch)
-
-        def compiled(function: Callable[..., Any], constants: tuple, *shapes: Any) -> Any:
-            key = function, constants, type(shapes[-1])
-            if key not in known:
-                in_place = function is not stepping.answer
-                bound = partial(function, *constants)
-                known[key] = lowered(bound, device, *shapes, in_place=in_place).compile()
-            return known[key]
-
+        working = working_sets(search.scorer, search.position.binding)
         for stage, own in search.planned_stages():
-            if stages is not None and stage.name not in stages:
-                continue
-            live = jax.tree.map(partial(_with_rows, settings.runs), own)
-            parts = [compiled(stepping.ask, (stage, setup), *live)]
-            state, request, _ = parts[0].out_info
-            parts.append(compiled(stepping.answer, (kernel,), request))
-            found = parts[1].out_info
-            if hasattr(request, "offered"):
-                parts.append(compiled(stepping.offer, (), live.archive, request, found))
-            if stage.tell is not None:
-                parts.append(compiled(stage.tell, (setup,), state, live.archive, request, found))
-            yield _counted(stage.name, request.wanted.size, parts)
+            if stages is None or stage.name in stages:
+                live = jax.tree.map(partial(_with_rows, settings.runs), own)
+                kernels, request = kernels_of(stage, setup, kernel, live, working)
+                parts = [future.result() for future in jax.tree.leaves(kernels)]
+                yield _counted(stage.name, request.wanted.size, parts)
+    if settings.tuning:
+        scorer = tuning_scorer(problem, settings.precision, with_gauges=True)
+        kernel = call_shape(scorer, device, DESIGNS_IN_A_ROUND, 1)[0]
+        yield _counted("tuning", kernel.chunk, [compiled_passing(kernel)])
+    yield from _count_checks(kernel_for(scorer_for(problem, "float64"), device))
+
+
+def _count_checks(kernel: Kernel) -> Iterator[Counts]:
+    """The kernels that solve reported designs in every case."""
+    families, surveys = kernel.scorer.families, kernel.scorer.surveys
+    parts = [compiled_cases(judge, kernel, family) for family in families]
+    parts += [compiled_cases(supply_in, kernel, survey) for survey in surveys]
+    parts += [compiled_run_up(kernel, one) for one in (*families, *surveys) if one.timeline]
+    if parts:
+        yield _counted("every case", pairs_in_a_call(kernel), parts)
 
 
 def _with_rows(runs: int, leaf: Any) -> jax.ShapeDtypeStruct:
@@ -110,7 +141,8 @@ def _counted(stage: str, designs: int, parts: list[Any]) -> Counts:
         - use.alias_size_in_bytes
         for use in (part.memory_analysis() for part in parts)
     )
-    return Counts(stage, designs, step, programs[1].newton_step(), memory / 1e6)
+    newton_step = max(filter(None, (program.newton_step() for program in programs)), default=None)
+    return Counts(stage, designs, step, newton_step, memory / 1e6)
 
 
 def _target_config(name: str) -> str:

@@ -108,8 +108,7 @@ def measure_stress(problem: Problem, epanet: EpanetLoop | None) -> list[Row]:
     if placeholders(network):
         network = build_network(designed_document(problem, problem.strongest))
     test, rows = stress_of(network, Conditions()), []
-    trials = np.vstack([np.array(own[:2]).T for own in test.fires(test.built).trials])
-    trials, pipes = trials[np.argsort(trials[:, 0], kind="stable")], test.outages.cases.places
+    trials, pipes = np.column_stack(test.fires(test.built).trials[:2]), test.outages.cases.places
     for name, own, events, law in (
         ("available fire flows", test.fires, trials, None),
         ("outages", test.outages, np.column_stack([pipes, 0 * pipes]), test.outages.law),

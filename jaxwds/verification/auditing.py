@@ -11,15 +11,22 @@ from jaxwds.verification.validation import excess_of
 
 
 def audit(problem: Problem, designs: Int[np.ndarray, "n decisions"]) -> list[Finding]:
-    """Run each design's exported file as it is saved, under every loading but the cases."""
-    reference = Reference(problem, is_tight=False)
+    """Run each design's exported file under every loading but the cases.
+
+    It is run as it is saved and, if it holds, tightly converged.
+    """
 
     def finding_of(design: Int[np.ndarray, " decisions"]) -> Finding:
-        runs, holds, strain = Runs(reference, design), True, 0.0
-        for loading in problem.loadings:
-            margins = runs.margins_in(loading)
-            strain = max(strain, *(limit.strain(margins) for limit in loading.limits))
-            holds &= excess_of(loading, margins) <= 1
-        return Finding(holds and strain <= 1, strain)
+        as_saved = _finding_in(Runs(Reference(problem, is_tight=False), design))
+        return _finding_in(Runs(Reference(problem), design)) if as_saved.holds else as_saved
 
     return on_every_core(finding_of, designs)
+
+
+def _finding_in(runs: Runs) -> Finding:
+    holds, strain = True, 0.0
+    for loading in runs.problem.loadings:
+        margins = runs.margins_in(loading)
+        strain = max(strain, *(limit.strain(margins) for limit in loading.limits))
+        holds &= bool(excess_of(loading, margins) <= 0)
+    return Finding(holds, strain)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from hydraulics.inp.reading import build_network
+from hydraulics.kernels import devices
 from hydraulics.kernels.linear import corner_of, eliminate, substitute
 from hydraulics.kernels.powers import abs_power, log
 from hydraulics.kernels.rows import largest, summed, total
@@ -92,3 +93,8 @@ def test_loops_are_a_basis_of_the_circulations(seed):
     np.testing.assert_allclose(
         topology.tree_flow(network.demand, links) @ incidence, network.demand
     )
+
+
+def test_a_compiler_option_that_xla_does_not_know_is_left_out():
+    known, unknown = ("xla_cpu_prefer_vector_width", 256), ("xla_cpu_withdrawn_option", False)
+    assert devices._known_among(jax.devices()[0], (unknown, known)) == (known,)

@@ -8,6 +8,7 @@ from helpers import PUMPED, changed, refusal, shared_network
 from plain_epanet import run_file
 
 import hydraulics
+from hydraulics.epanet.running import session_for
 from hydraulics.inp.document import Document
 from hydraulics.inp.reading import build_network
 
@@ -103,6 +104,29 @@ def test_mean_age_is_within_three_percent_of_epanets(name, tmp_path):
     path = shared_network(name) if name == "CTOWN" else library.get_filepath(name)
     ours, theirs = mean_ages(path, tmp_path)
     assert ours == pytest.approx(theirs, rel=0.03)
+
+
+def test_our_run_of_epanet_gives_the_ages_that_wntr_reports_under_rules(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rules = """[RULES]
+RULE off
+IF TANK Tower LEVEL ABOVE 4
+THEN PUMP Lift STATUS IS CLOSED
+RULE on
+IF TANK Tower LEVEL BELOW 2.5
+THEN PUMP Lift STATUS IS OPEN
+"""
+    text = changed(PUMPED, (CONTROLS, rules), ("Duration          24", "Duration 72"))
+    network = network_of(text)
+    with session_for(network, is_tight=False, follows_age=True) as session:
+        steps = session.run(0)
+    assert not list(tmp_path.iterdir())
+    (tmp_path / "rules.inp").write_text(text)
+    model = wntr.network.WaterNetworkModel("rules.inp")
+    model.options.quality.parameter = "AGE"
+    theirs = wntr.sim.EpanetSimulator(model).run_sim("age").node["quality"]
+    reported = steps.age[np.isin(steps.time, theirs.index)]
+    np.testing.assert_allclose(reported, theirs[list(network.junction_ids)] / 3600, atol=0.2)
 
 
 def test_age_is_refused_in_tanks_that_do_not_mix_fully():

@@ -8,11 +8,13 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from hydraulics.parameters import Parameters
+from hydraulics.simulation.age import other_mixing
 from hydraulics.simulation.day import Extremes
 from jaxwds.decisions.pipes import pipe_decisions
 from jaxwds.limits.pressure import checked_pressure
 from jaxwds.limits.velocity import velocities
 from jaxwds.problems.as_drawn import simulator_of
+from jaxwds.problems.notes import DAY
 from jaxwds.problems.problem import Loading, Problem
 from jaxwds.results.report.choices import other_choices
 from jaxwds.results.report.plans import plans_of
@@ -145,22 +147,31 @@ def _hydraulics(problem: Problem, designs: Designs) -> dict[str, Any]:
     }
 
 
+def shows_age(loading: Loading) -> bool:
+    """A single day says little of it, since all water starts new."""
+    return loading.hours > DAY and not other_mixing(loading.network)
+
+
 def _day(problem: Problem, loading: Loading, designs: Designs) -> tuple[Extremes, dict[str, Any]]:
     network, times = loading.network, simulator_of(problem, loading).times
     shown = slice(None, None, max(-(-len(times) // _MOST_TIMES), 1))
     assert loading.operation is not None
-    has_demand = loading.operation.demand_at(times[shown]) > 0
-    counts = np.isfinite(loading.min_pressure) & (has_demand | (loading.idle_pressure is None))
+    demand = loading.operation.demand_at(times[shown]).clip(min=0)
+    counts = np.isfinite(loading.min_pressure) & ((demand > 0) | (loading.idle_pressure is None))
     floor = np.where(counts, network.elevation, -np.inf)
-    parts, lowest, levels = [], [], []
-    for course in courses_of(problem, loading, designs):
+    parts, lowest, levels, ages = [], [], [], []
+    for course in courses_of(problem, loading, designs, with_age=shows_age(loading)):
         parts.append(course.extremes)
+        if course.reports.age is not None:
+            drawn = (course.reports.age[:, shown] * demand).sum(2)
+            ages.append(drawn / np.where(demand.any(1), demand.sum(1), np.nan))
         lowest.append((course.reports.head[:, shown] - floor).min(2))
         levels.append(course.reports.level[:, shown])
     day = {
         "name": loading.name,
         "hours": (times[shown] / 3600).round(4).tolist(),
         "lowest": _packed(np.vstack(lowest).clip(min=-100) / problem.units.si("pressure")),
+        "age": _packed(np.vstack(ages)) if ages else None,
         "tanks": network.tank_ids,
         "levels": _packed(np.vstack(levels).swapaxes(1, 2) / network.units.length),
         "levelUnit": "m" if network.units.metric else "ft",

@@ -5,7 +5,6 @@ which need keep no benefit, alternate with short ones from all along the front.
 """
 
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from jaxtyping import Float, Int
 from jaxwds.scoring.scorer import Rating
 from jaxwds.scoring.tightest import MOST_CASES
 from jaxwds.search.archive import Archive
-from jaxwds.search.exchanging import Population, exchanged, most_solves
+from jaxwds.search.exchanging import Population, measured, most_solves
 from jaxwds.search.pool import Seeds, entries_of, join, length_along, pick, untried, violation_in
 from jaxwds.search.requests import Designs
 from jaxwds.search.stage import Outset, Phase, Setup, Stage, Start, Tally
@@ -51,7 +50,9 @@ def plan(setup: Setup, evaluations: int) -> list[Phase]:
     walks = round(evaluations * scorer.work / in_a_walk)
     if cases and 4 * evaluations >= len(_MOST_CHANGES) * solves:
         walks = max(walks, 1)  # nothing else finds the few pipes that a renewal needs
-    return [Phase("exchange", solves, turn) for turn in range(walks * len(_MOST_CHANGES))]
+    turns = walks * len(_MOST_CHANGES)
+    each = max(evaluations // max(turns, 1), solves) if _breeds_meanwhile(setup) else solves
+    return [Phase("exchange", each, turn) for turn in range(turns)]
 
 
 def start(outset: Outset) -> Start[Walk]:
@@ -74,14 +75,21 @@ def start(outset: Outset) -> Start[Walk]:
         walkers = cheap[(walk // 2 * _WALKERS + np.arange(_WALKERS)) % len(cheap)]
         floors = np.full(_WALKERS, -np.inf)
     donors = [_donors(outset, pool, floor) for floor in floors]
+    most = changes[turn % len(changes)]
     with ThreadPoolExecutor(_WALKERS) as threads:
-        steps = threads.map(
-            partial(exchanged, setup, changes[turn % len(changes)]), donors, walkers, floors
-        )
-        onward, nearby, solves = map(np.array, zip(*steps, strict=True))
+        measuring = [
+            threads.submit(measured, setup, *own)
+            for own in zip(donors, walkers, floors, strict=True)
+        ]
+        choosing = threads.map(lambda future: future.result().made(most), measuring)
+        exchanges = [future.result() for future in measuring]
+        if _breeds_meanwhile(setup):
+            outset.meanwhile(_breeding_in(outset))
+        onward = np.array(list(choosing))
+    nearby = [exchange.cheapest_feasible for exchange in exchanges]
     finds, runs = trial.dealt(setup, untried(np.vstack([onward, nearby]))), setup.settings.runs
     state = Walk(np.tile(onward, (runs, 1, 1)), np.tile(floors, (runs, 1)), finds)
-    return Start(state, 1, spent=int(solves.sum()))
+    return Start(state, 1, spent=sum(len(exchange.designs) for exchange in exchanges))
 
 
 def ask(setup: Setup, walk: Walk, archive: Archive, tally: Tally) -> tuple[Walk, Designs]:
@@ -90,6 +98,17 @@ def ask(setup: Setup, walk: Walk, archive: Archive, tally: Tally) -> tuple[Walk,
 
 def tell(setup: Setup, walk: Walk, archive: Archive, request: Any, scores: Rating) -> Walk:
     return walk._replace(finds=trial.tell(setup, walk.finds, archive, request, scores))
+
+
+def _breeds_meanwhile(setup: Setup) -> bool:
+    """The programmes keep a CPU busy, but would leave a GPU idle."""
+    return setup.has_accelerator and setup.settings.variation
+
+
+def _breeding_in(outset: Outset) -> Phase:
+    """It gets the evaluations that the exchange does not need."""
+    phase = outset.phase
+    return Phase("variation", phase.end - _most_solves(outset.setup), cycle=phase.cycle)
 
 
 def _most_solves(setup: Setup) -> int:

@@ -1,8 +1,9 @@
 """Tune two designs in turn, where runs are too slow for evolution to choose the plant.
 
-One walker seeks the least cost. The other sets out from it later, and is led to ever dearer
-designs. A phase is a few rounds of one walker, and its size is the share of the way that is done.
-Its best finds join the front if EPANET confirms them.
+One walker seeks the least cost. The other sets out from it later, and weighs the benefit ever
+more. A phase is a few rounds of one walker, and its size is the share of the way that is done.
+Its best finds join the front if EPANET confirms them. They stay among the seeds, in case one that
+beats them fails the last checks.
 """
 
 from typing import NamedTuple
@@ -16,17 +17,17 @@ from jaxwds.scoring.searching import tuning_scorer
 from jaxwds.search.archive import Archive, Entries
 from jaxwds.search.changes import changes_of
 from jaxwds.search.pool import Seeds, entries_of, join, non_dominated, pick, refilled
-from jaxwds.search.stage import Outset, Phase, Setup, Stage, Start
+from jaxwds.search.stage import Finding, Outset, Phase, Setup, Stage, Start
 from jaxwds.search.tuning import DESIGNS_IN_A_ROUND, FIRST_PENALTY, Walker, tuned
 
 _ROUNDS = 6
 _WHOLE_WAY = 10_000
 _CHEAPEST_ALONE = 0.3  # of the way
 _TURNS = 4  # after that, the first walker has one in so many
-_DEAREST = 1.4  # times the least cost, at the end
-_STEERING, _MOST_WEIGHT = 1.2, 10  # in a round; and times the even weight
-_AUDITED = 2
-_SLACK_STRAIN, _AIMED_STRAIN = 0.6, 0.85
+_WEIGHTS = (0.25, 0.8)  # of the second walker at the start and at the end, in even weights
+_AT_ONCE, _MOST_AUDITED = 2, 4  # finds of a phase
+_SLACK_STRAIN, _AIMED_STRAIN, _NEAR_STRAIN = 0.6, 0.85, 1.2
+_MOST_TIGHTENING = 0.6
 
 
 class Tuning(NamedTuple):
@@ -52,10 +53,9 @@ def start(outset: Outset) -> Start[Tuning]:
     # A run that is extended goes on from where both walkers are.
     is_apart = done >= _CHEAPEST_ALONE or state.roaming.weight > 0
     roams = is_apart and outset.number % _TURNS > 0 and len(front.cost) > 0
-    walker = _roaming(state) if roams else _cheapest(setup, state.cheapest, front)
+    walker = _roaming(state, done) if roams else _cheapest(setup, state.cheapest, front)
     finds = []
     for _ in range(max(allowance // DESIGNS_IN_A_ROUND, 1)):
-        walker = _steered(walker, front.cost[0], done) if roams else walker
         scorer = setup.scorer
         if walker.reads_gauges:
             scorer = tuning_scorer(setup.problem, setup.settings.precision, with_gauges=True)
@@ -64,7 +64,9 @@ def start(outset: Outset) -> Start[Tuning]:
     walker, confirmed = _audited(outset, walker, join(*finds))
     state = state._replace(**{"roaming" if roams else "cheapest": walker})
     for_each_run = jax.tree.map(lambda part: np.stack([part] * setup.settings.runs), state)
-    return Start(for_each_run, 0, _offered(outset.archive, front, confirmed), spent=allowance)
+    archive = _offered(outset.archive, front, confirmed)
+    archive = archive._replace(least_violating=for_each_run.cheapest.design)
+    return Start(for_each_run, 0, archive, join(outset.seeds, confirmed), spent=allowance)
 
 
 def _first_walker(setup: Setup, front: Entries) -> Walker:
@@ -98,38 +100,38 @@ def _cheapest(setup: Setup, walker: Walker, front: Entries) -> Walker:
     return walker._replace(design=front.design[0], cost=front.cost[0], memory=memory)
 
 
-def _roaming(state: Tuning) -> Walker:
-    """It sets out with the weight at which a tenth of the changes that buy benefit pay."""
-    if state.roaming.weight:
-        return state.roaming
-    log_cost, benefit, violation = state.cheapest.memory.effect
-    buys = (log_cost > 0) & (benefit > 0) & (violation <= 0)
-    weight = float(np.quantile(log_cost[buys] / benefit[buys], 0.1)) if buys.any() else 1.0
-    return state.cheapest._replace(weight=weight, even_weight=3 * weight)
-
-
-def _steered(walker: Walker, least_cost: float, done: float) -> Walker:
-    target = least_cost * _DEAREST ** np.sqrt(done)
-    lag = np.clip(np.log((target + 1e-9) / (walker.cost + 1e-9)) / 0.03, -1, 1)
-    share = np.clip(walker.weight / walker.even_weight * _STEERING**lag, 0.01, _MOST_WEIGHT)
-    return walker._replace(weight=share * walker.even_weight)
+def _roaming(state: Tuning, done: float) -> Walker:
+    """At a third of its even weight, a tenth of the changes that buy benefit paid at first."""
+    walker = state.roaming
+    if not walker.weight:
+        log_cost, benefit, violation = state.cheapest.memory.effect
+        buys = (log_cost > 0) & (benefit > 0) & (violation <= 0)
+        paying = float(np.quantile(log_cost[buys] / benefit[buys], 0.1)) if buys.any() else 1.0
+        walker = state.cheapest._replace(even_weight=3 * paying)
+    first, last = _WEIGHTS
+    return walker._replace(weight=walker.even_weight * first * (last / first) ** done)
 
 
 def _audited(outset: Outset, walker: Walker, found: Seeds) -> tuple[Walker, Seeds]:
     """The best finds that hold in EPANET, and the walker with what it may allow its gauges."""
     assert outset.audit is not None
-    found = pick(found, non_dominated(found.cost, found.merit) if len(found.cost) else slice(0))
+    found = pick(found, np.unique(found.design, True, axis=0)[1])
     loss = walker.loss(np.log(found.cost + 1e-9), found.merit, 0)
-    found = pick(found, np.argsort(loss, kind="stable")[:_AUDITED])
-    if not len(found.cost):
-        return walker, found
-    holds, strain = map(
-        np.array, zip(*outset.audit(outset.setup.problem, found.design), strict=True)
-    )
-    if strain[0] < _SLACK_STRAIN:
-        return walker._replace(most_gauge=np.inf), pick(found, holds)
-    tightening = np.clip(np.sqrt(_AIMED_STRAIN / strain[0]), 0.6, None)
-    return walker._replace(tightening=tightening), pick(found, holds)
+    found = pick(found, np.argsort(loss, kind="stable")[:_MOST_AUDITED])
+    findings: list[Finding] = []
+    while len(findings) < len(found.cost) and all(map(_is_a_near_miss, findings)):
+        findings += outset.audit(outset.setup.problem, found.design[len(findings) :][:_AT_ONCE])
+    confirmed = pick(found, np.flatnonzero([finding.holds for finding in findings]))
+    if not findings:
+        return walker, confirmed
+    if findings[0].strain < _SLACK_STRAIN:
+        return walker._replace(most_gauge=np.inf), confirmed
+    tightening = max(np.sqrt(_AIMED_STRAIN / findings[0].strain), _MOST_TIGHTENING)
+    return walker._replace(tightening=tightening), confirmed
+
+
+def _is_a_near_miss(finding: Finding) -> bool:
+    return not finding.holds and finding.strain < _NEAR_STRAIN
 
 
 def _offered(archive: Archive, front: Entries, found: Seeds) -> Archive:

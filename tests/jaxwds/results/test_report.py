@@ -3,7 +3,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import TOWN, changed, copy_of_data, random_designs, town_problem, town_with
+from helpers import (
+    TOWN,
+    changed,
+    copy_of_data,
+    pumped_problem,
+    random_designs,
+    town_problem,
+    town_with,
+)
 
 import jaxwds
 from jaxwds.plans.plan import plan_of
@@ -309,3 +317,14 @@ def test_a_node_without_coordinates_goes_between_its_neighbours():
     )
     assert not laid_out and position[3].tolist() == [10, 0]
     np.testing.assert_allclose(position[1], [5, 0], atol=0.3)
+
+
+def test_a_run_of_days_shows_how_large_pipes_age_the_water(page, tmp_path):
+    problem = pumped_problem(tmp_path, hours=72)
+    candidates = np.stack([problem.as_drawn, problem.strongest])
+    record = new_record(problem, Settings()) | {"finished": True}
+    write_report(verified(problem, candidates, record, {}, None), tmp_path / "report.html")
+    page.goto((tmp_path / "report.html").as_uri())
+    assert "Mean water age" in page.text_content("#days")
+    usual, largest = (page.evaluate(f"days[0].ageOf({row})") for row in (0, 1))
+    assert usual[0] == 0 and 1 < np.mean(usual) < np.mean(largest) < 72

@@ -5,20 +5,20 @@ import json
 
 import numpy as np
 import pytest
-from helpers import DATA, PUMPED, benchmark_file, changed, random_designs, refusal
+from helpers import DATA, PUMPED, benchmark_file, plant_problem, random_designs, refusal
 from plain_epanet import run_file
 
 import jaxwds
 from jaxwds.drafting.plant_examples import plant_examples
 from jaxwds.export.model import designed_document
+from jaxwds.limits.deadband import Deadband
 from jaxwds.scoring.evaluation import rate
-from jaxwds.scoring.extremes import courses_of
+from jaxwds.scoring.extremes import breaches_of, courses_of
 from jaxwds.scoring.searching import first_day_scorer
 from jaxwds.verification.validation import validate
 
 pytestmark = [pytest.mark.long, pytest.mark.unoptimised]
 
-PLANT = (DATA / "plant.toml").read_text()
 TRIGGERS = '[[triggers]]\nlinks = ["Lift"]\nlevels = 4\n'
 SCHEDULE = '[[schedules]]\npumps = ["Lift"]\nspeed = [0, 0.9, 1]\n'
 POWER_CUT = """
@@ -33,13 +33,8 @@ power_cut = true
 hour = 9
 duration = 6
 """
+PARALLELS = ('"AB"]', '"AB"]\nactions = ["leave", "parallel"]')
 CARBON = "[carbon]\nper_kwh = 0.4\nyears = 30\ndiameter = [150, 250]\npipe = [10, 20]\n"
-
-
-def plant_problem(folder, *replacements, extra=""):
-    (folder / "pumped.inp").write_text(PUMPED)
-    (folder / "plant.toml").write_text(changed(PLANT, *replacements) + extra)
-    return jaxwds.load_problem(folder / "plant.toml")
 
 
 def design_of(problem, **labels):
@@ -55,21 +50,39 @@ def design_of(problem, **labels):
 
 
 @pytest.mark.parametrize(
-    ("replacements", "extra"),
+    ("replacements", "extra", "model"),
     [
-        ([("levels = 4", "levels = 4\nbands = [6, 21]")], "max_mean_age = 9\n" + CARBON),
+        ([("levels = 4", "levels = 4\nbands = [6, 21]"), PARALLELS], "max_mean_age = 9\n" + CARBON,
+         PUMPED.replace("[CONTROLS]", "[STATUS]\n Lift Closed\n[CONTROLS]")),
         ([(TRIGGERS, SCHEDULE), ("[22, 35]", '[22, 35]\nprice = 900\nunless_bought = "open"')],
-         "max_starts = 6\n"),
+         "max_starts = 6\n", PUMPED),
     ],
-    ids=["bands-age-carbon", "schedule-starts-bought-valve"],
+    ids=["bands-parallels-age-carbon", "schedule-starts-bought-valve"],
 )  # fmt: skip
-def test_epanet_confirms_random_designs(tmp_path, replacements, extra):
-    problem = plant_problem(tmp_path, *replacements, extra=extra)
-    designs = random_designs(problem, 200)
+def test_epanet_confirms_random_designs(tmp_path, replacements, extra, model):
+    problem = plant_problem(tmp_path, *replacements, extra=extra, model=model)
+    designs = random_designs(problem, 400)
     is_feasible = jaxwds.evaluate(problem, designs, precision="float64").feasible
-    assert 5 <= is_feasible.sum() <= 195
+    assert 5 <= is_feasible.sum() <= 395
     outcome = validate(problem, np.vstack([designs[is_feasible][:5], designs[~is_feasible][:5]]))
     assert outcome.passed, outcome
+
+
+def test_triggers_that_cross_are_infeasible_and_can_be_mended(tmp_path):
+    problem = plant_problem(tmp_path)
+    lower = next(
+        index
+        for index, one in enumerate(problem.decisions)
+        if "Lift" in one.name and one.is_ordered
+    )
+    crossed = problem.as_drawn[None].copy()
+    crossed[0, lower] = problem.option_counts[lower] - 1
+    crossed[0, lower + 1] = 0
+    assert any("gap to the upper trigger" in str(one) for one in breaches_of(problem, crossed)[0])
+    assert not jaxwds.evaluate(problem, crossed, precision="float64").feasible[0]
+    deadband = next(one for one in problem.usual_loading.limits if isinstance(one, Deadband))
+    on, off = problem.parameters(deadband.mended(problem, crossed, problem.as_drawn)).trigger[0]
+    assert on < off
 
 
 def test_a_generator_must_cover_its_pump_to_carry_it_through_a_power_cut(tmp_path):

@@ -1,4 +1,6 @@
 import itertools
+import time
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -38,3 +40,26 @@ def test_a_walk_from_one_design_nears_the_cheapest_design_and_resumes(town):
             search = Search(town, settings, Checkpoint(2, search.snapshot()))
     assert search.points()[0, 0] <= 1.03 * true_front(town)[0, 0]
     assert 16 * 2 * 16 < sum(search.position.spent["exchange"]) < 3000
+
+
+def test_an_accelerator_breeds_while_the_host_solves_the_programmes(town, monkeypatch):
+    def after_breeding(*arguments):
+        deadline = time.monotonic() + 60
+        while "variation" not in search.position.spent and time.monotonic() < deadline:
+            time.sleep(0.01)
+        assert "variation" in search.position.spent
+        return best_changes(*arguments)
+
+    monkeypatch.setattr("jaxwds.search.exchanging.best_changes", after_breeding)
+    with jax.enable_x64(True):
+        search = Search(town, settings_for(town, TOWN_RUN))
+        search.setup = replace(search.setup, has_accelerator=True)
+        search.position.phases = [
+            Phase("trial", 2, 1),
+            Phase("exchange", 3000),
+            Phase("exchange", 6000, 1),
+        ]
+        while not search.finished:
+            search.advance(1)
+    assert 5500 < search.position.evaluations <= 6000
+    assert sum(search.position.spent["exchange"]) > 2 * 2 * 8

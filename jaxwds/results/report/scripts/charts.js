@@ -39,10 +39,12 @@ function markChoice() {
 
 const days = (designs?.days ?? []).map((day) => {
   const section = add(element("days"), "section");
-  add(section, "h2", designs.days.length > 1 ? `Through the day: ${day.name}` : "Through the day");
+  const heading = day.hours.at(-1) > 24 ? "Day by day" : "Through the day";
+  add(section, "h2", designs.days.length > 1 ? `${heading}: ${day.name}` : heading);
   const columns = add(section, "div", "", "columns"), chart = () => add(columns, "div", "", "chart");
   return {
     ...day, tankChart: day.tanks.length ? chart() : null, pressureChart: chart(),
+    ageChart: day.age && chart(), ageOf: day.age && rowsOf(day.age, day.hours.length),
     lowestOf: rowsOf(day.lowest, day.hours.length), levelsOf: rowsOf(day.levels, day.hours.length),
   };
 });
@@ -57,6 +59,7 @@ function drawDays() {
     const levels = day.tanks.map((name, tank) => line(day.levelsOf(state.chosen * day.tanks.length + tank), `Tank ${name}`, tank));
     if (day.tankChart) Plotly.react(day.tankChart, levels, { ...layout(`Tank level (${day.levelUnit})`), showlegend: true }, STILL);
     Plotly.react(day.pressureChart, [line(day.lowestOf(state.chosen), "", 0)], layout(`Lowest pressure (${units.pressure})`), STILL);
+    if (day.age) Plotly.react(day.ageChart, [line(day.ageOf(state.chosen), "", 0)], layout("Mean water age at the taps (h)"), STILL);
   }
 }
 

@@ -1,0 +1,87 @@
+"""The stage that tunes plant where runs are slow, here on a village whose runs are quick."""
+
+import jax
+import numpy as np
+import pytest
+from helpers import plant_problem, refusal
+
+import jaxwds
+from jaxwds.running.presets import settings_for
+from jaxwds.scoring.passing import rate_with_arrivals
+from jaxwds.scoring.screening import arrivals_of
+from jaxwds.scoring.searching import tuning_scorer
+from jaxwds.search.changes import changes_of
+from jaxwds.verification.auditing import audit
+from jaxwds.verification.validation import validate
+
+pytestmark = [pytest.mark.long, pytest.mark.unoptimised]
+
+POWER_CUTS = """
+[[generators]]
+pumps = ["Lift"]
+kw = [35, 80]
+price = [10000, 15000]
+
+[[loadings]]
+name = "cut"
+power_cut = true
+hour = "any"
+duration = 4
+"""
+PHASE = 1536  # evaluations
+
+
+@pytest.fixture(scope="module")
+def village(tmp_path_factory):
+    return plant_problem(tmp_path_factory.mktemp("village"), extra=POWER_CUTS)
+
+
+def test_tuning_beats_the_model_as_drawn_and_goes_on_after_a_stop(village, tmp_path):
+    settings = {"runs": 2, "tuning": True, "evaluations": 4 * PHASE}
+    whole = jaxwds.optimise(village, **settings)
+    assert whole.record["evaluations_by_stage"] == {"tuning": 4 * PHASE}
+    with_generator = village.as_drawn.copy()
+    with_generator[[one.is_standby for one in village.decisions]] = 1
+    assert whole.cost[0] < 0.95 * jaxwds.evaluate(village, with_generator[None]).cost[0]
+    assert len(whole.cost) > 1
+    assert validate(village, whole.designs[:1]).passed
+    part = jaxwds.optimise(village, out=tmp_path / "run", time_limit=1e-3, **settings)
+    assert part.evaluations == PHASE
+    np.testing.assert_array_equal(jaxwds.resume(tmp_path / "run").designs, whole.designs)
+
+
+def test_cases_start_from_the_same_states_as_after_a_run_up(village):
+    designs = np.stack([village.as_drawn, village.strongest])
+    with jax.enable_x64(True):
+        scorer = tuning_scorer(village, "float32")
+        (passed,) = rate_with_arrivals(scorer, designs)[1]
+        np.testing.assert_allclose(
+            passed[0], arrivals_of(scorer, scorer.families[0], designs)[0], rtol=1e-3, atol=1e-3
+        )
+
+
+def test_the_audit_finds_water_that_is_too_old(tmp_path):
+    problem = plant_problem(tmp_path, extra="max_mean_age = 1\n")
+    (finding,) = audit(problem, problem.as_drawn[None])
+    assert finding.strain > 1 and not finding.holds
+
+
+def test_a_combination_holds_only_changes_that_gained(village):
+    changes, design = changes_of(village), village.as_drawn
+    loss = np.full(changes.shape, 0.1)
+    gained = {index: (design[index] + 1) % village.option_counts[index] for index in (0, 2, 5)}
+    loss[list(gained), list(gained.values())] = -0.1
+    combined = changes.combined(design, loss, 20, np.random.default_rng(0))
+    assert set(np.nonzero(combined != design)[1]) == set(gained)
+    assert (combined != design).sum(1).max() == 3
+
+
+def test_only_slow_problems_with_plant_are_tuned(village, tmp_path, monkeypatch):
+    assert not settings_for(village, {}).tuning
+    monkeypatch.setattr("jaxwds.running.presets._MOST_DEFAULT_WORK", 1e6)
+    monkeypatch.setattr("jaxwds.running.presets._TINY_WORK", 1)
+    monkeypatch.setattr("jaxwds.running.presets._FEWEST_TO_EVOLVE", 10**6)
+    assert settings_for(village, {"runs": 2}).tuning
+    assert not settings_for(village, {"islands": True}).tuning
+    minutes = plant_problem(tmp_path, ("[units]", 'objective = "minutes_lost"\n[units]'))
+    assert "cannot follow" in refusal(settings_for, minutes, {"tuning": True})
