@@ -83,7 +83,7 @@ def walk(
         for name, premises in groups:
             if standing[name] is None:
                 truths.append(_holds_in_time(timeline, premises, before + 1, before + seconds))
-                lasting = _seconds_to_a_moment(timeline, premises, before, seconds)
+                lasting: Array | int = _seconds_to_a_moment(timeline, premises, before, seconds)
             else:
                 values = computed_once(values_at(name, premises, moved))
                 truths.append(_compared(premises, values))

@@ -60,7 +60,7 @@ def steps_of(
     kernels, request = kernels_of(stage, setup, kernel, shapes, working)
 
     def steps(live: Live, count: int) -> Live:
-        parts: list[Any] = [part and part.result() for part in kernels[:4]]
+        asking, answering, offering, telling = (part and part.result() for part in kernels[:4])
         there = jax.device_put(working, kernel.device) if kernels.sifting else None
 
         def sifted_scores(state: Any, archive: Archive, request: Request, scores: Any) -> Any:
@@ -70,7 +70,7 @@ def steps_of(
             return scores
 
         for _ in range(count):
-            live = _step(live, *parts, sifted_scores)
+            live = _step(live, asking, answering, offering, telling, sifted_scores)
         return live
 
     return steps, request

@@ -80,7 +80,7 @@ def subjects(network: Problem, day: Problem) -> list[tuple[str, Problem, set[str
     cases = [{"each_fire": everywhere | {"flow": flow}}, {"each_outage": everywhere}]
     incident = {"hour": "peak", "duration": 2, "each_outage": everywhere}
     energy = {"price": 0.1, "factor": 1}
-    variants = {
+    variants: dict[tuple[Problem, str], dict[str, Any]] = {
         (network, " with fires and outages"): {"loadings": [{}, *cases]},
         (network, " for minutes lost"): {"objective": "minutes_lost"},
         (day, ", a day"): {},
@@ -88,10 +88,11 @@ def subjects(network: Problem, day: Problem) -> list[tuple[str, Problem, set[str
         (day, ", a day with energy"): {"energy": energy},
         (day, ", a day with age"): {"loadings": [usual | {"max_mean_age": 24}]},
     }
-    return [(network.name, network, None)] + [
+    varied = [
         (problem.name + words, variant_of(problem, **keys), {"islands", "gradient"})
         for (problem, words), keys in variants.items()
     ]
+    return [(network.name, network, None), *varied]
 
 
 def count_search(problem: Problem, device: jax.Device, stages: set[str] | None) -> Iterator[Counts]:

@@ -10,6 +10,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
@@ -108,7 +109,8 @@ def measure_stress(problem: Problem, epanet: EpanetLoop | None) -> list[Row]:
     if placeholders(network):
         network = build_network(designed_document(problem, problem.strongest))
     test, rows = stress_of(network, Conditions()), []
-    trials, pipes = np.column_stack(test.fires(test.built).trials[:2]), test.outages.cases.places
+    tried: Any = test.fires(test.built).trials
+    trials, pipes = np.column_stack(tried[:2]), test.outages.cases.places
     for name, own, events, law in (
         ("available fire flows", test.fires, trials, None),
         ("outages", test.outages, np.column_stack([pipes, 0 * pipes]), test.outages.law),

@@ -53,7 +53,8 @@ def start(outset: Outset) -> Start[Tuning]:
     # A run that is extended goes on from where both walkers are.
     is_apart = done >= _CHEAPEST_ALONE or state.roaming.weight > 0
     roams = is_apart and outset.number % _TURNS > 0 and len(front.cost) > 0
-    walker = _roaming(state, done) if roams else _cheapest(setup, state.cheapest, front)
+    roamed = done + outset.phase.cycle % 2  # an extension goes on to dearer designs, the next back
+    walker = _roaming(state, roamed) if roams else _cheapest(setup, state.cheapest, front)
     finds = []
     for _ in range(max(allowance // DESIGNS_IN_A_ROUND, 1)):
         scorer = setup.scorer
@@ -100,7 +101,7 @@ def _cheapest(setup: Setup, walker: Walker, front: Entries) -> Walker:
     return walker._replace(design=front.design[0], cost=front.cost[0], memory=memory)
 
 
-def _roaming(state: Tuning, done: float) -> Walker:
+def _roaming(state: Tuning, roamed: float) -> Walker:
     """At a third of its even weight, a tenth of the changes that buy benefit paid at first."""
     walker = state.roaming
     if not walker.weight:
@@ -109,7 +110,7 @@ def _roaming(state: Tuning, done: float) -> Walker:
         paying = float(np.quantile(log_cost[buys] / benefit[buys], 0.1)) if buys.any() else 1.0
         walker = state.cheapest._replace(even_weight=3 * paying)
     first, last = _WEIGHTS
-    return walker._replace(weight=walker.even_weight * first * (last / first) ** done)
+    return walker._replace(weight=walker.even_weight * first * (last / first) ** roamed)
 
 
 def _audited(outset: Outset, walker: Walker, found: Seeds) -> tuple[Walker, Seeds]:
