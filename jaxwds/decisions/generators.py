@@ -62,7 +62,8 @@ def _ends(network: Network, name: str) -> tuple[int, int]:
 
 def read_generators(source: Source, document: Document) -> Offer:
     root, decisions, taken = source.root, [], set[str]()
-    if "generators" in root and not any("power_cut" in block for block in root.tables("loadings")):
+    has_power_cut = any("power_cut" in block for block in root.tables("loadings"))
+    if "generators" in root and not (has_power_cut or root.is_stored):
         raise root.error(
             "generators", "only count in a power cut. Add a loading with power_cut = true."
         )

@@ -12,7 +12,7 @@ from hydraulics.inp.reading import build_network
 from jaxwds.export.model import designed_document
 from jaxwds.metrics.energy import EnergyCost
 from jaxwds.running.presets import settings_for
-from jaxwds.search.exchanging import exchanged
+from jaxwds.search.exchanging import measured
 from jaxwds.search.stage import Setup
 from jaxwds.verification.validation import validate
 
@@ -100,7 +100,7 @@ def test_an_exchange_widens_a_rising_main_only_where_that_saves_energy(tmp_path)
             tmp_path, extra, changed(PUMPED, ("Pump Lift Efficiency share", "")), 168
         )
         setup = Setup(problem, settings_for(problem, {"exhaustive": False, "gradient": False}))
-        onward.append(exchanged(setup, 4, start[None], start, -np.inf)[0])
+        onward.append(measured(setup, start[None], start, -np.inf).made(4))
     assert onward[0][0] <= 2 < onward[1][0]
 
 

@@ -81,8 +81,9 @@ def test_triggers_that_cross_are_infeasible_and_can_be_mended(tmp_path):
     assert any("gap to the upper trigger" in str(one) for one in breaches_of(problem, crossed)[0])
     assert not jaxwds.evaluate(problem, crossed, precision="float64").feasible[0]
     deadband = next(one for one in problem.usual_loading.limits if isinstance(one, Deadband))
-    on, off = problem.parameters(deadband.mended(problem, crossed, problem.as_drawn)).trigger[0]
-    assert on < off
+    mended = deadband.mended(problem, crossed, problem.as_drawn)
+    assert not any("gap to the upper" in str(one) for one in breaches_of(problem, mended)[0])
+    assert mended[0, lower] > problem.as_drawn[lower]
 
 
 def test_a_generator_must_cover_its_pump_to_carry_it_through_a_power_cut(tmp_path):
