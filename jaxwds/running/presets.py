@@ -22,7 +22,7 @@ MOST_ENUMERATED = 10**11
 _MOST_MEDIUM_DECISIONS = 50
 _MOST_SWARM_VARIABLES = 5 * 10**8
 _MOST_DEFAULT_WORK = 4e11  # about ten minutes of two cores
-_MOST_TUNING_WORK = 3.5e11  # likewise, with its cases and audits
+_MOST_TUNING_WORK = 5.5e11  # likewise, with its cases and audits
 _FEWEST_TO_EVOLVE = 2000  # evaluations for each decision
 
 _TINY_WORK = 5e9  # a few seconds

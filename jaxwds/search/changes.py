@@ -73,6 +73,15 @@ class Changes:
         thrift = np.where(price < 0, 4, 1 / (1 + np.abs(price) / _DEAR) ** 2)
         return self._nearness(design) * worth * thrift
 
+    def longest_untried(
+        self, memory: Memory, lots: PerChange, count: int
+    ) -> tuple[Int[np.ndarray, " count"], Int[np.ndarray, " count"]]:
+        """The groups and columns of one change, by lot, for so many decisions that have a price."""
+        priced = np.flatnonzero(np.ptp(self.problem.cost_table, axis=1) > 0)
+        rounds = memory.age[priced].min(1)
+        group = priced[np.lexsort((-lots[priced].max(1), -rounds))[:count]]
+        return group, lots[group].argmax(1)
+
     def combined(
         self, design: Design, loss: PerChange, count: int, generator: np.random.Generator
     ) -> Population:

@@ -11,7 +11,7 @@ from jaxtyping import Bool, Float, Int
 
 from jaxwds.scoring.passing import GAUGE, Arrivals, rate_with_arrivals
 from jaxwds.scoring.scorer import Rating, Scorer
-from jaxwds.scoring.screening import arrivals_of, verdicts
+from jaxwds.scoring.screening import verdicts
 from jaxwds.search.changes import Memory, Population, changes_of
 from jaxwds.search.pool import Seeds, pick
 
@@ -25,6 +25,7 @@ _CASE_WEIGHT, _MOST_IN_A_CASE = 0.1, 100.0  # of its violation
 _NEARLY_FEASIBLE = 20.0  # cases count from here on, and no worse design is kept
 _GAUGE_WEIGHT, _LEAST_GAUGE = 0.5, 0.01
 _PENALTIES = (0.008, 1.5)
+_STUCK_PENALTY, _SWEPT = 0.15, 112  # beyond it, so many runs go through the works in turn
 _HOPELESS = 1e6
 
 
@@ -110,6 +111,9 @@ def _candidates(
         promise[np.flatnonzero([decision.is_standby for decision in problem.decisions])] = 0
     combined = changes.combined(design, loss, _COMBINATIONS, generator)
     lots = np.log(promise + 1e-300) + generator.gumbel(size=promise.shape)
+    lots[promise == 0] = -np.inf
+    if walker.penalty > _STUCK_PENALTY:
+        lots[changes.longest_untried(walker.memory, lots, _SWEPT)] += _HOPELESS
     count = min(DESIGNS_IN_A_ROUND - 1 - len(combined), np.count_nonzero(promise))
     group, column = np.divmod(np.argsort(-lots, None)[:count], promise.shape[1])
     designs = np.vstack([changes.made(design, group, column), combined, design])
@@ -152,36 +156,38 @@ class _InCases(NamedTuple):
     def added(self, generator: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The violations with those in cases, the rows for which all were solved, and `failures`.
 
-        The best designs are solved in the tight cases, and the best of those in all.
+        The best designs are solved in the tight cases, and the best of those in all. While the
+        walker fails a case every design is, since nothing else shows what mends it.
         """
-        own = len(self.designs) - 1
-        rows = np.append(own, self._best(np.arange(own), self.violation, _IN_TIGHT_CASES - 1))
-        tables = [
-            arrivals_of(self.scorer, family, self.designs[rows]) if table is None else table[rows]
-            for family, table in zip(self.scorer.families, self.arrivals, strict=True)
-        ]
+        own, families = len(self.designs) - 1, range(len(self.scorer.families))
+        at_present = [self._solved(family, np.array([own])) for family in families]
+        fails = any(violation.any() for violation, _ in at_present)
+        count = np.isfinite(self.aim[:own]).sum() if fails else _IN_TIGHT_CASES - 1
+        rows = np.append(own, self._best(np.arange(own), self.violation, max(count, 1)))
         bounds = np.cumsum([len(family.cases) for family in self.scorer.families])[:-1]
         failures = 0.9 * np.maximum(self.walker.failures, 0)
-
-        def solved(family: int, places: np.ndarray, cases: np.ndarray | None = None) -> tuple:
-            table = None if (whole := tables[family]) is None else whole[places]
-            designs = self.designs[rows[places]]
-            found = verdicts(self.scorer, self.scorer.families[family], designs, cases, table)
-            return np.minimum(found.violation, _MOST_IN_A_CASE), found.margin
-
         extra = np.zeros(len(self.designs))
         for family, lately in enumerate(np.split(failures, bounds)):
-            (usual,), (margin,) = solved(family, np.zeros(1, int))
+            (usual,), (margin,) = at_present[family]
             tight, stands_for = _tight_cases(usual, margin, lately, generator)
-            change = (solved(family, np.arange(len(rows)), tight)[0] - usual[tight]) @ stands_for
+            change = (self._solved(family, rows, tight)[0] - usual[tight]) @ stands_for
             extra += usual.sum()
             extra[rows] += np.maximum(change, -usual.sum())
         finalists = self._best(rows[1:], self.violation + _CASE_WEIGHT * extra, _IN_ALL_CASES)
-        places = np.flatnonzero(np.isin(rows, finalists))
-        in_all = np.hstack([solved(family, places)[0] for family in range(len(tables))])
-        extra[rows[places]] = in_all.sum(1)
+        in_all = np.hstack([self._solved(family, finalists)[0] for family in families])
+        extra[finalists] = in_all.sum(1)
         failures += np.bincount(in_all.argmax(1)[in_all.any(1)], minlength=len(failures))
-        return self.violation + _CASE_WEIGHT * extra, np.append(rows[places], own), failures
+        return self.violation + _CASE_WEIGHT * extra, np.append(finalists, own), failures
+
+    def _solved(
+        self, family: int, rows: np.ndarray, cases: np.ndarray | None = None
+    ) -> tuple[Float[np.ndarray, "rows cases"], Float[np.ndarray, "rows cases"]]:
+        """The violations and the margins."""
+        table = None if (passed := self.arrivals[family]) is None else passed[rows]
+        found = verdicts(
+            self.scorer, self.scorer.families[family], self.designs[rows], cases, table
+        )
+        return np.minimum(found.violation, _MOST_IN_A_CASE), found.margin
 
     def _best(self, rows: np.ndarray, violation: np.ndarray, count: int) -> np.ndarray:
         loss = self.aim[rows] + self.walker.penalty * np.log1p(violation[rows])

@@ -85,3 +85,15 @@ def test_only_slow_problems_with_plant_are_tuned(village, tmp_path, monkeypatch)
     assert not settings_for(village, {"islands": True}).tuning
     minutes = plant_problem(tmp_path, ("[units]", 'objective = "minutes_lost"\n[units]'))
     assert "cannot follow" in refusal(settings_for, minutes, {"tuning": True})
+
+
+def test_a_stuck_walker_goes_through_every_work_in_turn(village):
+    changes, tried = changes_of(village), []
+    memory, lots = changes.nothing_known(), np.random.default_rng(0).random(changes.shape)
+    priced = np.flatnonzero(np.ptp(village.cost_table, axis=1))
+    for _ in priced:
+        group, column = changes.longest_untried(memory, lots, 1)
+        memory.age[:] += 1
+        memory.age[group, column] = 0
+        tried += group.tolist()
+    assert sorted(tried) == priced.tolist()
