@@ -30,6 +30,7 @@ _LONGEST_WORD = 150  # bytes
 _LINE = re.compile(rb"[^\n]{1,1023}")  # EPANET takes the rest of a longer one as a new line
 _LONG_LINE = re.compile(rb"^[^\n]{%d}" % _LONGEST_WORD, re.MULTILINE)
 _END = re.compile(rb"^\s*\[END\]", re.MULTILINE | re.IGNORECASE)
+_FOLLOWS_AGE = re.compile(rb"QUAL\w*\s+AGE", re.IGNORECASE)
 _WORD = re.compile(rb'"[^"]*|\S+')
 _FREE_TEXT = (b"[TITL", b"[LABE", b"[BACK", b"[TAGS")
 _FILE_NAMES = (b"MAP", b"HYDRAULICS", b"FILE")
@@ -115,6 +116,8 @@ def opened(
         if saves_flows:  # by default EPANET would keep them in the current folder
             option = b'\n[OPTIONS]\nHYDRAULICS SAVE "%s.hyd"\n' % _c_path(report)
             content = _END.split(content)[0] + option
+        if _FOLLOWS_AGE.search(content):  # EPANET 2.2 would print part of its summary
+            content = _END.split(content)[0] + b"\n[REPORT]\nSUMMARY NO\n"
         model.write_bytes(content)
         report.touch()
         project = Project(_library(version), name)

@@ -2,7 +2,7 @@
 
 import subprocess
 import sys
-from ctypes import byref, c_double, c_int
+from ctypes import CDLL, byref, c_double, c_int
 
 import pytest
 from helpers import CASES, DATA, changed, refusal
@@ -128,3 +128,11 @@ def test_a_fork_after_a_solve_is_told_to_spawn_and_does_not_hang():
         [sys.executable, "-c", FORKING], capture_output=True, text=True, timeout=120
     )
     assert 'get_context("spawn")' in ended.stderr.splitlines()[-1]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it flushes the C library of POSIX")
+def test_a_model_that_follows_age_prints_nothing(capfd):
+    model = changed((DATA / "pumped.inp").read_text(), ("Units  LPS", "Units LPS\nQuality Age"))
+    with opened(model.encode(), "2.2", "pumped.inp"):
+        CDLL(None).fflush(None)
+    assert capfd.readouterr().out == ""
