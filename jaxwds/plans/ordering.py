@@ -23,8 +23,25 @@ _LEAST_CHUNK = 64  # designs; fewer take as long
 
 
 def work_of_a_design(problem: Problem) -> float:
+    """To score it, and to list what fails in it."""
     scorer = scorer_for(problem, "float64")
-    return scorer.work_alone + scorer.work_to_report
+    return scorer.work_alone + scorer.work_to_report + _work_of_faults(problem)
+
+
+def work_of_ordering(problem: Problem, works: int) -> float:
+    rounds, in_a_round = _rounds_for(problem, works)
+    return min(rounds, works) * in_a_round
+
+
+def _rounds_for(problem: Problem, works: int) -> tuple[int, float]:
+    """How many are affordable, and the work of each."""
+    in_a_round = (works / 2 + _LEAST_CHUNK) * _work_of_faults(problem)
+    return max(int(_ORDERING_WORK / in_a_round), _FEWEST_ROUNDS), in_a_round
+
+
+def _work_of_faults(problem: Problem) -> float:
+    scorer = scorer_for(problem, "float64")
+    return _HOST_WORK * scorer.work_alone + scorer.work_in_all_cases
 
 
 def with_each(
@@ -40,10 +57,7 @@ def in_order(problem: Problem, start: Design, target: Design) -> list[int]:
     """The decisions in which the target differs from the start."""
     state, order = start.copy(), list[int]()
     left = np.flatnonzero(start != target).tolist()
-    scorer = scorer_for(problem, "float64")
-    each = _HOST_WORK * scorer.work_alone + scorer.work_in_all_cases
-    in_a_round = (len(left) / 2 + _LEAST_CHUNK) * each
-    rounds = max(int(_ORDERING_WORK / in_a_round), _FEWEST_ROUNDS)
+    rounds = _rounds_for(problem, len(left))[0]
     holds = False
     while len(left) > 1:
         most = -(-len(left) // max(rounds, 1))

@@ -17,6 +17,7 @@ from jaxwds.scoring.scorer import scorer_for
 from jaxwds.scoring.searching import first_day_scorer
 from jaxwds.search.settings import FIELDS, Settings, complaint
 from jaxwds.search.stage import Setup
+from jaxwds.search.stages.tuning import IN_A_PHASE
 
 MOST_ENUMERATED = 10**11
 _MOST_MEDIUM_DECISIONS = 50
@@ -167,7 +168,8 @@ def _needs_tuning(problem: Problem) -> bool:
 
 def _tuning_budget(problem: Problem) -> int:
     budget = _MOST_TUNING_WORK / scorer_for(problem, "float32").work_alone
-    return int(float(f"{min(budget, _FEWEST_TO_EVOLVE * len(problem.decisions)):.2g}"))
+    budget = min(budget, _FEWEST_TO_EVOLVE * len(problem.decisions))
+    return max(round(budget / IN_A_PHASE), 1) * IN_A_PHASE
 
 
 def _enumerable(problem: Problem, given: Mapping[str, Any]) -> int:

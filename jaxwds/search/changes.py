@@ -26,7 +26,7 @@ _PREFIXES = 10
 
 class Memory(NamedTuple):
     effect: Float[Any, "3 groups columns"]  # on log cost, benefit and violation; NaN if unknown
-    age: Int[Any, "groups columns"]  # rounds since it was tried
+    age: Int[Any, "groups columns"]  # rounds since it was tried; while negative, it may not be
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,22 +56,26 @@ class Changes:
         is_outdated = self.members[:, changed].any(1, keepdims=True)
         return Memory(np.where(is_outdated, np.float32(np.nan), memory.effect), memory.age + 1)
 
+    def prices(self, design: Design) -> PerChange:
+        """What each change of a single decision adds to the capital."""
+        price, table = np.zeros(self.shape), self.problem.cost_table
+        present = table[np.arange(len(design)), design]
+        price[: len(design), : table.shape[1]] = table - present[:, None]
+        return price
+
     def promise(self, design: Design, cost: float, loss: PerChange, age: np.ndarray) -> PerChange:
         """How much each change is worth a try. `loss` is what it last did to the merit.
 
         One that only added its price is seldom tried again, and nor are its decision's others.
         """
-        price = np.zeros(self.shape)
-        table = self.problem.cost_table
-        present = table[np.arange(len(design)), design]
-        price[: len(design), : table.shape[1]] = (table - present[:, None]) / cost
+        price = self.prices(design) / cost
         futility = np.maximum(loss, 0) / (np.abs(loss - price) + _NOISE)
         hope = 1 / (1 + futility**2)
         of_its_group = np.where(np.isnan(hope).all(1), 1, np.nan_to_num(hope).max(1))[:, None]
         again = np.minimum(age / _STALE_AFTER, 1) * (0.02 + 0.5 * hope)
         worth = np.where(np.isnan(loss), 0.08 + of_its_group, np.where(loss < 0, 8, again))
         thrift = np.where(price < 0, 4, 1 / (1 + np.abs(price) / _DEAR) ** 2)
-        return self._nearness(design) * worth * thrift
+        return self._nearness(design) * worth * thrift * (age >= 0)
 
     def longest_untried(
         self, memory: Memory, lots: PerChange, count: int

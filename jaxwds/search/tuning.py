@@ -24,8 +24,15 @@ _TIGHT_CASES = 10  # of each family
 _CASE_WEIGHT, _MOST_IN_A_CASE = 0.1, 100.0  # of its violation
 _NEARLY_FEASIBLE = 20.0  # cases count from here on, and no worse design is kept
 _GAUGE_WEIGHT, _LEAST_GAUGE = 0.5, 0.01
+_FAR_OUTSIDE = 0.5  # a violation
 _PENALTIES = (0.008, 1.5)
+_SMALL_GAIN = 0.002  # of a round, in the loss
 _STUCK_PENALTY, _SWEPT = 0.15, 112  # beyond it, so many runs go through the works in turn
+_LEAPING_WORKS, _ROUNDS_KEPT = 4, 15
+_LEAST_LEAP, _OPTIMISM = (
+    0.005,
+    3.0,
+)  # as a share of the cost; times the benefit that a work has shown
 _HOPELESS = 1e6
 
 
@@ -39,6 +46,8 @@ class Walker(NamedTuple):
     failures: Float[Any, " cases"]  # how often each case has lately been the worst; -1 before any
     most_gauge: Float[Any, ""]  # infinite if it is not read
     tightening: Float[Any, ""]  # unless it is 0, `most_gauge` becomes this times the design's
+    refuge: Int[Any, " decisions"]  # the last design that held, if it `has_held`
+    has_held: Bool[Any, ""]
 
     @property
     def cost_share(self) -> float:
@@ -83,14 +92,40 @@ def tuned(scorer: Scorer, walker: Walker, generator: np.random.Generator) -> tup
     loss = aim + walker.penalty * figures[2]
     best = checked[np.argmin(loss[checked])] if is_usable[checked].any() else len(designs) - 1
     holding = checked[(violation[checked] == 0) & rating.feasible[checked]]
+    is_stuck = walker.penalty == _PENALTIES[1] and loss[-1] - loss[best] < _SMALL_GAIN
+    is_lost = is_stuck and violation[best] > _FAR_OUTSIDE and walker.has_held
+    design = walker.refuge if is_lost else designs[best]
     onward = walker._replace(
-        design=designs[best],
+        design=design,
         cost=rating.cost[best],
         penalty=_next_penalty(walker.penalty, violation[best], loss[-1] - loss[best]),
-        memory=changes.forgotten(memory, designs[best] != walker.design),
+        memory=changes.forgotten(memory, design != walker.design),
         failures=failures,
+        refuge=designs[holding[loss[holding].argmin()]] if len(holding) else walker.refuge,
+        has_held=walker.has_held or bool(len(holding)),
     )
     return onward, pick(Seeds(designs, rating.cost, rating.benefit), holding)
+
+
+def leapt(scorer: Scorer, walker: Walker, generator: np.random.Generator) -> Walker:
+    """The walker with a few more works, which it must keep for some rounds.
+
+    A wider main, say, breaks a limit and pays little until the pumps have been fitted to it.
+    """
+    changes, design = changes_of(scorer.problem), walker.design
+    price = changes.prices(design) / (walker.cost + 1e-9)
+    hoped_for = _OPTIMISM * walker.weight * np.nan_to_num(walker.memory.effect[1])
+    gain = np.where(price > _LEAST_LEAP, hoped_for - price, 0)
+    lots = gain.max(1) * generator.uniform(0.5, 1, len(gain))
+    chosen = np.argsort(-lots, kind="stable")[: min(_LEAPING_WORKS, (lots > 0).sum())]
+    ever_more = np.tile(design, (len(chosen) + 1, 1))
+    for place, decision in enumerate(chosen, 1):
+        ever_more[place:, decision] = gain[decision].argmax()
+    is_near = rate_with_arrivals(scorer, ever_more)[0].violation < _NEARLY_FEASIBLE
+    count = np.flatnonzero(is_near).max(initial=0)
+    memory = changes.forgotten(walker.memory, ever_more[count] != design)
+    memory.age[chosen[:count]] = -_ROUNDS_KEPT
+    return walker._replace(design=ever_more[count], memory=memory, penalty=FIRST_PENALTY / 4)
 
 
 def _is_tolerable(violation: Float[np.ndarray, " n"]) -> Bool[np.ndarray, " n"]:
@@ -126,7 +161,7 @@ def _with_gauges(walker: Walker, rating: Rating) -> tuple[Walker, Rating]:
     """Count what the gauges read above their allowance as a violation."""
     assert rating.metrics is not None
     gauge = np.nan_to_num(rating.metrics[GAUGE]) + _LEAST_GAUGE
-    if walker.tightening:
+    if walker.tightening and rating.violation[-1] < _FAR_OUTSIDE:
         walker = walker._replace(most_gauge=walker.tightening * gauge[-1], tightening=0.0)
     excess = _GAUGE_WEIGHT * np.maximum(gauge / walker.most_gauge - 1, 0)
     return walker, rating._replace(violation=rating.violation + excess)
@@ -137,9 +172,9 @@ def _next_penalty(penalty: float, violation: float, gain: float) -> float:
 
     Where even the highest leads nowhere, a low one lets the walker wander off.
     """
-    if penalty == _PENALTIES[1] and violation > 0 and gain < 0.002:
+    if penalty == _PENALTIES[1] and violation > 0 and gain < _SMALL_GAIN:
         return 6 * _PENALTIES[0]
-    change = 0.5 if violation == 0 else 1.8 if gain < 0.002 else 1.25 if gain < 0.01 else 1
+    change = 0.5 if violation == 0 else 1.8 if gain < _SMALL_GAIN else 1.25 if gain < 0.01 else 1
     return np.clip(penalty * change, *_PENALTIES)
 
 

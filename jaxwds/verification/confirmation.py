@@ -182,8 +182,12 @@ def _limits_alone(problem: Problem) -> dict[str, Any]:
 
 
 def _needs_epanets_word(problem: Problem, loading: Loading) -> bool:
-    """A search of pumps or their operation finds the edge of every limit within a day."""
-    is_chaotic = loading.hours > DAY or (loading.hours > 0 and problem.tables.has_plant)
+    """Even within a day, a search of plant finds the edge of every limit, and EPANET may stall a
+    constant-power pump.
+    """
+    may_stall = any(not pump.curve for pump in loading.network.pumps)
+    is_touchy = problem.tables.has_plant or may_stall
+    is_chaotic = loading.hours > DAY or (loading.hours > 0 and is_touchy)
     return (is_chaotic and bool(loading.network.tanks)) or loading.age_from is not None
 
 

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from jaxwds.plans.ordering import Design, work_of_a_design
+from jaxwds.plans.ordering import Design, work_of_a_design, work_of_ordering
 from jaxwds.plans.plan import Plan, Standing, deferring, plan_of
 from jaxwds.problems.problem import Problem
 from jaxwds.results.report.today import Fault
@@ -11,8 +11,6 @@ from jaxwds.results.result import Result
 
 # In the unit of `Scorer.work`, which is about a nanosecond.
 _CHEAPEST_WORK, _KNEE_WORK = 3e10, 2e10
-_MOST_ORDERING_WORK = 1e10
-_LEAST_CHUNK = 64  # designs; fewer take as long
 
 
 def plans_of(result: Result, faults: list[Fault]) -> dict[int, dict[str, Any] | None] | None:
@@ -30,11 +28,10 @@ def plans_of(result: Result, faults: list[Fault]) -> dict[int, dict[str, Any] | 
 
 
 def _work_of_planning(problem: Problem, design: Design) -> float:
-    """A work that can wait is solved about three times, and again in each round of ordering."""
+    """Once in order, a work that can wait is solved for its step and for its reason."""
     start, urgent = deferring(problem, design)
-    works, each = int((start != design).sum()), work_of_a_design(problem)
-    ordering = min(works * max(works / 2, _LEAST_CHUNK) * each, _MOST_ORDERING_WORK)
-    return (3 * works + len(urgent)) * each + ordering
+    works = int((start != design).sum())
+    return (2 * works + len(urgent)) * work_of_a_design(problem) + work_of_ordering(problem, works)
 
 
 def _shown(plan: Plan, faults: list[Fault]) -> dict[str, Any]:

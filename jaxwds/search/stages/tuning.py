@@ -1,9 +1,8 @@
 """Tune two designs in turn, where runs are too slow for evolution to choose the plant.
 
 One walker seeks the least cost. The other sets out from it later, and weighs the benefit ever
-more. A phase is a few rounds of one walker, and its size is the share of the way that is done.
-Its best finds join the front if EPANET confirms them. They stay among the seeds, in case one that
-beats them fails the last checks.
+more. A phase is a few rounds of one walker. Its best finds join the front if EPANET confirms them.
+They stay among the seeds, in case one that beats them fails the last checks.
 """
 
 from typing import NamedTuple
@@ -18,10 +17,11 @@ from jaxwds.search.archive import Archive, Entries
 from jaxwds.search.changes import changes_of
 from jaxwds.search.pool import Seeds, entries_of, join, non_dominated, pick, refilled
 from jaxwds.search.stage import Finding, Outset, Phase, Setup, Stage, Start
-from jaxwds.search.tuning import DESIGNS_IN_A_ROUND, FIRST_PENALTY, Walker, tuned
+from jaxwds.search.tuning import DESIGNS_IN_A_ROUND, FIRST_PENALTY, Walker, leapt, tuned
 
-_ROUNDS = 6
-_WHOLE_WAY = 10_000
+IN_A_PHASE = 6 * DESIGNS_IN_A_ROUND
+
+_USUAL_WAY, _SHORTEST_WAY = 100, 10_000  # evaluations for each decision, and in all
 _CHEAPEST_ALONE = 0.3  # of the way
 _TURNS = 4  # after that, the first walker has one in so many
 _WEIGHTS = (0.25, 0.8)  # of the second walker at the start and at the end, in even weights
@@ -38,12 +38,12 @@ class Tuning(NamedTuple):
 
 
 def plan(setup: Setup, evaluations: int) -> list[Phase]:
-    count = max(evaluations // (_ROUNDS * DESIGNS_IN_A_ROUND), 1)
-    return [Phase("tuning", evaluations // count, _WHOLE_WAY * n // count) for n in range(count)]
+    """Phases of one length, so that a longer run takes the path of a shorter one."""
+    return [Phase("tuning", min(IN_A_PHASE, evaluations))] * max(evaluations // IN_A_PHASE, 1)
 
 
 def start(outset: Outset) -> Start[Tuning]:
-    setup, done = outset.setup, outset.phase.size / _WHOLE_WAY
+    setup, done = outset.setup, _way_done(outset)
     generator = np.random.default_rng([setup.settings.seed, outset.number])
     allowance, front = int(outset.allowance.sum()), entries_of(outset.archive)
     if isinstance(outset.before, Tuning):
@@ -53,8 +53,9 @@ def start(outset: Outset) -> Start[Tuning]:
     # A run that is extended goes on from where both walkers are.
     is_apart = done >= _CHEAPEST_ALONE or state.roaming.weight > 0
     roams = is_apart and outset.number % _TURNS > 0 and len(front.cost) > 0
-    roamed = done + outset.phase.cycle % 2  # an extension goes on to dearer designs, the next back
-    walker = _roaming(state, roamed) if roams else _cheapest(setup, state.cheapest, front)
+    walker = _roaming(state, done) if roams else _cheapest(setup, state.cheapest, front)
+    if roams and done > 1 and outset.number % (2 * _TURNS) == 1:
+        walker = leapt(setup.scorer, walker, generator)
     finds = []
     for _ in range(max(allowance // DESIGNS_IN_A_ROUND, 1)):
         scorer = setup.scorer
@@ -68,6 +69,13 @@ def start(outset: Outset) -> Start[Tuning]:
     archive = _offered(outset.archive, front, confirmed)
     archive = archive._replace(least_violating=for_each_run.cheapest.design)
     return Start(for_each_run, 0, archive, join(outset.seeds, confirmed), spent=allowance)
+
+
+def _way_done(outset: Outset) -> float:
+    """From 0 to 1 over the usual way, or a smaller budget. Past that it swings between 1 and 2."""
+    usual = max(_USUAL_WAY * len(outset.setup.problem.decisions), _SHORTEST_WAY)
+    done = outset.phase.end / min(usual, outset.setup.settings.evaluations or usual)
+    return done if done < 1 else 1 + abs(done % 2 - 1)
 
 
 def _first_walker(setup: Setup, front: Entries) -> Walker:
@@ -90,6 +98,8 @@ def _first_walker(setup: Setup, front: Entries) -> Walker:
         failures=np.full(cases, -1.0) if cases else np.zeros(1),
         most_gauge=np.inf,
         tightening=0.0,
+        refuge=designs[best],
+        has_held=False,
     )
 
 
@@ -98,10 +108,11 @@ def _cheapest(setup: Setup, walker: Walker, front: Entries) -> Walker:
     if not len(front.cost) or front.cost[0] > 0.99 * walker.cost:
         return walker
     memory = changes_of(setup.problem).forgotten(walker.memory, front.design[0] != walker.design)
-    return walker._replace(design=front.design[0], cost=front.cost[0], memory=memory)
+    design = front.design[0]
+    return walker._replace(design=design, refuge=design, cost=front.cost[0], memory=memory)
 
 
-def _roaming(state: Tuning, roamed: float) -> Walker:
+def _roaming(state: Tuning, done: float) -> Walker:
     """At a third of its even weight, a tenth of the changes that buy benefit paid at first."""
     walker = state.roaming
     if not walker.weight:
@@ -110,7 +121,7 @@ def _roaming(state: Tuning, roamed: float) -> Walker:
         paying = float(np.quantile(log_cost[buys] / benefit[buys], 0.1)) if buys.any() else 1.0
         walker = state.cheapest._replace(even_weight=3 * paying)
     first, last = _WEIGHTS
-    return walker._replace(weight=walker.even_weight * first * (last / first) ** roamed)
+    return walker._replace(weight=walker.even_weight * first * (last / first) ** done)
 
 
 def _audited(outset: Outset, walker: Walker, found: Seeds) -> tuple[Walker, Seeds]:

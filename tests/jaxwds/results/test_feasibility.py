@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import DATA, VERDICTS, changed
+from helpers import DATA, PUMPED, VERDICTS, changed, pumped_problem
 
 import jaxwds
 from jaxwds.verification import confirmation
@@ -114,3 +114,9 @@ def test_where_the_solvers_differ_epanet_also_runs_the_cases_that_are_not_tighte
 
     assert faults_after(0.01) == ["", ""]
     assert [bool(fault) for fault in faults_after(1.0)] == [True, False]
+
+
+@pytest.mark.parametrize(("pump", "is_checked"), [("HEAD lift", False), ("POWER 20", True)])
+def test_epanet_checks_even_a_day_of_a_constant_power_pump(tmp_path, pump, is_checked):
+    problem = pumped_problem(tmp_path, model=changed(PUMPED, ("HEAD lift", pump)))
+    assert confirmation._needs_epanets_word(problem, problem.loadings[0]) == is_checked
