@@ -13,7 +13,7 @@ from jaxwds.results.merging import merged_front
 from jaxwds.results.result import Result, front_bytes
 from jaxwds.running.folder import RunFolder
 from jaxwds.running.presets import settings_for
-from jaxwds.verification.validation import validate
+from jaxwds.verification.validation import Agreement, validate
 
 _EXPORTED = 100  # designs that EPANET also gets as files
 
@@ -27,14 +27,7 @@ def publish(results: list[Result], parent: Path) -> Result:
         )
     home = RunFolder(parent / problem.benchmark)
     result = merged_front(results, home.path)
-    rows = np.unique(np.linspace(0, len(result.cost) - 1, _EXPORTED).astype(int))
-    exported = validate(problem, result.designs[rows], result.resilience[rows])
-    agreement = validate(problem, result.designs, result.resilience, exported=False)
-    for checked in (exported, agreement):
-        if not checked.passed:
-            raise InputError(
-                f"EPANET does not confirm this front, so it is not published: {checked}"
-            )
+    agreement = _confirmed(result)
     commands = [_command(result, run["settings"]) for run in result.record["merged_from"]]
     with saving(home.path):
         home.path.mkdir(parents=True, exist_ok=True)
@@ -42,6 +35,25 @@ def publish(results: list[Result], parent: Path) -> Result:
     home.write("front.npz", front_bytes(result))
     home.write_record(result.record | {"commands": commands, "epanet": agreement._asdict()})
     return result
+
+
+def _confirmed(result: Result) -> Agreement:
+    """Only the pipes of a problem of instants can be set through the toolkit, which is quicker."""
+    problem, count = result.problem, len(result.cost)
+    if problem.cases or any(loading.operation for loading in problem.loadings):
+        checks = [validate(problem, result.designs, result.resilience)]
+    else:
+        rows = np.unique(np.linspace(0, count - 1, _EXPORTED).astype(int))
+        checks = [
+            validate(problem, result.designs[rows], result.resilience[rows]),
+            validate(problem, result.designs, result.resilience, exported=False),
+        ]
+    for checked in checks:
+        if not checked.passed:
+            raise InputError(
+                f"EPANET does not confirm this front, so it is not published: {checked}"
+            )
+    return checks[-1]
 
 
 def _command(result: Result, settings: dict[str, Any]) -> str:
