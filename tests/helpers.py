@@ -118,3 +118,12 @@ def plant_problem(folder, *replacements, extra="", model=PUMPED):
     text = changed((DATA / "plant.toml").read_text(), *replacements)
     (folder / "plant.toml").write_text(text + extra)
     return jaxwds.load_problem(folder / "plant.toml")
+
+
+def power_cut(hour, duration):
+    """For the village: a loading, and generators of which only the larger covers every pump."""
+    generators = '[[generators]]\npumps = ["Lift"]\nkw = [35, 80]\nprice = [10000, 15000]'
+    loading = (
+        f'[[loadings]]\nname = "cut"\npower_cut = true\nhour = {hour!r}\nduration = {duration}'
+    )
+    return f"\n{generators}\n{loading}\n"

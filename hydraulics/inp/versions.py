@@ -1,4 +1,4 @@
-"""Notes on what EPANET 2.2 and 2.3 read differently, and on what both leave out."""
+"""Notes on what EPANET 2.2 and 2.3 read differently, or not as the author may have meant it."""
 
 from collections.abc import Iterator
 
@@ -8,6 +8,8 @@ from hydraulics.inp.document import is_number
 from hydraulics.inp.links import pump_columns
 from hydraulics.inp.options import option_name, states_foreign_pressure
 from hydraulics.operation import Status
+
+_HIGHEST_LIKELY_SPEED = 5
 
 
 def notes_on(names: Names) -> Iterator[str]:
@@ -35,6 +37,21 @@ def notes_on(names: Names) -> Iterator[str]:
             yield (
                 f"{document.name}, line {record.line}: jaxwds leaves this disabled control out, "
                 "but EPANET 2.3.5 obeys one on a junction's pressure even so. Remove the line."
+            )
+    yield from _speeds_in_percent(names)
+
+
+def _speeds_in_percent(names: Names) -> Iterator[str]:
+    document = names.document
+    pumps = {record.id for record in document["PUMPS"]}
+    for record in document["CONTROLS"]:
+        pump, speed = record.optional(1), record.optional(2)
+        is_speed = pump in pumps and is_number(speed) and not is_disabled(record)
+        if is_speed and float(speed) > _HIGHEST_LIKELY_SPEED:
+            yield (
+                f"{document.name}, line {record.line}: this control runs the pump '{pump}' at "
+                f"{speed} times its normal speed, in EPANET as in jaxwds, so heads and energy will "
+                f"be absurd. For {speed}%, write {float(speed) / 100:g}."
             )
 
 

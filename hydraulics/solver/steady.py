@@ -17,6 +17,7 @@ from hydraulics.parameters import Parameters
 from hydraulics.planning.model import Model, build_model
 from hydraulics.solver import batches
 from hydraulics.solver.instant import differentiable_steady_state, steady_state, tree_flows
+from hydraulics.solver.sharing import shared_kernel
 
 
 def solve(
@@ -58,7 +59,7 @@ def _compiled(
 ) -> tuple[Model, Callable[..., State]]:
     absent = np.frombuffer(ever_absent, bool), np.frombuffer(always_absent, bool)
     model = build_model(network, *absent, draws=np.frombuffer(draws, bool))
-    return model, batches.compiled(partial(_state, model, precision, steady_state))
+    return model, shared_kernel(_state, model, precision, steady_state)
 
 
 @lru_cache(maxsize=8)

@@ -3,6 +3,8 @@
 import json
 from collections.abc import Iterable
 
+import numpy as np
+
 from hydraulics import Network
 from hydraulics.planning.timeline import volume_at
 from jaxwds.decisions.pump_catalogues import highest_power
@@ -11,6 +13,7 @@ from jaxwds.decisions.valves import adjustable_valves
 from jaxwds.problems.units import units_of
 
 _EFFICIENCY, _LARGER = 0.78, 1.3
+_LONGEST_IN_A_STATION = 30  # m
 _PUMP_PRICE, _TANK_PRICE, _GENERATOR_PRICE = 1500, 400, 500  # of a kW, a m³ and a kW
 
 
@@ -81,10 +84,7 @@ pumps = {_ids(others)}"""
 
 
 def _power_cut(network: Network) -> list[str]:
-    stations: dict[tuple[int, int], list[str]] = {}
-    for pump in network.pumps:
-        link = network.link_numbers[pump.id]
-        stations.setdefault((network.start[link], network.end[link]), []).append(pump.id)
+    stations = _stations(network)
     loading = """\
 [[loadings]]
 name = "power cut"
@@ -98,9 +98,22 @@ duration = 2"""
 pumps = {_ids(pumps)}
 kw = {_numbers(powers)}
 price = {_numbers(_GENERATOR_PRICE * power for power in powers)}  # EXAMPLE"""
-        for pumps in stations.values()
+        for pumps in stations
     ]
     return [loading] * bool(stations) + generators
+
+
+def _stations(network: Network) -> list[list[str]]:
+    """Pumps stand together if short pipes join their inlets, and their outlets."""
+    is_short = np.zeros(len(network.link_ids), bool)
+    is_short[: len(network.length)] = network.length <= _LONGEST_IN_A_STATION
+    site = network.zones(is_short)
+    stations: dict[tuple[int, int], list[str]] = {}
+    for pump in network.pumps:
+        link = network.link_numbers[pump.id]
+        sides = site[network.start[link]], site[network.end[link]]
+        stations.setdefault(sides, []).append(pump.id)
+    return list(stations.values())
 
 
 def _ids(names: list[str]) -> str:

@@ -136,3 +136,10 @@ def test_a_model_that_follows_age_prints_nothing(capfd):
     with opened(model.encode(), "2.2", "pumped.inp"):
         CDLL(None).fflush(None)
     assert capfd.readouterr().out == ""
+
+
+@pytest.mark.parametrize(("speed", "notes"), [("1.2", 0), ("75", 1)])
+def test_a_speed_that_looks_like_a_percentage_is_warned_of(speed, notes):
+    model = changed((DATA / "pumped.inp").read_text(), ("Lift OPEN", f"Lift {speed}"))
+    network = build_network(Document("pumped.inp", model))
+    assert ["For 75%, write 0.75" in note for note in network.notes] == [True] * notes

@@ -1,8 +1,13 @@
+from dataclasses import replace
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from helpers import PUMPED
 
+from hydraulics.inp.document import Document
+from hydraulics.inp.operating import read_operation
 from hydraulics.inp.reading import build_network
 from hydraulics.kernels import devices
 from hydraulics.kernels.linear import corner_of, eliminate, substitute
@@ -11,6 +16,7 @@ from hydraulics.kernels.rows import largest, summed, total
 from hydraulics.planning.elimination import plan_elimination
 from hydraulics.planning.sums import Sums
 from hydraulics.planning.topology import find_topology
+from hydraulics.simulation.day import simulator_for
 from hydraulics.solver.batches import compiled
 from jaxwds.studies.scaling import street_grid
 
@@ -98,3 +104,14 @@ def test_loops_are_a_basis_of_the_circulations(seed):
 def test_a_compiler_option_that_xla_does_not_know_is_left_out():
     known, unknown = ("xla_cpu_prefer_vector_width", 256), ("xla_cpu_withdrawn_option", False)
     assert devices._known_among(jax.devices()[0], (unknown, known)) == (known,)
+
+
+def test_a_model_that_is_read_again_shares_its_kernel_but_a_changed_one_does_not():
+    def kernel_of(network, hours=24):
+        absent = np.zeros((len(network.pipe_ids), 1), bool)
+        return simulator_for(network, read_operation(network.document), hours, absent).kernel
+
+    first, copy = (build_network(Document(name, PUMPED)) for name in ("first.inp", "copy.inp"))
+    assert kernel_of(copy) is kernel_of(first)
+    assert kernel_of(copy, hours=25) is not kernel_of(first)
+    assert kernel_of(replace(copy, length=copy.length + 1e-9)) is not kernel_of(first)

@@ -2,12 +2,23 @@
 
 import csv
 import json
+import tomllib
 
 import numpy as np
 import pytest
-from helpers import DATA, PUMPED, benchmark_file, plant_problem, random_designs, refusal
+from helpers import (
+    DATA,
+    PUMPED,
+    benchmark_file,
+    plant_problem,
+    power_cut,
+    random_designs,
+    refusal,
+    shared_network,
+)
 from plain_epanet import run_file
 
+import hydraulics
 import jaxwds
 from jaxwds.drafting.plant_examples import plant_examples
 from jaxwds.export.model import designed_document
@@ -21,18 +32,6 @@ pytestmark = [pytest.mark.long, pytest.mark.unoptimised]
 
 TRIGGERS = '[[triggers]]\nlinks = ["Lift"]\nlevels = 4\n'
 SCHEDULE = '[[schedules]]\npumps = ["Lift"]\nspeed = [0, 0.9, 1]\n'
-POWER_CUT = """
-[[generators]]
-pumps = ["Lift"]
-kw = [35, 80]
-price = [10000, 15000]
-
-[[loadings]]
-name = "cut"
-power_cut = true
-hour = 9
-duration = 6
-"""
 PARALLELS = ('"AB"]', '"AB"]\nactions = ["leave", "parallel"]')
 CARBON = "[carbon]\nper_kwh = 0.4\nyears = 30\ndiameter = [150, 250]\npipe = [10, 20]\n"
 
@@ -87,7 +86,7 @@ def test_triggers_that_cross_are_infeasible_and_can_be_mended(tmp_path):
 
 
 def test_a_generator_must_cover_its_pump_to_carry_it_through_a_power_cut(tmp_path):
-    problem = plant_problem(tmp_path, extra=POWER_CUT)
+    problem = plant_problem(tmp_path, extra=power_cut(hour=9, duration=6))
     designs = np.array(
         [
             design_of(problem),
@@ -129,6 +128,12 @@ def test_the_blocks_that_init_offers_can_be_used(tmp_path):
     assert kinds == {
         f"{kind}Decision" for kind in ("Pipe", "Tank", "Valve", "Trigger", "Pump", "Generator")
     }
+
+
+def test_init_offers_one_generator_for_each_of_c_towns_five_stations():
+    network = hydraulics.read_network(shared_network("CTOWN"))
+    offered = tomllib.loads(plant_examples(network, is_a_period=True))
+    assert [len(block["pumps"]) for block in offered["generators"]] == [3, 2, 2, 2, 2]
 
 
 def test_the_schedule_in_atms_file_has_its_published_cost():

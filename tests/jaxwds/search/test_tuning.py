@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 import pytest
-from helpers import plant_problem, refusal
+from helpers import plant_problem, power_cut, refusal
 
 import jaxwds
 from jaxwds.running.presets import settings_for
@@ -11,35 +11,24 @@ from jaxwds.scoring.passing import rate_with_arrivals
 from jaxwds.scoring.screening import arrivals_of
 from jaxwds.scoring.searching import tuning_scorer
 from jaxwds.search.changes import changes_of
+from jaxwds.search.tuning import Walker, leapt
 from jaxwds.verification.auditing import audit
 from jaxwds.verification.validation import validate
 
 pytestmark = [pytest.mark.long, pytest.mark.unoptimised]
 
-POWER_CUTS = """
-[[generators]]
-pumps = ["Lift"]
-kw = [35, 80]
-price = [10000, 15000]
-
-[[loadings]]
-name = "cut"
-power_cut = true
-hour = "any"
-duration = 4
-"""
 PHASE = 1536  # evaluations
 
 
 @pytest.fixture(scope="module")
 def village(tmp_path_factory):
-    return plant_problem(tmp_path_factory.mktemp("village"), extra=POWER_CUTS)
+    return plant_problem(tmp_path_factory.mktemp("village"), extra=power_cut("any", 4))
 
 
 def test_tuning_beats_the_model_as_drawn_and_goes_on_after_a_stop(village, tmp_path):
-    settings = {"runs": 2, "tuning": True, "evaluations": 4 * PHASE}
+    settings = {"runs": 2, "tuning": True, "evaluations": 3 * PHASE}
     whole = jaxwds.optimise(village, **settings)
-    assert whole.record["evaluations_by_stage"] == {"tuning": 4 * PHASE}
+    assert whole.record["evaluations_by_stage"] == {"tuning": 3 * PHASE}
     with_generator = village.as_drawn.copy()
     with_generator[[one.is_standby for one in village.decisions]] = 1
     assert whole.cost[0] < 0.95 * jaxwds.evaluate(village, with_generator[None]).cost[0]
@@ -97,3 +86,18 @@ def test_a_stuck_walker_goes_through_every_work_in_turn(village):
         memory.age[group, column] = 0
         tried += group.tolist()
     assert sorted(tried) == priced.tolist()
+
+
+@pytest.mark.parametrize("benefit", [0.0, 1.0])
+def test_a_walker_leaps_only_to_a_work_that_has_shown_a_benefit_and_then_keeps_it(village, benefit):
+    changes, design = changes_of(village), village.as_drawn
+    tank = [type(one).__name__ for one in village.decisions].index("TankDecision")
+    memory = changes.nothing_known()
+    memory.effect[1, tank, 1] = benefit
+    known = {"design": design, "cost": 1e6, "weight": 1.0, "memory": memory}
+    walker = Walker(**dict.fromkeys(Walker._fields) | known)
+    with jax.enable_x64(True):
+        onward = leapt(tuning_scorer(village, "float32"), walker, np.random.default_rng(0))
+    assert np.flatnonzero(onward.design != design).tolist() == [tank] * bool(benefit)
+    promise = changes.promise(onward.design, 1e6, np.zeros(changes.shape) - 1, onward.memory.age)
+    assert promise[tank].any() != bool(benefit)
