@@ -29,7 +29,6 @@ from hydraulics.simulation.energy import Consumption, PowerMeters, plan_meters
 from hydraulics.simulation.march import Instant, March, Span, march_until, set_out, where_due
 from hydraulics.solver import batches
 from hydraulics.solver.instant import Solution
-from hydraulics.solver.sharing import shared_kernel
 
 MOST_HOURS = 10_000
 _DAY = 86_400
@@ -156,7 +155,9 @@ def _simulator(
     meters = None
     with suppress(InputError):  # the hydraulics do not need it
         meters = plan_meters(model, read_energy(network.document), timeline.duration)
-    kernel = shared_kernel(_course, model, timeline, meters, age_from, span, times, precision)
+    kernel = batches.shared_kernel(
+        _course, model, timeline, meters, age_from, span, times, precision
+    )
     return Simulator(model, timeline, times, meters, kernel)
 
 

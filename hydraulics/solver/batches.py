@@ -1,6 +1,7 @@
 """What `solve` and `simulate` share: checking diameters, and taking them a chunk at a time."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -20,6 +21,7 @@ from hydraulics.kernels.devices import (
     local_devices,
 )
 from hydraulics.kernels.rows import column, take
+from hydraulics.kernels.sharing import shared_by_content
 from hydraulics.kernels.workers import dealt, workers
 from hydraulics.network import ABSENT_BELOW, Network
 from hydraulics.parameters import Parameters
@@ -75,6 +77,12 @@ def placeholders(network: Network) -> list[str]:
 def compiled(kernel: Callable[..., Any]) -> Callable[..., Any]:
     device = local_devices()[0]
     return jax.jit(for_device(kernel, device), compiler_options=compiler_options(device))
+
+
+@shared_by_content
+def shared_kernel(function: Callable[..., Any], *plans: Any) -> Callable[..., Any]:
+    """The function, compiled with the plans as its first arguments."""
+    return compiled(partial(function, *plans))
 
 
 def in_chunks(

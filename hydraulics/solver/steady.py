@@ -17,7 +17,6 @@ from hydraulics.parameters import Parameters
 from hydraulics.planning.model import Model, build_model
 from hydraulics.solver import batches
 from hydraulics.solver.instant import differentiable_steady_state, steady_state, tree_flows
-from hydraulics.solver.sharing import shared_kernel
 
 
 def solve(
@@ -59,7 +58,7 @@ def _compiled(
 ) -> tuple[Model, Callable[..., State]]:
     absent = np.frombuffer(ever_absent, bool), np.frombuffer(always_absent, bool)
     model = build_model(network, *absent, draws=np.frombuffer(draws, bool))
-    return model, shared_kernel(_state, model, precision, steady_state)
+    return model, batches.shared_kernel(_state, model, precision, steady_state)
 
 
 @lru_cache(maxsize=8)

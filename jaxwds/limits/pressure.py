@@ -1,6 +1,7 @@
 """The least and the most pressure. Its bounds are fields of `Loading`, as much else reads them."""
 
 import math
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -45,6 +46,7 @@ class PressureWatch(Watch):
         return total(positive(drop - self.allowed_drop(step)) + self.above_maximum(drop))
 
 
+@dataclass(frozen=True, eq=False)
 class Pressure(Limit):
     keys = (
         "min_pressure", "max_pressure", "min_pressure_at", "max_pressure_at", "only_where_demand",

@@ -1,5 +1,6 @@
 """What a design costs to build."""
 
+from dataclasses import dataclass
 from typing import Any
 
 from jaxwds.problems.choice import Choice
@@ -8,6 +9,7 @@ from jaxwds.problems.observing import PerDesign
 from jaxwds.problems.tables import Source
 
 
+@dataclass(frozen=True, eq=False)
 class Capital(Metric):
     name = "capital"
     title = "Capital"

@@ -12,6 +12,7 @@ from jaxtyping import Bool, Float, Int
 
 from hydraulics import InputError, Network
 from hydraulics.inp.operating import read_operation
+from hydraulics.kernels.sharing import NOT_IN_KERNELS
 from hydraulics.network import ABSENT_BELOW
 from hydraulics.operation import Operation
 from hydraulics.parameters import AS_DRAWN, Parameters
@@ -186,10 +187,11 @@ class Problem:
     fixed_cost: float
     currency: str
     units: ProblemUnits
-    definition: dict[str, Any]  # the problem file, with its catalogues inline
+    # The problem file, with its catalogues inline.
+    definition: dict[str, Any] = field(metadata=NOT_IN_KERNELS)
     benchmark: str | None = None
     start_as_drawn: bool = True
-    notes: tuple[str, ...] = ()  # the warnings that loading it gave
+    notes: tuple[str, ...] = field(default=(), metadata=NOT_IN_KERNELS)  # warnings from loading it
     cases: tuple[Cases, ...] = ()  # they only constrain, and are not among the `loadings`
     # For a metric that sums over outages: every one, and last the case in which nothing is shut.
     surveys: dict[Metric, Cases] = field(default_factory=dict)

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
+from hydraulics.kernels.sharing import shared_by_content
 from hydraulics.kernels.workers import dealt, lowered, workers
 from hydraulics.solver.batches import check_precision
 from jaxwds.problems.problem import Problem
@@ -219,6 +220,7 @@ def _in_blocks(
 
 
 @lru_cache(maxsize=32)
+@shared_by_content
 def _compiled(score: Callable[..., Rating], kernel: Kernel, capacity: int) -> Callable[..., Rating]:
     problem = kernel.scorer.problem
     designs = jax.ShapeDtypeStruct((capacity, len(problem.decisions)), problem.design_dtype)

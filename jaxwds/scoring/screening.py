@@ -12,6 +12,7 @@ from jaxtyping import Float, Int
 
 from hydraulics.kernels.devices import computed_once, for_device
 from hydraulics.kernels.rows import gather
+from hydraulics.kernels.sharing import shared_by_content
 from hydraulics.kernels.workers import dealt, lowered, workers
 from hydraulics.simulation.run_up import arrival_size
 from jaxwds.problems.problem import Cases, Problem
@@ -154,6 +155,7 @@ def _blank_designs(kernel: Kernel) -> np.ndarray:
 
 
 @lru_cache(maxsize=16)
+@shared_by_content
 def compiled_run_up(kernel: Kernel, family: Family) -> Callable[..., ArrivalTable]:
     def run_up_block(designs: Array, count: Array) -> ArrivalTable:
         columns = partial(unpacked, packed(designs), like=designs)
@@ -163,6 +165,7 @@ def compiled_run_up(kernel: Kernel, family: Family) -> Callable[..., ArrivalTabl
 
 
 @lru_cache(maxsize=16)
+@shared_by_content
 def compiled_cases(measure: Measure, kernel: Kernel, family: Family) -> Callable[..., Any]:
     capacity = pairs_in_a_call(kernel)
 

@@ -15,6 +15,7 @@ from jaxtyping import Bool, Float, Int
 
 from hydraulics.kernels.devices import computed_once, for_device
 from hydraulics.kernels.rows import gather, total
+from hydraulics.kernels.sharing import shared_by_content
 from hydraulics.kernels.workers import dealt, lowered, workers
 from jaxwds.scoring.cases import Family, Supply, judge
 from jaxwds.scoring.periods import Period
@@ -116,6 +117,7 @@ def surveyed_benefits(
 
 
 @lru_cache(maxsize=8)
+@shared_by_content
 def _compiled_survey(kernel: Kernel) -> Callable[..., Array]:
     scorer = kernel.scorer
     assert scorer.aimed_survey is not None
