@@ -85,7 +85,7 @@ class Simulator:
     kernel: Callable[..., Any]
 
     def __call__(self, designs: Parameters, *, one_size: bool = True) -> Course:
-        """With `one_size`, a few designs of a small model take a whole chunk, to compile once."""
+        """`one_size` compiles less: a few designs take a whole chunk, or go alone if large."""
         states = len(self.times)
         return batches.in_chunks(self.model, self.kernel, designs, states=states, one_size=one_size)
 

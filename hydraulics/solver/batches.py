@@ -30,6 +30,7 @@ from hydraulics.solver.instant import Solution
 from hydraulics.solver.newton import TOLERANCE
 
 _FEW = 8  # designs; up to so many get a chunk of their own size
+_MOST_ALONE = 24  # designs of a large model; in a chunk, one whose tanks chatter holds up all
 _MOST_PADDED_STATES = 40_000  # links times reports; beyond, idle lanes cost more than compiling
 
 
@@ -98,7 +99,9 @@ def in_chunks(
     device = local_devices()[0]
     size = chunk_size(bytes_per_design(model, 8) + 32 * states * len(model.link), device)
     is_padded = one_size and len(model.link) * states <= _MOST_PADDED_STATES
-    if (count <= _FEW and not is_padded) or device.platform != "cpu":
+    if one_size and count <= _MOST_ALONE and not is_padded and device.platform == "cpu":
+        size = 1
+    elif (count <= _FEW and not is_padded) or device.platform != "cpu":
         size = min(size, 1 << max(count - 1, 0).bit_length())
     chunks = max(1, -(-count // size))
     padded = jax.tree.map(lambda rows: np.resize(rows, (chunks, size, rows.shape[1])), designs)
