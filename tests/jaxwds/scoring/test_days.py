@@ -5,11 +5,12 @@ from functools import partial
 import jax
 import numpy as np
 import pytest
-from helpers import CASES, DATA, TOWN, changed, random_designs, refusal
+from helpers import CASES, DATA, TOWN, changed, pumped_problem, random_designs, refusal
 
 import hydraulics
 import jaxwds
 from hydraulics.errors import InputWarning
+from hydraulics.kernels.workers import lowered
 from jaxwds.limits.tanks import excused_tanks, tank_levels
 from jaxwds.scoring.extremes import breaches_of
 from jaxwds.scoring.scorer import score_chunk, scorer_for
@@ -134,3 +135,15 @@ def test_no_front_is_worse_than_the_model_as_drawn(day):
     drawn = result.record["as_drawn"]
     assert drawn["feasible"] and drawn["cost"] == 244_317.5
     assert result.resilience[result.choose(budget=drawn["cost"])] >= drawn["resilience"]
+
+
+def test_the_memory_of_scoring_a_period_does_not_grow_with_its_steps(tmp_path):
+    def bytes_for(hours):
+        problem = pumped_problem(tmp_path, hours=hours)
+        designs = np.zeros((len(problem.decisions), 64), np.int32)
+        score = partial(score_chunk, scorer_for(problem, "float32"))
+        return (
+            lowered(score, jax.devices()[0], designs).compile().memory_analysis().temp_size_in_bytes
+        )
+
+    assert 0 < bytes_for(2400) < 1.1 * bytes_for(24)
