@@ -10,6 +10,9 @@ import jaxwds
 from jaxwds.cli.arguments import build_parser
 from jaxwds.problems.data import BENCHMARKS, WITHOUT_2014_FRONT, reference_front
 from jaxwds.results.comparison import missed
+from jaxwds.search.pool import pick
+from jaxwds.verification.epanet_reference import Reference, Runs
+from jaxwds.verification.validation import excess_of
 
 # The paper's Table 6, in inches: 2 is 50.8 mm.
 TABLE_6 = [
@@ -65,10 +68,11 @@ def test_the_designs_of_table_6():
     np.testing.assert_allclose(scores.resilience, resilience, atol=3e-5)
 
 
-@pytest.mark.parametrize("name", [*OF_2014, "ZJ", "KL"])
+@pytest.mark.parametrize("name", [*OF_2014, "ZJ", "KL", "DTOWN"])
 def test_a_published_front_opens_and_says_how_it_was_made(name):
     best = jaxwds.load_result(BEST / name)
-    assert (np.diff(points_of(best), axis=0) > 0).all()
+    gain = -best.metrics["carbon"] if name == "DTOWN" else best.resilience
+    assert (np.diff([best.cost, gain]) > 0).all()
     assert best.record["epanet"]["feasible"] == len(best.designs) > 0
     for command in best.record["commands"]:
         assert build_parser().parse_args(shlex.split(command)[1:]).network == name
@@ -88,3 +92,15 @@ def test_a_published_front_is_real_and_covers_that_of_2014(name):
     assert scores.violation.max() < 1e-3
     assert reference is None or not missed(reference, points_of(best)).any()
     assert best.cost[0] <= CHEAPEST.get(name, np.inf)
+
+
+def test_d_towns_front_beats_two_entries_to_the_battle_in_epanets_own_week():
+    benchmark_file("DTOWN.inp")
+    best = jaxwds.load_result(BEST / "DTOWN")
+    problem = best.problem
+    assert problem.fingerprint == problem_named("DTOWN").fingerprint
+    for cost, carbon in (341_000, 2_069_551), (420_537, 1_588_413):
+        row = np.flatnonzero((best.cost < cost) & (best.metrics["carbon"] < carbon))[0]
+        runs = Runs(Reference(problem), best.designs[row])
+        assert excess_of(problem.usual_loading, runs.margins_in(problem.usual_loading)) <= 1
+        assert max(runs.differences(pick(best.figures, row)).values()) < 1e-3
