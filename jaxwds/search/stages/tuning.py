@@ -23,6 +23,7 @@ IN_A_PHASE = 6 * DESIGNS_IN_A_ROUND
 
 _USUAL_WAY, _SHORTEST_WAY = 100, 10_000  # evaluations for each decision, and in all
 _CHEAPEST_ALONE = 0.3  # of the way
+_PHASES_IN_AN_ATTEMPT = 8
 _TURNS = 4  # after that, the first walker has one in so many
 _WEIGHTS = (0.25, 0.8)  # of the second walker at the start and at the end, in even weights
 _AT_ONCE, _MOST_AUDITED = 2, 4  # finds of a phase
@@ -46,10 +47,7 @@ def start(outset: Outset) -> Start[Tuning]:
     setup, done = outset.setup, _way_done(outset)
     generator = np.random.default_rng([setup.settings.seed, outset.number])
     allowance, front = int(outset.allowance.sum()), entries_of(outset.archive)
-    if isinstance(outset.before, Tuning):
-        state = pick(outset.devices.gather(outset.before), 0)
-    else:
-        state = Tuning(*[_first_walker(setup, front)] * 2)
+    state = _state_at(outset, front)
     # A run that is extended goes on from where both walkers are.
     is_apart = done >= _CHEAPEST_ALONE or state.roaming.weight > 0
     roams = is_apart and outset.number % _TURNS > 0 and len(front.cost) > 0
@@ -78,15 +76,25 @@ def _way_done(outset: Outset) -> float:
     return done if done < 1 else 1 + abs(done % 2 - 1)
 
 
-def _first_walker(setup: Setup, front: Entries) -> Walker:
-    """From the cheapest design so far, or else from the best trial design with its generators."""
+def _state_at(outset: Outset, front: Entries) -> Tuning:
+    """A walker that long finds nothing that holds sets out again, from the next trial design."""
+    attempt, phases_in_it = divmod(outset.number, _PHASES_IN_AN_ATTEMPT)
+    if isinstance(outset.before, Tuning):
+        state = pick(outset.devices.gather(outset.before), 0)
+        if phases_in_it or state.cheapest.has_held:
+            return state
+    return Tuning(*[_first_walker(outset.setup, front, attempt)] * 2)
+
+
+def _first_walker(setup: Setup, front: Entries, attempt: int) -> Walker:
+    """From the cheapest design so far, or else from a good trial design with its generators."""
     problem = setup.problem
     designs = front.design[:1] if len(front.cost) else trial_designs(problem)
     rating = rate_with_arrivals(setup.scorer, designs)[0]
     is_standby = np.array([decision.is_standby for decision in problem.decisions])
     lacks_standby = (designs != problem.strongest)[:, is_standby].any(1)
     loss = np.log(rating.cost + 1e-9) + FIRST_PENALTY * np.log1p(rating.violation)
-    best = np.lexsort((loss, lacks_standby, ~rating.converged))[0]
+    best = np.lexsort((loss, lacks_standby, ~rating.converged))[attempt % len(designs)]
     cases = sum(len(family.cases) for family in setup.scorer.families)
     return Walker(
         design=designs[best],

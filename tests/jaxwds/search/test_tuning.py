@@ -1,5 +1,7 @@
 """The stage that tunes plant where runs are slow, here on a village whose runs are quick."""
 
+from types import SimpleNamespace
+
 import jax
 import numpy as np
 import pytest
@@ -11,6 +13,8 @@ from jaxwds.scoring.passing import rate_with_arrivals
 from jaxwds.scoring.screening import arrivals_of
 from jaxwds.scoring.searching import tuning_scorer
 from jaxwds.search.changes import changes_of
+from jaxwds.search.stage import Setup
+from jaxwds.search.stages.tuning import _state_at
 from jaxwds.search.tuning import Walker, leapt
 from jaxwds.verification.auditing import audit
 from jaxwds.verification.validation import validate
@@ -101,3 +105,21 @@ def test_a_walker_leaps_only_to_a_work_that_has_shown_a_benefit_and_then_keeps_i
     assert np.flatnonzero(onward.design != design).tolist() == [tank] * bool(benefit)
     promise = changes.promise(onward.design, 1e6, np.zeros(changes.shape) - 1, onward.memory.age)
     assert promise[tank].any() != bool(benefit)
+
+
+@pytest.mark.parametrize(
+    ("phase", "has_held", "starts_again"), [(7, False, False), (8, False, True), (8, True, False)]
+)
+def test_a_walker_that_never_held_sets_out_again_from_another_design(
+    village, phase, has_held, starts_again
+):
+    setup = Setup(village, settings_for(village, {"tuning": True, "runs": 2}))
+    outset = SimpleNamespace(setup=setup, number=0, before=None)
+    no_front = SimpleNamespace(cost=[])
+    with jax.enable_x64(True):
+        first = _state_at(outset, no_front)
+        before = first._replace(cheapest=first.cheapest._replace(has_held=has_held))
+        outset.number, outset.before = phase, jax.tree.map(lambda part: np.stack([part]), before)
+        outset.devices = SimpleNamespace(gather=lambda tree: tree)
+        later = _state_at(outset, no_front)
+    assert (later.cheapest.design != first.cheapest.design).any() == starts_again
