@@ -96,13 +96,7 @@ def in_chunks(
 ) -> Any:
     """Run a kernel that has designs along its last axis. Here they are along the first."""
     count = len(designs.diameter)
-    device = local_devices()[0]
-    size = chunk_size(bytes_per_design(model, 8) + 32 * states * len(model.link), device)
-    is_padded = one_size and len(model.link) * states <= _MOST_PADDED_STATES
-    if one_size and count <= _MOST_ALONE and not is_padded and device.platform == "cpu":
-        size = 1
-    elif (count <= _FEW and not is_padded) or device.platform != "cpu":
-        size = min(size, 1 << max(count - 1, 0).bit_length())
+    size = _designs_in_a_chunk(model, count, states, one_size)
     chunks = max(1, -(-count // size))
     padded = jax.tree.map(lambda rows: np.resize(rows, (chunks, size, rows.shape[1])), designs)
 
@@ -116,6 +110,18 @@ def in_chunks(
     first = dealt(solve, [kernel], [0])  # alone, so that it compiles once
     others = dealt(solve, [kernel] * len(workers()), range(1, chunks))
     return jax.tree.map(joined, *first, *others)
+
+
+def _designs_in_a_chunk(model: Model, count: int, states: int, one_size: bool) -> int:
+    device = local_devices()[0]
+    whole = chunk_size(bytes_per_design(model, 8) + 32 * states * len(model.link), device)
+    fitted = min(whole, 1 << max(count - 1, 0).bit_length())
+    if device.platform != "cpu":
+        return fitted
+    if not one_size:
+        return fitted if count <= _FEW else whole
+    is_large = len(model.link) * states > _MOST_PADDED_STATES
+    return 1 if is_large and count <= _MOST_ALONE else whole
 
 
 def coefficients_in(precision: str, model: Model, built: Parameters) -> Coefficients:
