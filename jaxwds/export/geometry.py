@@ -82,7 +82,7 @@ def geojson_of(
 
 
 def _is_plant(work: Work) -> bool:
-    return work.element != "pipe" and work.action not in ("leave", "omit")
+    return work.element != "pipe" and not work.is_idle
 
 
 def _of_plant(

@@ -34,8 +34,9 @@ def schedule_of(problem: Problem, works: list[Work], places: Mapping[str, Place]
     network, units = problem.network, problem.units
     ends = zip(network.link_ids, network.start, network.end, strict=True)
     ends_of = {link: [network.node_ids[start], network.node_ids[end]] for link, start, end in ends}
+    element = "Element" if problem.tables.has_plant else "Pipe"
     rows: Rows = [[
-        "Pipe", "Decision", "From", "To", "Work", f"Length ({units.length})",
+        element, "Decision", "From", "To", "Work", f"Length ({units.length})",
         f"Old bore ({units.diameter})", *_item_headings(problem), _cost_heading(problem),
         "Order", "Year", "Reason",
     ]]  # fmt: skip
@@ -58,9 +59,11 @@ def bill_of(problem: Problem, works: list[Work], figures: Mapping[str, float]) -
     """`figures` are the design's further metrics."""
     items: dict[tuple, list[Work]] = {}
     for work in sorted(works, key=lambda work: (work.action, work.new or 0)):
-        items.setdefault((work.action, *_item(work)), []).append(work)
+        if work.element == "pipe" or not work.is_idle:
+            items.setdefault((work.action, *_item(work)), []).append(work)
+    count = "Number" if problem.tables.has_plant else "Pipes"
     length = f"Length ({problem.units.length})"
-    rows: Rows = [["Work", *_item_headings(problem), "Pipes", length, _cost_heading(problem)]]
+    rows: Rows = [["Work", *_item_headings(problem), count, length, _cost_heading(problem)]]
     for item, alike in items.items():
         laid = round(sum(work.length or 0 for work in alike), 6)
         rows.append([*item, len(alike), laid, round(sum(work.cost for work in alike), 2)])
@@ -74,7 +77,8 @@ def bill_of(problem: Problem, works: list[Work], figures: Mapping[str, float]) -
 
 def _item_headings(problem: Problem) -> list[str]:
     units = problem.units
-    return [f"New bore ({units.diameter})", "Nominal size", "Material", f"Price per {units.length}"]
+    item = "Nominal size or item" if problem.tables.has_plant else "Nominal size"
+    return [f"New bore ({units.diameter})", item, "Material", f"Price per {units.length}"]
 
 
 def _item(work: Work) -> tuple:

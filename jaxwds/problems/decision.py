@@ -41,6 +41,10 @@ class Work(NamedTuple):
     material: str = ""
     price: float | None = None  # for a unit of length
 
+    @property
+    def is_idle(self) -> bool:
+        return self.action in ("leave", "omit")
+
 
 @dataclass(frozen=True)
 class Decision(ABC):

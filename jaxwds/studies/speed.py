@@ -92,7 +92,8 @@ def measure(
         # Without the tank rule no day ends early, so that both sides do the same work.
         whole = tuple(map(_without_tank_rule, problem.loadings))
         problem = replace(problem, loadings=whole)
-        return _near_drawn(problem, epanet, "a day")
+        hours = max(loading.hours for loading in whole)
+        return _near_drawn(problem, epanet, "a day" if hours == DAY else f"{hours:g} hours")
     is_town = problem.benchmark in (None, *WITHOUT_2014_FRONT) and not placeholders(problem.network)
     rows = _near_drawn(problem, epanet, "evaluate") if is_town else []
     return rows if is_town and front is None else rows + _random(problem, epanet, front)
@@ -143,7 +144,7 @@ def _near_drawn(problem: Problem, epanet: EpanetLoop | None, task: str) -> list[
     rates = {"ours": _timed(lambda: evaluate(problem, designs), count)}
     if epanet:
         rates["epanet"] = lambda: len(few) / epanet.seconds(problem, few, warm=True)
-    theirs = "EPANET C loop, " + ("a day" if task == "a day" else "keeping its flows")
+    theirs = "EPANET C loop, " + ("keeping its flows" if task == "evaluate" else task)
     return _beside(f"{task}, within one size of the model's own", theirs, _medians(rates))
 
 

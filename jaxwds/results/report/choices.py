@@ -9,8 +9,6 @@ from jaxwds.decisions.pipes import PipeDecision, pipe_decisions, size_in
 from jaxwds.problems.decision import Decision, Work
 from jaxwds.problems.problem import Problem
 
-_IDLE_ACTIONS = ("leave", "omit")
-
 
 def pipe_choices(problem: Problem) -> dict[str, Any]:
     """Decisions with the same options share a menu. Those that are not on pipes have none."""
@@ -73,7 +71,7 @@ def other_choices(
 
 def _other_option(problem: Problem, index: int, option: int) -> dict[str, Any]:
     decision, cost = problem.decisions[index], float(problem.cost_table[index, option])
-    works = [work for work in decision.works(problem, option) if work.action not in _IDLE_ACTIONS]
+    works = [work for work in decision.works(problem, option) if not work.is_idle]
     idle = decision.deferred(problem.network)
     return {
         "summary": decision.summary(problem, option),

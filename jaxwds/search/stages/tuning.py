@@ -10,13 +10,12 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxwds.problems.trials import trial_designs
-from jaxwds.scoring.passing import rate_with_arrivals
 from jaxwds.scoring.searching import tuning_scorer
 from jaxwds.search.archive import Archive, Entries
 from jaxwds.search.changes import changes_of
 from jaxwds.search.pool import Seeds, entries_of, join, non_dominated, pick, refilled
 from jaxwds.search.stage import Finding, Outset, Phase, Setup, Stage, Start
+from jaxwds.search.starts import starts_of
 from jaxwds.search.tuning import DESIGNS_IN_A_ROUND, FIRST_PENALTY, Walker, leapt, tuned
 
 IN_A_PHASE = 6 * DESIGNS_IN_A_ROUND
@@ -77,7 +76,7 @@ def _way_done(outset: Outset) -> float:
 
 
 def _state_at(outset: Outset, front: Entries) -> Tuning:
-    """A walker that long finds nothing that holds sets out again, from the next trial design."""
+    """A walker that long finds nothing that holds sets out again, from the next start."""
     attempt, phases_in_it = divmod(outset.number, _PHASES_IN_AN_ATTEMPT)
     if isinstance(outset.before, Tuning):
         state = pick(outset.devices.gather(outset.before), 0)
@@ -87,18 +86,17 @@ def _state_at(outset: Outset, front: Entries) -> Tuning:
 
 
 def _first_walker(setup: Setup, front: Entries, attempt: int) -> Walker:
-    """From the cheapest design so far, or else from a good trial design with its generators."""
+    """From the cheapest design so far, or else from the best of the starts."""
     problem = setup.problem
-    designs = front.design[:1] if len(front.cost) else trial_designs(problem)
-    rating = rate_with_arrivals(setup.scorer, designs)[0]
-    is_standby = np.array([decision.is_standby for decision in problem.decisions])
-    lacks_standby = (designs != problem.strongest)[:, is_standby].any(1)
-    loss = np.log(rating.cost + 1e-9) + FIRST_PENALTY * np.log1p(rating.violation)
-    best = np.lexsort((loss, lacks_standby, ~rating.converged))[attempt % len(designs)]
+    if len(front.cost):
+        start = pick(front, 0)
+    else:
+        starts = starts_of(setup.scorer, np.random.default_rng([setup.settings.seed, attempt]))
+        start = pick(starts, attempt % len(starts.cost))
     cases = sum(len(family.cases) for family in setup.scorer.families)
     return Walker(
-        design=designs[best],
-        cost=rating.cost[best],
+        design=start.design,
+        cost=start.cost,
         weight=0.0,
         even_weight=1.0,
         penalty=FIRST_PENALTY,
@@ -106,7 +104,7 @@ def _first_walker(setup: Setup, front: Entries, attempt: int) -> Walker:
         failures=np.full(cases, -1.0) if cases else np.zeros(1),
         most_gauge=np.inf,
         tightening=0.0,
-        refuge=designs[best],
+        refuge=start.design,
         has_held=False,
     )
 

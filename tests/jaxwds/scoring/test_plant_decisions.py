@@ -116,7 +116,12 @@ def test_a_run_with_plant_goes_through_to_its_files(tmp_path, cli):
     run = run_file((tmp_path / "best.inp").read_text(), ["A", "B", "C", "D"])
     assert min(pressure.min() for pressure in run.pressure.values()) >= 20
     with (tmp_path / "works.csv").open(encoding="utf-8-sig") as file:
-        assert any("with pump model" in cell for row in csv.reader(file) for cell in row)
+        works = {row["Element"]: row for row in csv.DictReader(file) if row["Work"] == "replace"}
+    assert "with pump model" in works["Lift"]["Nominal size or item"]
+    with (tmp_path / "works-bill.csv").open(encoding="utf-8-sig") as file:
+        bill = [row for row in csv.DictReader(file) if row["Length (m)"] == "0"]
+    assert {row["Number"] for row in bill} == {"1"}
+    assert not {row["Work"] for row in bill} & {"leave", "omit"}
     features = json.loads((tmp_path / "works.geojson").read_text())["features"]
     assert "pump work" in {feature["properties"]["kind"] for feature in features}
 

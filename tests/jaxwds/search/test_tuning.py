@@ -15,6 +15,7 @@ from jaxwds.scoring.searching import tuning_scorer
 from jaxwds.search.changes import changes_of
 from jaxwds.search.stage import Setup
 from jaxwds.search.stages.tuning import _state_at
+from jaxwds.search.starts import starts_of
 from jaxwds.search.tuning import Walker, leapt
 from jaxwds.verification.auditing import audit
 from jaxwds.verification.validation import validate
@@ -123,3 +124,16 @@ def test_a_walker_that_never_held_sets_out_again_from_another_design(
         outset.devices = SimpleNamespace(gather=lambda tree: tree)
         later = _state_at(outset, no_front)
     assert (later.cheapest.design != first.cheapest.design).any() == starts_again
+
+
+def test_pipes_are_drawn_by_lot_where_no_trial_design_holds(village, monkeypatch):
+    without_generator = village.as_drawn[None]
+    monkeypatch.setattr("jaxwds.search.starts.trial_designs", lambda _: without_generator)
+    with jax.enable_x64(True):
+        scorer = tuning_scorer(village, "float32")
+        starts = starts_of(scorer, np.random.default_rng(0))
+        rating = rate_with_arrivals(scorer, starts.design)[0]
+    assert len(starts.design) > 1
+    np.testing.assert_array_equal(starts.design[-1:], without_generator)
+    assert rating.feasible[:-1].all()
+    assert (np.diff(rating.cost[:-1]) >= 0).all()
