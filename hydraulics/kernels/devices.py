@@ -173,6 +173,7 @@ def compiler_options(device: jax.Device) -> dict[str, str | int | bool]:
         "xla_cpu_experimental_ynn_fusion_type": "",
         "xla_cpu_use_fusion_emitters": False,  # a scatter then becomes a loop
         "xla_cpu_prefer_vector_width": 512,
+        "xla_cpu_copy_insertion_use_region_analysis": level > 0,  # loops then copy less state
         "xla_backend_optimization_level": level,
     }
     return dict(_known_among(device, tuple(wanted.items())))

@@ -81,7 +81,7 @@ def _summarise(result: Result) -> int:
             else "None had a steady state."
         )
         if hopeless := broken["beyond_any_size"]:
-            names = list_some(hopeless, 200)
+            names = list_some(hopeless, 30)
             cause += f"\nAll trial designs up to the largest sizes fail in these cases: {names}."
         message = f"No feasible design was found. {cause}\nRelax those limits or add sizes"
         if result.finished:

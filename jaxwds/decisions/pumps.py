@@ -74,13 +74,16 @@ def rated_power(source: Source, name: str) -> float:
     network, stated = source.network, source.root.table("pump_kw")
     for pump_id in stated.values:
         place_of(stated, pump_id, pump_id, [pump.id for pump in network.pumps], "pump", network)
+    return stated.number(name, power_as_drawn(network, name), above=0)
+
+
+def power_as_drawn(network: Network, name: str) -> float:
     number = pump_number(network, name)
     pump = network.pumps[number]
     efficiency = read_energy(network.document).pumps[number].efficiency / 100
-    power = (
-        highest_power(list(pump.curve), efficiency) if pump.curve else pump.power / 1e3 / efficiency
-    )
-    return stated.number(name, power, above=0)
+    if pump.curve:
+        return highest_power(list(pump.curve), efficiency)
+    return pump.power / 1e3 / efficiency
 
 
 def read_pumps(source: Source, document: Document) -> Offer:

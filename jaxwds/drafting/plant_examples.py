@@ -8,11 +8,13 @@ import numpy as np
 from hydraulics import Network
 from hydraulics.planning.timeline import volume_at
 from jaxwds.decisions.pump_catalogues import highest_power
+from jaxwds.decisions.pumps import power_as_drawn
 from jaxwds.decisions.triggers import level_controls
 from jaxwds.decisions.valves import adjustable_valves
 from jaxwds.problems.units import units_of
 
 _EFFICIENCY, _LARGER = 0.78, 1.3
+_RESERVE = 1.4  # of a generator, so that it also drives the larger model
 _LONGEST_IN_A_STATION = 30  # m
 _PUMP_PRICE, _TANK_PRICE, _GENERATOR_PRICE = 1500, 400, 500  # of a kW, a m³ and a kW
 
@@ -91,16 +93,19 @@ name = "power cut"
 power_cut = true
 hour = "any"
 duration = 2"""
-    powers = 50, 200, 800
-    generators = [
-        f"""\
+    return [loading] * bool(stations) + [_generators(network, pumps) for pumps in stations]
+
+
+def _generators(network: Network, pumps: list[str]) -> str:
+    """For the station's largest pump, for all its pumps, and for all with a second beside each."""
+    drawn = [power_as_drawn(network, pump) for pump in pumps]
+    needs = max(drawn), sum(drawn), 2 * sum(drawn)
+    powers = sorted({float(_rounded(_RESERVE * need, 2)) for need in needs})
+    return f"""\
 [[generators]]
 pumps = {_ids(pumps)}
 kw = {_numbers(powers)}
 price = {_numbers(_GENERATOR_PRICE * power for power in powers)}  # EXAMPLE"""
-        for pumps in stations
-    ]
-    return [loading] * bool(stations) + generators
 
 
 def _stations(network: Network) -> list[list[str]]:

@@ -1,6 +1,7 @@
-"""In a power cut, no tank may run empty."""
+"""In a power cut no tank may run empty, except those that the tank rule lets."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,9 @@ from jaxtyping import Float
 
 from hydraulics.kernels.rows import column, positive, total
 from hydraulics.planning.model import Model
-from jaxwds.limits.tanks import EMPTY_WITHIN
-from jaxwds.problems.limit import Limit, LimitSource, Margin, Margins, Observed, Watch
+from jaxwds.limits.tanks import EMPTY_WITHIN, TankRule
+from jaxwds.problems.as_drawn import drawn_extremes
+from jaxwds.problems.limit import AsDrawn, Limit, LimitSource, Margin, Margins, Observed, Watch
 from jaxwds.problems.observing import PerDesign, Step, observer
 from jaxwds.problems.problem import Loading, Problem
 
@@ -34,10 +36,11 @@ class Storage(Limit):
         return cls() if source.block.flag("power_cut") and source.network.tanks else None
 
     def watch(self, problem: Problem, loading: Loading, model: Model) -> Watch:
-        return _Floors(_floors(loading))
+        return _Floors(_floors(problem, partial(drawn_extremes, problem)))
 
     def margins(self, observed: Observed) -> Margins:
-        network, floor = observed.loading.network, _floors(observed.loading)
+        network = observed.loading.network
+        floor = _floors(observed.problem, observed.as_drawn)
         unit = "m" if network.units.metric else "ft", network.units.length
         spare, words = (
             observed.extremes.least_level - floor,
@@ -46,8 +49,13 @@ class Storage(Limit):
         return {"storage": Margin(spare, *words, True, floor, unit, _WEIGHT)}
 
     def statement(self, problem: Problem, loading: Loading) -> str:
-        return "No tank empties."
+        is_any_free = np.isinf(_floors(problem, partial(drawn_extremes, problem))).any()
+        return "No tank under the tank rule empties." if is_any_free else "No tank empties."
 
 
-def _floors(loading: Loading) -> Float[np.ndarray, " tanks"]:
-    return np.array([tank.lowest for tank in loading.network.tanks]) + EMPTY_WITHIN
+def _floors(problem: Problem, as_drawn: AsDrawn) -> Float[np.ndarray, " tanks"]:
+    usual = problem.usual_loading
+    empty = np.array([tank.lowest for tank in usual.network.tanks]) + EMPTY_WITHIN
+    if (rule := usual.limit(TankRule)) is None:
+        return empty
+    return np.minimum(empty, rule.levels(usual, as_drawn).floor)

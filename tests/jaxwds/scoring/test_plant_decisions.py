@@ -20,9 +20,11 @@ from plain_epanet import run_file
 
 import hydraulics
 import jaxwds
+from jaxwds.decisions.pumps import power_as_drawn
 from jaxwds.drafting.plant_examples import plant_examples
 from jaxwds.export.model import designed_document
 from jaxwds.limits.deadband import Deadband
+from jaxwds.limits.storage import Storage
 from jaxwds.scoring.evaluation import rate
 from jaxwds.scoring.extremes import breaches_of, courses_of
 from jaxwds.scoring.searching import first_day_scorer
@@ -139,6 +141,17 @@ def test_init_offers_one_generator_for_each_of_c_towns_five_stations():
     network = hydraulics.read_network(shared_network("CTOWN"))
     offered = tomllib.loads(plant_examples(network, is_a_period=True))
     assert [len(block["pumps"]) for block in offered["generators"]] == [3, 2, 2, 2, 2]
+    for block in offered["generators"]:
+        assert block["kw"][1] > sum(power_as_drawn(network, pump) for pump in block["pumps"])
+
+
+@pytest.mark.parametrize(("exempt", "may_empty"), [('["Tower"]', True), ("[]", False)])
+def test_a_tank_that_the_tank_rule_exempts_may_empty_in_a_power_cut(tmp_path, exempt, may_empty):
+    rule = f"tank_rule = {{ exempt = {exempt} }}"
+    problem = plant_problem(tmp_path, extra=rule + power_cut(hour=9, duration=6))
+    loading = problem.cases[0].loading
+    floor = loading.limit(Storage).watch(problem, loading, None).floor
+    assert np.isneginf(floor).all() == may_empty
 
 
 def test_the_schedule_in_atms_file_has_its_published_cost():
