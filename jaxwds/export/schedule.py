@@ -59,7 +59,7 @@ def bill_of(problem: Problem, works: list[Work], figures: Mapping[str, float]) -
     """`figures` are the design's further metrics."""
     items: dict[tuple, list[Work]] = {}
     for work in sorted(works, key=lambda work: (work.action, work.new or 0)):
-        if work.element == "pipe" or not work.is_idle:
+        if work.element == "pipe" or work.cost:
             items.setdefault((work.action, *_item(work)), []).append(work)
     count = "Number" if problem.tables.has_plant else "Pipes"
     length = f"Length ({problem.units.length})"

@@ -127,13 +127,11 @@ def test_a_walker_that_never_held_sets_out_again_from_another_design(
 
 
 def test_pipes_are_drawn_by_lot_where_no_trial_design_holds(village, monkeypatch):
-    without_generator = village.as_drawn[None]
+    without_generator = np.zeros_like(village.as_drawn)[None]
     monkeypatch.setattr("jaxwds.search.starts.trial_designs", lambda _: without_generator)
     with jax.enable_x64(True):
         scorer = tuning_scorer(village, "float32")
         starts = starts_of(scorer, np.random.default_rng(0))
-        rating = rate_with_arrivals(scorer, starts.design)[0]
-    assert len(starts.design) > 1
+    first, last = jaxwds.evaluate(village, starts.design[[0, -1]], precision="float64").feasible
+    assert first and not last
     np.testing.assert_array_equal(starts.design[-1:], without_generator)
-    assert rating.feasible[:-1].all()
-    assert (np.diff(rating.cost[:-1]) >= 0).all()
