@@ -8,13 +8,13 @@ the rest. A slot is final once the products of some earlier pairs of slots are t
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations_with_replacement, product
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Bool, Int
 
 from hydraulics.memory import require_memory
 from hydraulics.planning.sums import cut
@@ -70,7 +70,7 @@ class EliminationPlan:
     @cached_property
     def sequential(self) -> Sequential:
         slots = np.arange(len(self.owner))
-        turns = self.unknowns + 1
+        turns = len(self.order) + 1
         is_pivot = np.isin(slots, self.diagonal)
         pivot_of = np.append(self.diagonal[self.order], self.one)
         # A pivot's own products close the run before that of its column.
@@ -87,6 +87,55 @@ class EliminationPlan:
     def levels(self) -> tuple[list[Level], list[Level]]:
         """Forward, then backward."""
         return self._levels(self.forward, 1), self._levels(self.backward, -1)
+
+    def with_dependants(self, chosen: Bool[np.ndarray, " unknowns"]) -> Bool[np.ndarray, " _"]:
+        """The chosen unknowns, and all that must be eliminated after one of them."""
+        pivots, _, later, _ = self.backward[:, self.backward[2] < self.unknowns].tolist()
+        closed = chosen.copy()
+        for pivot, other in zip(pivots, later, strict=True):  # in the order of elimination
+            closed[other] |= closed[pivot]
+        return closed
+
+    def without(self, kept: Bool[np.ndarray, " unknowns"]) -> "EliminationPlan":
+        """In the same slots, but it leaves some unknowns, with their dependants, and the border.
+
+        Going backward, it takes their values as given.
+        """
+        order = self.order[~kept[self.order]]
+        turn = np.full(self.unknowns + 1, len(order))
+        turn[np.argsort(self.order)[order]] = np.arange(len(order))
+        diagonal = np.where(kept, self.one, self.diagonal)
+        backward = self.backward[:, ~kept[self.backward[0]]]
+        backward[3] = diagonal[backward[2]]
+        forward = self.forward[:, np.isin(self.forward[3], diagonal)]
+        return replace(
+            self, border=0, diagonal=diagonal, order=order, owner=turn[self.owner],
+            forward=forward, backward=backward,
+        )  # fmt: skip
+
+    def remainder(
+        self, kept: Int[np.ndarray, " n"]
+    ) -> tuple["EliminationPlan", Int[np.ndarray, " slots"]]:
+        """The plan for what `without` leaves, and the slot here of each slot there."""
+        lines = [*kept.tolist(), *range(self.unknowns, self.unknowns + 1 + 2 * self.border)]
+        number = {line: place for place, line in enumerate(lines)}
+        known = {
+            (number[a], number[b]): slot
+            for (a, b), slot in self.slot.items()
+            if a in number and b in number
+        }
+        count = len(kept)
+        couplings = [entry for entry in known if max(entry) < count]
+        border = [
+            [unknown for unknown in range(count) if (unknown, line) in known]
+            for line in range(count + 1, len(lines))
+        ]
+        plan = plan_elimination(count, couplings, border)
+        handed = np.full(plan.slots, self.one - 1)
+        handed[plan.one] = self.one
+        for entry, slot in plan.slot.items():
+            handed[slot] = known.get(entry, self.one - 1)
+        return plan, handed
 
     def _pieces(
         self,

@@ -5,11 +5,9 @@ pressure, the other links in loops, and last the branches, whose flow the demand
 have no row unless they may open or a junction would lose its head.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import combinations_with_replacement, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +15,7 @@ from jaxtyping import Bool, Float, Int
 
 from hydraulics.network import Network
 from hydraulics.operation import UNSET, Command, Incident, Operation
-from hydraulics.planning.elimination import EliminationPlan, plan_elimination
+from hydraulics.planning.elimination import EliminationPlan
 from hydraulics.planning.fittings import (
     Boundary,
     Fittings,
@@ -27,6 +25,7 @@ from hydraulics.planning.fittings import (
     plan_fittings,
     plan_orders,
 )
+from hydraulics.planning.jacobian import Jacobian, Split, plan_jacobian, split_at
 from hydraulics.planning.outflows import outflow_loops, plan_outflows
 from hydraulics.planning.sums import Sums
 from hydraulics.planning.sweep import Sweep, plan_sweep
@@ -73,9 +72,7 @@ class Model:
     loop_sums: Sums  # iterated rows to loops
     watched_sums: Sums  # loops to watched rows
     loop_drive: Float[np.ndarray, " loops"]  # m between the sources that a loop joins
-    plan: EliminationPlan
-    slope_sums: Sums  # iterated rows to the plan's slots
-    constants: Float[np.ndarray, " slots"]
+    jacobian: Jacobian
     sweep: Sweep
     static_head: Float[np.ndarray, " junctions"]  # of the source above each junction
 
@@ -86,6 +83,18 @@ class Model:
     # in several loops, swamps the rest of the matrix.
     needs_float64: bool
     factorises_in_float64: bool
+    stiff: Bool[np.ndarray, " iterated"] | None  # the rows that may swamp it, unless all may
+
+    @property
+    def plan(self) -> EliminationPlan:
+        return self.jacobian.plan
+
+    @cached_property
+    def split(self) -> Split | None:
+        """For a solve in float32 that factorises in float64."""
+        if self.stiff is None:
+            return None
+        return split_at(self.jacobian, self.watched_sums, self.stiff)
 
     @cached_property
     def outflow_sums(self) -> Sums:
@@ -170,9 +179,17 @@ def build_model(
         )
 
     loop_sums = Sums(loops[:, layout.link[: layout.iterated]])
-    plan, slope_sums, constants = _plan_jacobian(loop_sums, regulators)
-    shuts_in_several = (roles.switches | roles.may_shut | roles.closed) & (in_loops > 1)
-    swamps = bool(any_may_break or outflow_paths or regulated or shuts_in_several.any())
+    to_gauges = regulators.gauges.per_loss if regulators else None
+    shuts = roles.switches | roles.may_shut | roles.closed
+    is_stiff = roles.regulates | (shuts & (in_loops > 1))
+    is_all_stiff = bool(any_may_break or outflow_paths)
+    swamps = is_all_stiff or bool(is_stiff.any())
+    stiff = None
+    if swamps and not (is_all_stiff or any_may_shut or len(outflows.junction)):
+        stiff = is_stiff[layout.link[: layout.iterated]]
+        if to_gauges is not None:
+            gauged = to_gauges.matrix.indices
+            stiff[gauged] |= shuts[layout.link[gauged]]
     fitted_links = layout.link[: layout.fitted - len(outflows.junction)]
     return Model(
         network=network,
@@ -186,9 +203,7 @@ def build_model(
         loop_sums=loop_sums,
         watched_sums=Sums(loop_sums.transposed.matrix[: layout.watched]),
         loop_drive=drive,
-        plan=plan,
-        slope_sums=slope_sums,
-        constants=constants,
+        jacobian=plan_jacobian(loop_sums, layout.row[valves], to_gauges),
         sweep=plan_sweep(topology, layout.row, len(layout.link)),
         static_head=fixed_head[:junctions],
         regulators=regulators,
@@ -196,6 +211,7 @@ def build_model(
         may_shut=any_may_shut or any_may_break or bool(roles.may_shut.any()),
         needs_float64=swamps or bool((roles.switches & (in_loops > 0)).any()),
         factorises_in_float64=swamps,
+        stiff=stiff,
     )
 
 
@@ -318,40 +334,3 @@ def _changing_links(
         sources[:] = [pattern > 0 for pattern, _ in operation.heads]
         sources[[tank.source for tank in operation.tanks]] = True
     return commanded, moving[network.start] | moving[network.end]
-
-
-def _plan_jacobian(
-    loop_sums: Sums, regulators: Regulators | None
-) -> tuple[EliminationPlan, Sums, Float[np.ndarray, " slots"]]:
-    """The border has a column for each regulator's loss, and a row for its excess."""
-    loops, rows = loop_sums.matrix.shape
-    loops_of = _terms(loop_sums.transposed)
-    entries: dict[tuple[int, int], list[tuple[int, float]]] = defaultdict(list)
-    for row, memberships in enumerate(loops_of):
-        for (a, sign_a), (b, sign_b) in combinations_with_replacement(sorted(memberships), 2):
-            entries[a, b].append((row, sign_a * sign_b))
-    couplings = list(entries)
-    columns = [loops_of[row] for row in regulators.rows] if regulators else []
-    border = [[loop for loop, _ in column] for column in columns]
-    for path in _terms(regulators.gauges.per_loss) if regulators else []:
-        line = loops + 1 + len(border)
-        border.append([loop for row, _ in path for loop, _ in loops_of[row]])
-        for row, weight in path:
-            for loop, sign in loops_of[row]:
-                entries[loop, line].append((row, weight * sign))
-    plan = plan_elimination(loops, couplings, border)
-    terms: list[list[tuple[int, float]]] = [[] for _ in range(plan.slots)]
-    for entry, own in entries.items():
-        terms[plan.slot[entry]] = own
-    constants = np.zeros(plan.slots)
-    constants[plan.one] = 1
-    for line, column in enumerate(columns, loops + 1):
-        for loop, sign in column:
-            constants[plan.slot[loop, line]] = sign
-    return plan, Sums.of(terms, rows), constants
-
-
-def _terms(sums: Sums) -> list[list[tuple[int, float]]]:
-    terms = list(zip(sums.matrix.indices.tolist(), sums.matrix.data.tolist(), strict=True))
-    bounds = sums.matrix.indptr.tolist()
-    return [terms[first:last] for first, last in pairwise(bounds)]

@@ -15,6 +15,7 @@ from hydraulics.kernels.rows import Rows, largest, linear, sum_down, summed, wit
 from hydraulics.planning.fittings import Boundary, Commands
 from hydraulics.planning.model import Model
 from hydraulics.solver import newton
+from hydraulics.solver.linearised import eliminated_system
 from hydraulics.solver.newton import Iterate
 
 Conditions = tuple[Boundary, Commands]  # in place of those at the network's hour
@@ -126,7 +127,7 @@ def _with_further_step(model: Model, state: Iterate, solved: Iterate) -> Iterate
     slope, valves = solved.slope.astype(dtype), model.regulators
 
     def solve(side: Rows, slope: Rows) -> Rows:
-        return substitute(model.plan, newton.eliminated_system(model, slope, side))
+        return substitute(model.plan, eliminated_system(model, slope, side))
 
     def flow_change(loss: Rows) -> Rows:
         loop_change = linear(solve, solve)(summed(model.loop_sums, loss), solved.slope)
@@ -135,7 +136,7 @@ def _with_further_step(model: Model, state: Iterate, solved: Iterate) -> Iterate
     pushed = (state.loss - lax.stop_gradient(state.loss)).astype(dtype)
     change = flow_change(pushed)
     if valves is not None and solved.valves is not None:
-        unloaded = newton.eliminated_system(model, solved.slope, jnp.zeros_like(solved.imbalance))
+        unloaded = eliminated_system(model, solved.slope, jnp.zeros_like(solved.imbalance))
         excess = summed(valves.gauges.per_loss, (pushed + slope * change)[: model.watched])
         acting = solved.valves.status == regulators.ACTIVE
         extra = regulators.extra_loss_change(

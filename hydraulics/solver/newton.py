@@ -4,6 +4,7 @@ Flows start from ones that meet the demand and only ever change round loops, so 
 holds throughout. A design stops when the head losses round every loop balance.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -25,7 +26,6 @@ from hydraulics.elements.friction import (
 from hydraulics.elements.plant import with_valve_settings
 from hydraulics.elements.regulators import ACTIVE, CLOSED, ValveState
 from hydraulics.kernels.devices import computed_once
-from hydraulics.kernels.linear import System, corner_of, eliminate, substitute
 from hydraulics.kernels.powers import rough_power
 from hydraulics.kernels.rows import (
     Rows,
@@ -39,6 +39,7 @@ from hydraulics.kernels.rows import (
 )
 from hydraulics.planning.fittings import Boundary, Commands
 from hydraulics.planning.model import Model
+from hydraulics.solver.linearised import correction
 from hydraulics.units import HEAD_TOLERANCE
 
 # Allowed imbalance round a loop: metres, plus a share of the largest loss for rounding.
@@ -193,14 +194,6 @@ def imbalance_of(model: Model, loss: Rows) -> Float[Array, "loops batch"]:
     return computed_once(summed(model.loop_sums, loss) - column(model.loop_drive, loss))
 
 
-def eliminated_system(model: Model, slope: Rows, side: Float[Array, "loops batch"]) -> System:
-    dtype = jnp.float64 if model.factorises_in_float64 else slope.dtype
-    shape = (model.plan.slots, slope.shape[1])
-    system = jnp.broadcast_to(jnp.asarray(model.constants[:, None], dtype), shape)
-    system = with_rows(added(model.slope_sums, slope, system), side)
-    return eliminate(model.plan, computed_once(system))
-
-
 def _step(model: Model, links: Coefficients, boundary: Boundary, old: Iterate) -> Iterate:
     # A design that is done stands still, so that its result does not depend on its batch.
     moving = computed_once(is_pending(model, old))
@@ -274,21 +267,17 @@ def _moved(
     model: Model, old: Iterate, moving: Bool[Array, " batch"]
 ) -> tuple[Iterate, Bool[Array, " batch"]]:
     """Solve the linearised network. Also tells whether every valve keeps its status."""
-    system = eliminated_system(model, old.slope, jnp.where(moving[None], old.imbalance, 0))
-    valves, state, extra = model.regulators, old.valves, None
+    valves, state, regulate = model.regulators, old.valves, None
     if valves is not None and state is not None:
         excess = regulators.excess_of(valves, old.commands, old.loss[: model.watched])
         acting = (state.status == ACTIVE) & ~regulators.is_held(valves, old.commands) & moving[None]
-        corner = corner_of(model.plan, system)
-        extra = computed_once(regulators.extra_loss_change(valves, acting, excess, corner))
-    loop_change = -substitute(model.plan, system, None if extra is None else -extra)
-    loop_change = jnp.where(moving[None], loop_change, 0)
-    rounded = computed_once(loop_change.astype(old.flow.dtype))
-    new = old._replace(flow=computed_once(added(model.loop_sums.transposed, rounded, old.flow)))
-    if fitted := len(model.fittings):
-        change = computed_once(summed(model.watched_sums, computed_once(loop_change)))
+        regulate = partial(regulators.extra_loss_change, valves, acting, excess)
+    in_loops, change, extra = correction(model, old.slope, old.imbalance, moving, regulate)
+    new = old._replace(flow=computed_once(added(model.loop_sums.transposed, in_loops, old.flow)))
+    fitted = len(model.fittings)
+    if change is not None:
         new = new._replace(fitted_flow=old.fitted_flow + change[:fitted])
-    if valves is None or state is None or extra is None:
+    if valves is None or state is None or extra is None or change is None:
         return new, jnp.ones_like(moving)
     loss = old.loss[: model.watched] + old.slope[: model.watched] * change
     loss = computed_once(with_rows(loss, loss[:fitted] + summed(valves.to_fittings, extra)))

@@ -153,7 +153,7 @@ def _work_of(parts: tuple[Hour | Period, ...]) -> float:
 
 def _solve_work(model: Model) -> float:
     products = model.plan.forward.shape[1] + model.plan.backward.shape[1]
-    algebra = (products + model.slope_sums.matrix.nnz) * (1 + model.factorises_in_float64)
+    algebra = (products + model.jacobian.slope_sums.matrix.nnz) * (1 + model.factorises_in_float64)
     step = model.iterated + 4 * len(model.fittings) + 0.15 * algebra
     return 3 * len(model.link) + (9 if model.needs_float64 else 6) * step
 
