@@ -121,7 +121,9 @@ def added(sums: Sums, array: Float[Array, "inputs batch"], onto: Rows) -> Rows:
         return onto
     if not is_sequential() or sums.is_even:
         return onto + _summed(sums, array, onto.dtype)
-    target, index, weight = sums.pieces
+    first, (target, index, weight) = sums.in_turn
+    if len(first.source):
+        onto = onto + _weighted(first, array, onto.dtype)
     places = np.vstack([target, index]).T
     weights = weight.T.astype(onto.dtype)
 

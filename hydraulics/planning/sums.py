@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,9 @@ from scipy.sparse import csr_array
 Terms = Sequence[Iterable[tuple[int, float]]]  # for each output row: (input row, weight)
 
 _PIECE_WIDTHS = (1, 2, 3, 4, 6, 8)
-_PIECE_OVERHEAD = 2.5  # reading and writing a piece's target, in terms
+_MOST_IN_A_PASS = 8
+_TERM_IN_A_PASS, _LOOP_OVERHEAD = 0.75, 8  # in terms of a piece
+_PIECE_OVERHEAD = 3  # reading and writing a piece's target, in terms
 
 
 class Pieces(NamedTuple):
@@ -66,17 +69,20 @@ class Sums:
         return [self._padded(rows, max(self.lengths[rows].max(), 1)) for rows in groups]
 
     @cached_property
-    def pieces(self) -> Pieces:
-        """Rows cut into pieces of the one width that takes a single core the least time."""
-        width = piece_width(self.lengths)
-        target, skipped = cut(self.lengths, width)
-        return self._padded(target, width, skipped)
+    def in_turn(self) -> tuple[Pieces, Pieces]:
+        """For one core: the first terms of every row, in one pass, and pieces of the others."""
+        first, width = min(
+            product(range(_MOST_IN_A_PASS + 1), _PIECE_WIDTHS),
+            key=lambda widths: _time(self.lengths, *widths),
+        )
+        target, skipped = cut(np.maximum(self.lengths - first, 0), width)
+        rest = self._padded(target, width, first + skipped)
+        return self._padded(np.arange(len(self)), first), rest
 
     @property
     def is_even(self) -> bool:
         """Whether padding all rows to the longest is as quick as cutting them into pieces."""
-        longest = self.lengths.max(initial=0)
-        return longest <= 8 and longest * len(self) <= _time(self.lengths, len(self.pieces.source))
+        return not len(self.in_turn[1].target)
 
     def _padded(
         self, rows: Int[np.ndarray, " n"], width: int, skipped: Int[np.ndarray, " n"] | int = 0
@@ -90,10 +96,6 @@ class Sums:
         return Pieces(rows, index[place], weight[place] * used)
 
 
-def piece_width(lengths: Int[np.ndarray, " rows"]) -> int:
-    return min(_PIECE_WIDTHS, key=lambda width: _time(lengths, width))
-
-
 def cut(
     lengths: Int[np.ndarray, " rows"], width: int
 ) -> tuple[Int[np.ndarray, " pieces"], Int[np.ndarray, " pieces"]]:
@@ -103,5 +105,8 @@ def cut(
     return row, width * (np.arange(len(row)) - (np.cumsum(counts) - counts)[row])
 
 
-def _time(lengths: Int[np.ndarray, " rows"], width: int) -> float:
-    return (-(-lengths // width)).sum() * (width + _PIECE_OVERHEAD)
+def _time(lengths: Int[np.ndarray, " rows"], first: int, width: int) -> float:
+    """In terms, for a pass over the `first` of each row and pieces of the rest."""
+    pieces = (-(-np.maximum(lengths - first, 0) // width)).sum()
+    in_the_loop = pieces * (width + _PIECE_OVERHEAD) + _LOOP_OVERHEAD * (pieces > 0)
+    return len(lengths) * first * _TERM_IN_A_PASS + in_the_loop
