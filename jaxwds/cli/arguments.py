@@ -235,7 +235,7 @@ def _add_checks(commands: "_SubParsersAction[Parser]") -> None:
     )
     bench.add_argument(
         "--only",
-        choices=("instants", "days", "stress"),
+        choices=("instants", "days", "stress", "cases"),
         help="which rows (default: instants and days)",
     )
     bench.add_argument(

@@ -137,6 +137,8 @@ def bench(arguments: Namespace) -> None:
             f"{arguments.front} is a run of {front.record['problem']}. Name that problem "
             "with --network."
         )
+    if arguments.only == "cases" and front is None:
+        raise InputError("--only cases times the designs of a front. Give its run with --front.")
     print(speed.hardware(usable_cores()))
     rows = []
     with baseline.epanet_loop(usable_cores(), partial(print, file=sys.stderr)) as epanet:
@@ -145,6 +147,8 @@ def bench(arguments: Namespace) -> None:
             designs = front.designs if front is not None and is_its_front else None
             if arguments.only == "stress":
                 measured = speed.measure_stress(problem, epanet)
+            elif arguments.only == "cases":
+                measured = [] if designs is None else speed.measure_cases(problem, designs)
             else:
                 measured = speed.measure(problem, epanet, designs)
             rows += [[problem.name, *row] for row in measured]

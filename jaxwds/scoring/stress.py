@@ -38,8 +38,8 @@ class FireFlows(NamedTuple):
 
 
 class _Delivery(NamedTuple):
-    flow: Float[Any, " batch"]
-    was_solved: Bool[Any, " batch"]
+    flow: Float[Any, " batch"]  # NaN without a steady state
+    was_solved: Bool[Any, " batch"]  # even if that showed that there is none
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +79,7 @@ class _Solver:
         usual = min(chunk_size(bytes_per_design(self.model, 8), device), _MOST_LANES)
         if count == 1 or device.platform != "cpu":
             return min(usual, 1 << (count - 1).bit_length())
-        chunks = 2 * max(count // (2 * usual), 1)
+        chunks = 2 * max(round(count / (2 * usual)), 1)
         return max(_VECTOR * -(-count // (_VECTOR * chunks)), CPU_LANES)
 
     def _widened(self, links: Coefficients, table: Any, *shared: Any) -> Any:
@@ -162,7 +162,7 @@ class OutageTest:
         falls_short = self._in_full.in_chunks("float32", built, self._outages_in_full)
         if falls_short.any():
             found = self._by_law(built, _rows_of(self._outages_by_law, falls_short))
-            delivered[falls_short] = np.where(found.was_solved, found.flow, np.nan)
+            delivered[falls_short] = found.flow
         return delivered[-1], delivered[:-1]
 
     @cached_property
@@ -207,4 +207,5 @@ def _delivery(
 ) -> _Delivery:
     solution, _, drawn = events.after(model, links, demand, outages)
     flow = events.delivered_by(model, solution, drawn)
-    return _Delivery(flow, solution.converged & jnp.isfinite(flow))
+    was_solved = solution.last.converged & jnp.isfinite(flow)
+    return _Delivery(jnp.where(was_solved & solution.converged, flow, jnp.nan), was_solved)

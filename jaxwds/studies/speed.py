@@ -31,7 +31,8 @@ from jaxwds.limits.tanks import TankRule
 from jaxwds.problems.data import BENCHMARKS, WITHOUT_2014_FRONT, epyt_networks
 from jaxwds.problems.notes import DAY, needs_a_day
 from jaxwds.problems.problem import Loading, Problem
-from jaxwds.reading.problem_file import load_problem, make_problem
+from jaxwds.problems.usual import FIRE_FLOW, FIRE_PRESSURE, usual_pressure
+from jaxwds.reading.problem_file import load_problem, make_problem, variant_of
 from jaxwds.results.stressing import Conditions, stress_of
 from jaxwds.running.checkpoints import save_checkpoint
 from jaxwds.running.loop import drive
@@ -42,6 +43,7 @@ from jaxwds.running.search import Search
 from jaxwds.scoring.evaluation import evaluate, evaluate_neighbours
 from jaxwds.scoring.queue import Kernel, kernel_for
 from jaxwds.scoring.scorer import scorer_for
+from jaxwds.scoring.screening import verdicts
 from jaxwds.search.archive import Entries
 from jaxwds.search.pool import refilled
 from jaxwds.studies.baseline import EpanetLoop, wntr_seconds
@@ -123,6 +125,37 @@ def measure_stress(problem: Problem, epanet: EpanetLoop | None) -> list[Row]:
             rates["epanet"] = partial(lambda count, seconds: count / seconds(), count, seconds)
         rows += _beside(name, "EPANET C loop, keeping its flows", _medians(rates))
     return rows
+
+
+def measure_cases(problem: Problem, front: Int[np.ndarray, "n decisions"]) -> list[Row]:
+    """Each fire or outage of designs along a front, beside cold solves of the same designs."""
+    plain = replace(problem, cases=())
+    scorer = scorer_for(problem if problem.cases else _with_usual_cases(problem), "float32")
+    count = _sample_size(kernel_for(scorer_for(plain, "float32"), workers()[0]))
+    rows = []
+    for family in scorer.families:
+        few = front[np.linspace(0, len(front) - 1, -(-count // len(family.cases))).astype(int)]
+        few, name = problem.checked(few), family.cases.loading.name
+        many = few.repeat(len(family.cases), 0)
+        rate = _medians({
+            "cases": _timed(partial(verdicts, scorer, family, few), len(many)),
+            "cold": _timed(partial(evaluate, plain, many), len(many)),
+        })  # fmt: skip
+        rows.append((f"cases of '{name}', front designs", f"{rate['cases']:,.0f}", ""))
+        rows.append(("cold solves", f"{rate['cold']:,.0f}", f"{rate['cases'] / rate['cold']:.1f}"))
+    return rows
+
+
+def _with_usual_cases(problem: Problem) -> Problem:
+    """With a fire at each customer and an outage of each pipe, and only a minimum pressure."""
+    least, every = usual_pressure(FIRE_PRESSURE, problem.units), {"pattern": "*"}
+    fires = every | {"with_demand": True, "flow": 1e3 * FIRE_FLOW["m"]}
+    return variant_of(
+        problem,
+        units=problem.definition["units"] | {"flow": "L/s"},
+        limits={"min_pressure": least, "only_where_demand": True},
+        loadings=[{"name": "fires", "each_fire": fires}, {"name": "outages", "each_outage": every}],
+    )
 
 
 def _sample_size(kernel: Kernel) -> int:
