@@ -32,7 +32,7 @@ from hydraulics.solver.instant import Solution
 
 MOST_HOURS = 10_000
 _DAY = 86_400
-_MOST_REPORTS = 169  # unless the caller wants them all
+MOST_REPORTS = 169  # unless the caller asks for another number
 
 
 class Reports(NamedTuple):
@@ -99,7 +99,7 @@ def simulator_for(
     *,
     incident_from: int = 0,
     switches: float = 0.0,
-    every_report: bool = False,
+    most_reports: int | None = MOST_REPORTS,
     age_from: float | None = None,
     pairs: Pairs = (),
 ) -> Simulator:
@@ -116,7 +116,7 @@ def simulator_for(
         *lacking,
         precision,
         switches,
-        every_report,
+        most_reports,
         age_from,
         tuple(pairs),
     )
@@ -139,7 +139,7 @@ def _simulator(
     always_absent: bytes,
     precision: str,
     switches: float,
-    every_report: bool,
+    most_reports: int | None,
     age_from: float | None,
     pairs: Pairs,
 ) -> Simulator:
@@ -150,8 +150,8 @@ def _simulator(
     model = build_model(start, *absent, operation=operation, pairs=pairs)
     timeline = plan_timeline(model, operation, int(span.end), switches)
     times = timeline.report_times[timeline.report_times >= span.incident_from]
-    if not every_report:
-        times = times[:: -(-len(times) // _MOST_REPORTS)]
+    if most_reports is not None:
+        times = times[:: -(-len(times) // most_reports)]
     meters = None
     with suppress(InputError):  # the hydraulics do not need it
         meters = plan_meters(model, read_energy(network.document), timeline.duration)

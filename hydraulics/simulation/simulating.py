@@ -64,7 +64,7 @@ def simulate(
         designs.diameter.T < ABSENT_BELOW,
         precision,
         switches=most_switches(network, hours),
-        every_report=True,
+        most_reports=None,
         age_from=0.0 if age else None,
     )
     course = simulator(designs, one_size=False)

@@ -13,7 +13,7 @@ from hydraulics.network import ABSENT_BELOW, Network, State
 from hydraulics.parameters import Parameters
 from hydraulics.planning.timeline import most_switches
 from hydraulics.planning.twins import Pairs
-from hydraulics.simulation.day import Course, Extremes, Simulator, simulator_for
+from hydraulics.simulation.day import MOST_REPORTS, Course, Extremes, Simulator, simulator_for
 from hydraulics.solver.batches import placeholders
 from hydraulics.solver.steady import solve_pipes
 from jaxwds.problems.problem import Loading, Problem
@@ -21,10 +21,15 @@ from jaxwds.problems.problem import Loading, Problem
 _FEW_STEPS, _MANY_STEPS = 500, 7  # in all, and for each regular step
 
 
-def simulator_of(problem: Problem, loading: Loading, *, with_age: bool = False) -> Simulator:
-    """It follows the water's age anyway where a limit needs that."""
-    pairs = problem.pairs_under(loading)
-    return _simulator(loading, problem.absent, switches_as_drawn(problem), pairs, with_age)
+def simulator_of(
+    problem: Problem, loading: Loading, *, with_age: bool = False, is_brief: bool = False
+) -> Simulator:
+    """It follows the water's age anyway where a limit needs that.
+
+    One that `is_brief` solves in float32, and reports only its first state beside the extremes.
+    """
+    pairs, switches = problem.pairs_under(loading), switches_as_drawn(problem)
+    return _simulator(loading, problem.absent, switches, pairs, with_age, is_brief)
 
 
 @lru_cache(maxsize=8)
@@ -86,6 +91,7 @@ def _simulator(
     switches: float,
     pairs: Pairs,
     with_age: bool = False,
+    is_brief: bool = False,
 ) -> Simulator:
     assert loading.operation is not None
     return simulator_for(
@@ -93,6 +99,8 @@ def _simulator(
         loading.operation,
         loading.run_hours,
         absent,
+        "float32" if is_brief else "float64",
+        most_reports=1 if is_brief else MOST_REPORTS,
         incident_from=loading.starts[0] if loading.starts else 0,
         switches=switches,
         age_from=0.0 if with_age and loading.age_from is None else loading.age_from,

@@ -59,6 +59,7 @@ class Shortfalls(NamedTuple):
     excess: Float[Any, " batch"]  # over all other limits
     converged: Bool[Any, " batch"]
     supply: Supply | None = None  # in a survey
+    friction: Float[Any, "rows batch"] | None = None  # m in each pipe; only of a single instant
 
 
 @dataclass(frozen=True, eq=False)
@@ -238,4 +239,4 @@ def _measured(
     excess = sum((watch.excess(step) for watch in others), jnp.zeros_like(drop[0]))
     if pressure.least_drop is not None:
         excess += total(jnp.where(disturbance.isolated, 0, pressure.above_maximum(drop)))
-    return Shortfalls(margin, excess, step.solution.converged)
+    return Shortfalls(margin, excess, step.solution.converged, friction=step.solution.friction)

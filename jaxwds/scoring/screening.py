@@ -58,24 +58,48 @@ def measured_in(
 ) -> Any:
     """What `measure` makes of each design in each case, as arrays of `[n, m, ...]`."""
     cases = np.arange(len(family.cases)) if cases is None else cases
-    pairs = len(designs) * len(cases)
+    row, case = np.arange(len(designs)).repeat(len(cases)), np.tile(cases, len(designs))
+    found = measured_at(measure, scorer, family, designs, row, case, arrivals)
+    return jax.tree.map(lambda part: part.reshape(len(designs), len(cases), *part.shape[1:]), found)
+
+
+def measured_at(
+    measure: Measure,
+    scorer: Scorer,
+    family: Family,
+    designs: Int[np.ndarray, "n decisions"],
+    row: Int[np.ndarray, " pairs"],
+    case: Int[np.ndarray, " pairs"],
+    arrivals: ArrivalTable | None = None,
+) -> Any:
+    """What `measure` makes of the design in each `row`, in the case beside it. Rows must rise."""
     devices = workers()
     capacity = pairs_in_a_call(kernel_for(scorer, devices[0]))
-    size = min(capacity, (_DESIGNS_IN_A_CALL - 1) * len(cases), max(-(-pairs // len(devices)), 64))
+    size = min(capacity, max(-(-len(row) // len(devices)), 64))
     arrivals = arrivals_of(scorer, family, designs) if arrivals is None else arrivals
 
-    def measure_from(call: Callable[..., Any], first: int) -> Any:
-        count = min(size, pairs - first)
-        row, turn = np.divmod(first + np.arange(capacity), len(cases))
-        block = jax.tree.map(partial(_block_from, row[0]), (designs, arrivals))
-        places = (row - row[0]).astype(np.int32), cases[turn].astype(np.int32)
+    def measure_pairs(call: Callable[..., Any], pairs: slice) -> Any:
+        count, first = len(row[pairs]), row[pairs][:1].sum()
+        block = jax.tree.map(partial(_block_from, first), (designs, arrivals))
+        places = (
+            np.pad(part.astype(np.int32), (0, capacity - count))
+            for part in (row[pairs] - first, case[pairs])
+        )
         return jax.tree.map(partial(_first, count), call(*block, *places, np.int32(count)))
 
-    def joined(*parts: np.ndarray) -> np.ndarray:
-        return np.concatenate(parts).reshape(len(designs), len(cases), *parts[0].shape[1:])
-
     calls = [compiled_cases(measure, kernel_for(scorer, device), family) for device in devices]
-    return jax.tree.map(joined, *dealt(measure_from, calls, range(0, max(pairs, 1), size)))
+    parts = dealt(measure_pairs, calls, _calls_for(row, size))
+    return jax.tree.map(lambda *fields: np.concatenate(fields), *parts)
+
+
+def _calls_for(row: Int[np.ndarray, " pairs"], size: int) -> list[slice]:
+    """The pairs of each call. There is always one, so that the results have their shapes."""
+    calls, first = [], 0
+    while first < len(row):
+        last = min(first + size, int(np.searchsorted(row, row[first] + _DESIGNS_IN_A_CALL)))
+        calls.append(slice(first, last))
+        first = last
+    return calls or [slice(0)]
 
 
 def pairs_in_a_call(kernel: Kernel) -> int:
@@ -179,7 +203,9 @@ def compiled_cases(measure: Measure, kernel: Kernel, family: Family) -> Callable
 
         margin = jnp.zeros((len(family.model.static_head), capacity), kernel.scorer.precision)
         supply = Supply(margin[0], margin[0]) if family.surveyed_for else None
-        shapes = jax.eval_shape(measure, Shortfalls(margin, margin[0], margin[0] > 0, supply))
+        friction = jnp.zeros((len(family.model.link), capacity), margin.dtype)
+        blank = Shortfalls(margin, margin[0], margin[0] > 0, supply, friction)
+        shapes = jax.eval_shape(measure, blank)
         return in_chunks(kernel, count, note, jax.tree.map(jnp.zeros_like, shapes))
 
     arrivals = family.timeline and _blank_arrivals(family, _DESIGNS_IN_A_CALL, np)

@@ -62,6 +62,12 @@ def first_day_scorer(problem: Problem, precision: str) -> Scorer:
     return replace(scorer, periods=periods, whole_periods=whole)
 
 
+def comparing_scorer(problem: Problem) -> Scorer:
+    """For the effects of single changes. In a period, switching blurs them more than float32."""
+    has_periods = any(loading.operation is not None for loading in problem.loadings)
+    return first_day_scorer(problem, "float32" if has_periods else "float64")
+
+
 @lru_cache(maxsize=8)
 def guided(scorer: Scorer) -> Scorer:
     """The scorer with the tank levels and statuses that its gradients take as given."""

@@ -6,73 +6,119 @@ it by as much as they do in the first day.
 
 from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple
 
+import jax
 import numpy as np
+from jax import Array
 from jaxtyping import Float, Int
 
 from hydraulics.kernels.devices import CPU_LANES
+from hydraulics.simulation.day import Extremes
+from jaxwds.problems.as_drawn import simulator_of
 from jaxwds.problems.notes import DAY
 from jaxwds.problems.problem import Loading, Problem
+from jaxwds.scoring.cases import Family, Shortfalls, Verdict, judge
 from jaxwds.scoring.extremes import extremes_of, margins_of, side_by_side
+from jaxwds.scoring.influence import reach_of_changes
 from jaxwds.scoring.scorer import Scorer
-from jaxwds.scoring.screening import verdicts
+from jaxwds.scoring.screening import arrivals_of, measured_at, measured_in, verdicts
 
-MOST_CASES = 320  # of one family
+Designs = Int[np.ndarray, "n decisions"]
+Margins = Float[np.ndarray, "n limits"]
+
+MOST_CASES = 320  # of one family, in which a design is solved; at most, on average
 _MOST_LIMITS = 600  # of one loading
 _VALUES_AT_ONCE = 2**18
+_NEGLIGIBLE, _NEGLIGIBLE_SHARE = 0.02, 0.05  # m, and of a margin
 
 
-class Tightest(NamedTuple):
-    limits: list[Int[np.ndarray, " _"]]  # for each loading
-    cases: list[Int[np.ndarray, " _"]]  # for each family
-    later: list[Float[np.ndarray, " _"]]  # what the days after the first add to each margin
+def margins_around(scorer: Scorer, designs: Designs) -> Margins:
+    """To the tightest limits of the last design. Minus infinity without a steady state."""
+    in_loadings = [_in_loading(scorer, loading, designs) for loading in scorer.problem.loadings]
+    return np.hstack(in_loadings + [_in_family(scorer, one, designs) for one in scorer.families])
 
 
-def tightest_in(scorer: Scorer, design: Int[np.ndarray, " decisions"]) -> Tightest:
-    def lowest(margins: np.ndarray, most: int) -> np.ndarray:
-        return np.argsort(margins, kind="stable")[: min(most, (margins < np.inf).sum())]
-
-    problem, copies = scorer.problem, np.tile(design, (CPU_LANES, 1))  # one compiled shape
-    limits, later = [], []
-    for loading in problem.loadings:
-        measured = _measured_part(scorer, loading)
-        whole = at_first = _in_loading(problem, loading, measured, copies)[0]
-        if measured is not loading:
-            whole = _in_loading(problem, loading, loading, design[None])[0]
-        if whole.min() == -np.inf:  # the first day may still show the way
-            whole = at_first
-        limits.append(chosen := lowest(whole, _MOST_LIMITS))
-        is_known = np.isfinite(whole[chosen]) & np.isfinite(at_first[chosen])
-        later.append(
-            np.subtract(whole[chosen], at_first[chosen], np.zeros(len(chosen)), where=is_known)
-        )
-    cases = [
-        lowest(verdicts(scorer, family, design[None]).margin[0], MOST_CASES)
-        for family in scorer.families
-    ]
-    return Tightest(limits, cases, later)
+def has_local_effects(family: Family, problem: Problem) -> bool:
+    """Whether most changes to a design need not be solved in most of the family's cases."""
+    return not (family.cases.loading.duration or problem.tables.has_plant)
 
 
-def margins_at(
-    scorer: Scorer, tightest: Tightest, designs: Int[np.ndarray, "n decisions"]
-) -> Float[np.ndarray, "n limits"]:
-    """Minus infinity without a steady state."""
-    problem, parts = scorer.problem, []
+def _in_loading(scorer: Scorer, loading: Loading, designs: Designs) -> Margins:
+    problem, run = scorer.problem, _measured_part(scorer, loading)
+    copies = np.tile(designs[-1], (CPU_LANES, 1))  # one compiled shape
+    usual = jax.tree.map(lambda part: part[:1], _extremes_in(problem, run, copies))
+    whole = at_first = _margins_in(problem, loading, designs[-1:], usual)[0]
+    if run is not loading:
+        in_all_days = extremes_of(problem, loading, designs[-1:])
+        whole = _margins_in(problem, loading, designs[-1:], in_all_days)[0]
+    if whole.min() == -np.inf:  # the first day may still show the way
+        whole = at_first
+    limits = _lowest(whole, _MOST_LIMITS)
+    is_known = np.isfinite(whole[limits]) & np.isfinite(at_first[limits])
+    later = np.subtract(whole[limits], at_first[limits], np.zeros(len(limits)), where=is_known)
+
+    margins = np.tile(at_first[limits], (len(designs), 1))
+    rows = _worth_a_run(problem, run, designs, usual)
     at_once = CPU_LANES * max(_VALUES_AT_ONCE // (CPU_LANES * len(problem.network.start)), 1)
-    padded = np.pad(designs, ((0, -len(designs) % CPU_LANES), (0, 0)), "edge")
-    blocks = np.split(padded, range(at_once, len(padded), at_once))
-    for loading, limits, later in zip(
-        problem.loadings, tightest.limits, tightest.later, strict=True
-    ):
-        measured = _measured_part(scorer, loading)
-        found = [_in_loading(problem, loading, measured, block)[:, limits] for block in blocks]
-        parts.append(np.vstack(found)[: len(designs)] + later)
-    for family, cases in zip(scorer.families, tightest.cases, strict=True):
-        if len(cases):
-            violation, margin, *_ = verdicts(scorer, family, designs, cases)
-            parts.append(np.where((violation > 0) & (margin >= 0), -violation, margin))
-    return np.hstack(parts)
+    padded = np.resize(rows, len(rows) + -len(rows) % CPU_LANES)
+    for first in range(0, len(padded), at_once):
+        block = padded[first : first + at_once]
+        found = _extremes_in(problem, run, designs[block])
+        margins[block] = _margins_in(problem, loading, designs[block], found)[:, limits]
+    return margins + later
+
+
+def _worth_a_run(
+    problem: Problem, run: Loading, designs: Designs, usual: Extremes
+) -> Int[np.ndarray, " rows"]:
+    """The designs whose margins may differ from those of the last, which has `usual` extremes."""
+    depends_on_more = run.limits_pipes or run.age_from is not None or problem.tables.has_plant
+    if run.operation is None or depends_on_more or not usual.converged[0]:
+        return np.arange(len(designs))
+    model = simulator_of(problem, run, is_brief=True).model
+    fall = usual.most_fall.take(model.link, 1, mode="clip")
+    return np.flatnonzero(reach_of_changes(problem, model, designs, fall)[:, 0] > _NEGLIGIBLE)
+
+
+def _in_family(scorer: Scorer, family: Family, designs: Designs) -> Margins:
+    arrivals = arrivals_of(scorer, family, designs[-1:])
+    usual = jax.tree.map(np.ravel, verdicts(scorer, family, designs[-1:], arrivals=arrivals))
+    if not (has_local_effects(family, scorer.problem) and usual.converged.any()):
+        cases = _lowest(usual.margin, MOST_CASES)
+        return _margin_of(verdicts(scorer, family, designs, cases))
+    # Each design is solved in the mildest case, and in those that load its changed pipes more.
+    if arrivals is not None:
+        arrivals = np.broadcast_to(arrivals, (len(designs), *arrivals.shape[1:]))
+    cases = _lowest(usual.margin, len(usual.margin))
+    mildest = cases[-1:]
+    friction = measured_in(_in_detail, scorer, family, designs[-1:], cases, arrivals)[1][0]
+    at_junctions = measured_in(_in_detail, scorer, family, designs, mildest, arrivals)[0][:, 0]
+    at_tightest = at_junctions[:, usual.tightest[cases]]
+    with np.errstate(invalid="ignore"):  # between two junctions without a limit
+        shift = np.nan_to_num(at_tightest - at_tightest[-1], posinf=0, neginf=0)
+    margins = _margin_of(usual)[cases] + shift
+
+    reach = reach_of_changes(scorer.problem, family.model, designs, abs(friction - friction[-1:]))
+    urgency = reach / (_NEGLIGIBLE + _NEGLIGIBLE_SHARE * usual.margin[cases].clip(min=0))
+    least = np.quantile(urgency, 1 - MOST_CASES / len(cases)) if len(cases) > MOST_CASES else 0
+    row, column = np.nonzero(urgency >= max(least, 1))
+    solved = measured_at(judge, scorer, family, designs, row, cases[column], arrivals)
+    margins[row, column] = _margin_of(solved)
+    return margins
+
+
+def _in_detail(found: Shortfalls) -> tuple[Float[Array, "n junctions"], Float[Array, "n rows"]]:
+    assert found.friction is not None
+    return found.margin.T, found.friction.T
+
+
+def _margin_of(verdict: Verdict) -> Float[np.ndarray, "..."]:
+    violation, margin, *_ = verdict
+    return np.where((violation > 0) & (margin >= 0), -violation, margin)
+
+
+def _lowest(margins: Float[np.ndarray, " limits"], most: int) -> Int[np.ndarray, " most"]:
+    return np.argsort(margins, kind="stable")[: min(most, (margins < np.inf).sum())]
 
 
 @lru_cache(maxsize=8)
@@ -81,10 +127,13 @@ def _measured_part(scorer: Scorer, loading: Loading) -> Loading:
     return replace(loading, hours=DAY) if is_shortened else loading
 
 
-def _in_loading(
-    problem: Problem, loading: Loading, run: Loading, designs: Int[np.ndarray, "n decisions"]
-) -> Float[np.ndarray, "n limits"]:
-    """The margins to a loading's limits in a `run`, which is the loading or its first day."""
-    extremes = extremes_of(problem, run, designs)
-    margins = margins_of(problem, loading, problem.parameters(designs), extremes)
-    return np.where(extremes.converged[:, None], side_by_side(margins), -np.inf)
+def _extremes_in(problem: Problem, run: Loading, designs: Designs) -> Extremes:
+    if run.operation is None:
+        return extremes_of(problem, run, designs)
+    return simulator_of(problem, run, is_brief=True)(problem.parameters(designs)).extremes
+
+
+def _margins_in(problem: Problem, loading: Loading, designs: Designs, found: Extremes) -> Margins:
+    """`found` are of the loading, or of its first day."""
+    margins = margins_of(problem, loading, problem.parameters(designs), found)
+    return np.where(found.converged[:, None], side_by_side(margins), -np.inf)

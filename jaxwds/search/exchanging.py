@@ -12,9 +12,9 @@ from scipy.sparse.csgraph import connected_components
 
 from jaxwds.problems.problem import Problem
 from jaxwds.scoring.evaluation import rate
-from jaxwds.scoring.searching import first_day_scorer
+from jaxwds.scoring.searching import comparing_scorer, first_day_scorer
 from jaxwds.scoring.sifting import surveyed_benefits
-from jaxwds.scoring.tightest import margins_at, tightest_in
+from jaxwds.scoring.tightest import margins_around
 from jaxwds.search.programme import Changes, best_changes
 from jaxwds.search.stage import Setup
 
@@ -61,10 +61,10 @@ def measured(
     designs = np.vstack(
         [stepped(problem, design, _steps(problem)), _grafted(setup, design, donors), design]
     )
-    margins = margins_at(scorer, tightest_in(scorer, design), designs)
+    margins = margins_around(scorer, designs)
     cost = problem.capital_of(designs)
     if floor > -np.inf or problem.has_operating_cost:
-        rating = rate(first_day_scorer(problem, "float64"), designs)
+        rating = rate(comparing_scorer(problem), designs)
         cost = rating.cost
     if floor > -np.inf:
         benefit = surveyed_benefits(first_day_scorer(problem, "float32"), designs, rating)

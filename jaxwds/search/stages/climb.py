@@ -9,7 +9,7 @@ from jaxtyping import Int
 
 from jaxwds.problems.trials import trial_designs
 from jaxwds.scoring.evaluation import rate
-from jaxwds.scoring.searching import first_day_scorer
+from jaxwds.scoring.searching import comparing_scorer, first_day_scorer
 from jaxwds.scoring.sifting import surveyed_benefits
 from jaxwds.search.exchanging import Population, stepped
 from jaxwds.search.pool import entries_of, length_along, untried
@@ -44,7 +44,7 @@ def _best_first(
     setup: Setup, design: Int[np.ndarray, " decisions"], steps: Population
 ) -> Population:
     """The steps that gain and keep the limits, by their gain for their cost."""
-    scorer, designs = first_day_scorer(setup.problem, "float64"), np.vstack([steps, design])
+    scorer, designs = comparing_scorer(setup.problem), np.vstack([steps, design])
     rating = rate(scorer, designs)
     benefit = surveyed_benefits(first_day_scorer(setup.problem, "float32"), designs, rating)
     gain = np.where(rating.violation[:-1] <= rating.violation[-1], benefit[:-1] - benefit[-1], 0)
