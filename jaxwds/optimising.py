@@ -165,7 +165,8 @@ def _search(
     is_stale, earlier = problem.fingerprint != record["fingerprint"], None
     if is_stale and home is not None:
         earlier, record = rechecked_front(home, problem, record)
-    with jax.enable_x64(True):
+    with jax.enable_x64(True), ThreadPoolExecutor(1) as beside:
+        warmed_up = beside.submit(_warm_up, problem, for_report=home is not None)
         # An enumeration has let go of the designs that a failing one beat, so it starts again.
         saved = None if is_stale and settings.exhaustive else saved
         search = Search(problem, settings, saved, audit)
@@ -185,9 +186,8 @@ def _search(
             progress.note(f"Warning: {note}")
         try:
             search.compile_ahead()
-            with ThreadPoolExecutor(1) as beside:
-                progress.wait_for(beside.submit(_warm_up, problem, for_report=home is not None))
-                stopped_by = drive(search, save, progress, signals, *clock)
+            progress.wait_for(warmed_up)
+            stopped_by = drive(search, save, progress, signals, *clock)
         finally:
             progress.close()
         candidates, position = search.candidates(), search.position

@@ -23,6 +23,7 @@ MOST_ENUMERATED = 10**11
 _MOST_MEDIUM_DECISIONS = 50
 _MOST_SWARM_VARIABLES = 5 * 10**8
 _MOST_DEFAULT_WORK = 4e11  # about ten minutes of two cores
+_WITH_CASES = 2.5  # times that, since most evaluations then leave out most cases
 _MOST_TUNING_WORK = 5.5e11  # likewise, with its cases and audits
 _FEWEST_TO_EVOLVE = 2000  # evaluations for each decision
 
@@ -156,7 +157,9 @@ def default_budget(problem: Problem) -> int:
     """It grows with the number of decisions, until the time that a solve takes limits it."""
     decisions = len(problem.decisions)
     by_size = max(600_000 * decisions, 15_000 * decisions**2)
-    budget = min(by_size, _MOST_DEFAULT_WORK / first_day_scorer(problem, "float32").work)
+    has_quick_exchanges = bool(problem.cases) and not problem.tables.has_plant
+    work = _MOST_DEFAULT_WORK * (_WITH_CASES if has_quick_exchanges else 1)
+    budget = min(by_size, work / first_day_scorer(problem, "float32").work)
     return int(float(f"{budget:.2g}"))
 
 

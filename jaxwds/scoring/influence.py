@@ -37,7 +37,8 @@ def reach_of_changes(
 def _alters_the_layout(
     problem: Problem, designs: Int[np.ndarray, "n decisions"]
 ) -> Bool[np.ndarray, " n"]:
-    """By laying a pipe where the last design has none, or by leaving one out."""
+    """By laying a pipe where the last design has none, by leaving one out, or by other plant."""
     optional = np.flatnonzero(problem.absent.any(1))
     is_absent = problem.absent[optional, designs[:, problem.decision_of.diameter[optional]]]
-    return (is_absent != is_absent[-1]).any(1)
+    is_plant = [not decision.is_smooth for decision in problem.decisions]
+    return (is_absent != is_absent[-1]).any(1) | (designs != designs[-1])[:, is_plant].any(1)

@@ -38,6 +38,16 @@ def margins_around(scorer: Scorer, designs: Designs) -> Margins:
     return np.hstack(in_loadings + [_in_family(scorer, one, designs) for one in scorer.families])
 
 
+def reach_in_loops(scorer: Scorer, designs: Designs) -> Float[np.ndarray, " n"]:
+    """In metres: how far each design may move the heads that drive the last one's tanks."""
+    problem, loading = scorer.problem, scorer.whole_periods[0].loading
+    run = _measured_part(scorer, loading)
+    model = simulator_of(problem, run, is_brief=True).model
+    fall = _extremes_of_one(problem, run, designs[-1]).most_fall.take(model.link, 1, mode="clip")
+    fall[:, model.iterated :] = 0
+    return reach_of_changes(problem, model, designs, fall)[:, 0]
+
+
 def has_local_effects(family: Family, problem: Problem) -> bool:
     """Whether most changes to a design need not be solved in most of the family's cases."""
     return not (family.cases.loading.duration or problem.tables.has_plant)
@@ -45,8 +55,7 @@ def has_local_effects(family: Family, problem: Problem) -> bool:
 
 def _in_loading(scorer: Scorer, loading: Loading, designs: Designs) -> Margins:
     problem, run = scorer.problem, _measured_part(scorer, loading)
-    copies = np.tile(designs[-1], (CPU_LANES, 1))  # one compiled shape
-    usual = jax.tree.map(lambda part: part[:1], _extremes_in(problem, run, copies))
+    usual = _extremes_of_one(problem, run, designs[-1])
     whole = at_first = _margins_in(problem, loading, designs[-1:], usual)[0]
     if run is not loading:
         in_all_days = extremes_of(problem, loading, designs[-1:])
@@ -131,6 +140,13 @@ def _extremes_in(problem: Problem, run: Loading, designs: Designs) -> Extremes:
     if run.operation is None:
         return extremes_of(problem, run, designs)
     return simulator_of(problem, run, is_brief=True)(problem.parameters(designs)).extremes
+
+
+def _extremes_of_one(
+    problem: Problem, run: Loading, design: Int[np.ndarray, " decisions"]
+) -> Extremes:
+    copies = np.tile(design, (CPU_LANES, 1))  # one compiled shape
+    return jax.tree.map(lambda part: part[:1], _extremes_in(problem, run, copies))
 
 
 def _margins_in(problem: Problem, loading: Loading, designs: Designs, found: Extremes) -> Margins:

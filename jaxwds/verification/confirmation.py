@@ -36,11 +36,11 @@ from jaxwds.verification.validation import DAY_RESILIENCE_TOLERANCE, excess_of
 Designs = Int[np.ndarray, "n decisions"]
 
 _CONFIRMING_WORK = 3e7  # microseconds of EPANET
-_FEWEST_CONFIRMED = 100
+_FEWEST_CONFIRMED = 125
 _SAME_RUN = 0.05  # m, in every least head and level
 _TIGHTEST_CASES = 2  # of each loading
 _SAME_CASE = 0.5  # m, in the tightest pressure
-_DOUBT = 3  # times the largest difference that was seen
+_DOUBT = 3  # times the difference in a design, or the upper quartile of all if that is more
 _AT_ONCE = 8  # doubtful cases
 _PATIENCE = 1.5  # times the work, while no design has held
 _MOST_FRONTS = 4
@@ -106,26 +106,31 @@ def confirmed(result: Result, *, may_thin: bool) -> Result:
     except InputError as error:  # the search is not lost for that
         return replace(result, record=result.record | {"confirmation": {"error": str(error)}})
     failing = [fault for fault in faults if fault]
-    outcome = {"checked": len(faults), "dropped": len(failing), "example": "".join(failing[:1])}
-    result = narrowed(result, np.flatnonzero([not fault for fault in faults]))
+    checked = sum(fault is not None for fault in faults)
+    outcome = {"checked": checked, "dropped": len(failing), "example": "".join(failing[:1])}
+    result = narrowed(result, np.flatnonzero([fault == "" for fault in faults]))
     return replace(result, record=result.record | {"confirmation": outcome})
 
 
 def _with_doubtful_cases(
     result: Result, margins: dict[Cases, Float[np.ndarray, "n cases"]], findings: list[_Finding]
-) -> list[str]:
+) -> list[str | None]:
     """Each design's fault, also in the cases that hold by no more than the two solvers differ.
 
-    The cheapest go first, and the list ends early once the work for that is spent. A case that
-    one design fails is the first for the next.
+    The cheapest go first. Once the work for that is spent, a design with such cases gets None. A
+    case that one design fails is the first for the next.
     """
-    problem, faults = result.problem, [finding.fault for finding in findings]
-    gap = max(finding.case_gap for finding in findings)
+    problem = result.problem
+    faults: list[str | None] = [finding.fault for finding in findings]
+    gaps = np.array([finding.case_gap for finding in findings])
+    gaps = np.maximum(gaps, np.quantile(gaps, 0.75, method="higher"))
     failed = {family: np.zeros(len(family)) for family in margins}
     spent = 0.0
-    for row, design in enumerate(result.designs if gap > _SAME_CASE else ()):
-        if spent > _CONFIRMING_WORK * (_PATIENCE if all(faults[:row]) else 1):
-            return faults[:row]
+    for row in np.flatnonzero(gaps > _SAME_CASE).tolist():
+        design, gap = result.designs[row], gaps[row]
+        if spent > _CONFIRMING_WORK * (1 if "" in faults[:row] else _PATIENCE):
+            faults[row] = faults[row] or None
+            continue
         for family, margin in margins.items():
             doubtful = np.flatnonzero(margin[row] < _DOUBT * gap)
             doubtful = doubtful[np.lexsort((margin[row, doubtful], -failed[family][doubtful]))]

@@ -1,16 +1,18 @@
 """Climb from a design of the front, by the steps that buy most for their cost.
 
 Every dearer step is solved alone, and designs with ever more of the best ones are then tried. Where
-cases make evolution slow, this spreads the front at once. A phase's size counts the climbs.
+cases make evolution slow, this spreads the front at once. One step that upsets the tanks spoils all
+designs after it, so a second ascent takes only quiet steps. A phase's size counts the climbs.
 """
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
 from jaxwds.problems.trials import trial_designs
 from jaxwds.scoring.evaluation import rate
 from jaxwds.scoring.searching import comparing_scorer, first_day_scorer
 from jaxwds.scoring.sifting import surveyed_benefits
+from jaxwds.scoring.tightest import reach_in_loops
 from jaxwds.search.exchanging import Population, stepped
 from jaxwds.search.pool import entries_of, length_along, untried
 from jaxwds.search.stage import Outset, Phase, Setup, Stage, Start
@@ -18,12 +20,23 @@ from jaxwds.search.stages import trial
 
 _STARTS = (0.0, 0.0, 0.5, 1.0, 0.25, 0.75)  # along the front
 _STEPS = [1, 2]
-_MOST_TRIED = 192
+_MOST_TRIED = 192  # designs of an ascent
+_QUIET = 0.02  # m
 
 
 def plan(setup: Setup, evaluations: int) -> list[Phase]:
-    each = len(_STEPS) * len(setup.problem.decisions) + 1 + _MOST_TRIED
-    return [Phase("climb", each, turn) for turn in range(min(evaluations // each, len(_STARTS)))]
+    """As many climbs as take the time of so many evaluations, but at most thrice their number."""
+    each = len(_STEPS) * len(setup.problem.decisions) + 1 + 2 * _MOST_TRIED
+    by_time = int(evaluations * setup.scorer.work / work_of_a_climb(setup))
+    climbs = min(by_time, 3 * evaluations // each, len(_STARTS))
+    return [Phase("climb", each, turn) for turn in range(climbs)]
+
+
+def work_of_a_climb(setup: Setup) -> float:
+    """In the unit of `Scorer.work`. A step is solved in no case, unless the objective is theirs."""
+    scorer, steps = setup.scorer, len(_STEPS) * len(setup.problem.decisions) + 1
+    for_a_step = scorer.work if scorer.aimed_survey else scorer.work_alone
+    return steps * for_a_step + _MOST_TRIED * scorer.work
 
 
 def start(outset: Outset) -> Start[trial.Trial]:
@@ -36,19 +49,23 @@ def start(outset: Outset) -> Start[trial.Trial]:
     steps = stepped(setup.problem, design, _STEPS)
     if not 0 < len(steps) < outset.allowance.sum():
         return Start(None)
-    ascent = _ascent(design, _best_first(setup, design, steps), min(_MOST_TRIED, setup.batch))
-    return Start(trial.dealt(setup, untried(ascent)), 1, spent=len(steps) + 1)
+    problem, designs = setup.problem, np.vstack([steps, design])
+    rating = rate(comparing_scorer(problem), designs)
+    benefit = surveyed_benefits(first_day_scorer(problem, "float32"), designs, rating)
+    gain = np.where(rating.violation[:-1] <= rating.violation[-1], benefit[:-1] - benefit[-1], 0)
+    ways = [_best_first(steps, gain, rating.cost)]
+    if setup.scorer.whole_periods:
+        is_quiet = reach_in_loops(setup.scorer, designs)[:-1] < _QUIET
+        ways.append(_best_first(steps, gain * is_quiet, problem.capital_of(designs)))
+    ascents = [_ascent(design, way, min(_MOST_TRIED, setup.batch // len(ways))) for way in ways]
+    return Start(trial.dealt(setup, untried(np.vstack(ascents))), 1, spent=len(designs))
 
 
 def _best_first(
-    setup: Setup, design: Int[np.ndarray, " decisions"], steps: Population
+    steps: Population, gain: Float[np.ndarray, " n"], cost: Float[np.ndarray, " n_and_design"]
 ) -> Population:
-    """The steps that gain and keep the limits, by their gain for their cost."""
-    scorer, designs = comparing_scorer(setup.problem), np.vstack([steps, design])
-    rating = rate(scorer, designs)
-    benefit = surveyed_benefits(first_day_scorer(setup.problem, "float32"), designs, rating)
-    gain = np.where(rating.violation[:-1] <= rating.violation[-1], benefit[:-1] - benefit[-1], 0)
-    worth = gain / np.maximum(rating.cost[:-1] - rating.cost[-1], 1e-9)
+    """The steps that gain, by their gain for their cost."""
+    worth = gain / np.maximum(cost[:-1] - cost[-1], 1e-9)
     return steps[np.argsort(-worth, kind="stable")[: (gain > 0).sum()]]
 
 

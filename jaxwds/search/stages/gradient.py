@@ -65,8 +65,10 @@ def plan(setup: Setup, evaluations: int) -> list[Phase]:
     if setup.scorer.aimed_survey:  # each wave aims by what those before it found
         parts = max(min(starts // _FEWEST_STARTS, _MOST_STEERED_WAVES), 1)
         starts, waves = starts // parts, waves * parts
-    # Among many cases evolution is so slow that even one descent in each run pays.
-    if starts < (1 if setup.scorer.screened else min(_FEWEST_STARTS, setup.width)):
+    # Among many cases even one descent in each run pays, unless tanks make it slow to compile.
+    has_run_ups = any(family.timeline for family in setup.scorer.families)
+    is_one_enough = setup.scorer.aimed_survey or (setup.scorer.families and not has_run_ups)
+    if starts < (1 if is_one_enough else min(_FEWEST_STARTS, setup.width)):
         return []
     seeds = starts * setup.settings.runs
     wave = [Phase("gradient", each * steps * seeds, steps), Phase("trial", seeds)]
