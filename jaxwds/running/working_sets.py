@@ -107,7 +107,10 @@ def spread_along(front: Any, cheapest: int, others: int) -> Int[np.ndarray, " ro
     if len(front.cost) <= cheapest + others:
         return np.arange(len(front.cost))
     even = np.searchsorted(length_along(front), np.linspace(0, 1, others) ** 1.3)
-    return np.union1d(np.arange(cheapest), even.clip(max=len(front.cost) - 1))
+    rows = np.union1d(np.arange(cheapest), even.clip(max=len(front.cost) - 1))
+    rest = np.setdiff1d(np.arange(len(front.cost)), rows)  # for the places that fell in gaps
+    more = np.linspace(0, len(rest), cheapest + others - len(rows), endpoint=False).astype(int)
+    return np.union1d(rows, rest[more])
 
 
 def reportable(scorer: Scorer, front: Entries) -> Entries:
