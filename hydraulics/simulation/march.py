@@ -43,6 +43,7 @@ from hydraulics.solver.newton import Iterate
 Notes = TypeVar("Notes")
 
 _LAGGING_SHARE = 4  # a trip waits for all but one in so many designs
+_COST_OF_A_RESTART = 1.5  # of a straggler, in usual runs
 
 
 class Span(NamedTuple):
@@ -164,10 +165,12 @@ def march_until(
     notes: Notes,
     *,
     every_step: bool = True,
+    stragglers: Array | None = None,
 ) -> tuple[March, Notes]:
     """Until each design has been observed at or after `until`.
 
     Without `every_step`, a model whose periods are independent takes one step for equal ones.
+    It leaves up to so many `stragglers` on the way, if starting them again would be quicker.
     """
     looped = iterated_part(model, links)
     timeline = with_plant(timeline, links.plant)
@@ -202,7 +205,16 @@ def march_until(
             ended=ended,
         ), notes
 
-    return lax.while_loop(lambda carried: is_under_way(carried[0]).any(), trip, (march, notes))
+    def goes_on(carried: tuple[March, Notes]) -> Bool[Array, ""]:
+        going = is_under_way(carried[0])
+        if stragglers is None:
+            return going.any()
+        count = going.sum(dtype=jnp.int32)
+        share_left = 1 - jnp.where(going, carried[0].time, until).min() / jnp.float32(until)
+        is_nearly_there = share_left < _COST_OF_A_RESTART * count / len(going)
+        return (count > stragglers) | ((count > 0) & is_nearly_there)
+
+    return lax.while_loop(goes_on, trip, (march, notes))
 
 
 def _multipliers_at(timeline: Timeline, table: np.ndarray, time: Int[Array, " batch"]) -> Array:

@@ -95,14 +95,17 @@ def plan_period(problem: Problem, loading: Loading) -> Period:
 
 
 def score_period(
-    period: Period, choice: Choice, tolerated: Float[Array, " batch"] | None = None
+    period: Period,
+    choice: Choice,
+    tolerated: Float[Array, " batch"] | None = None,
+    stragglers: Array | None = None,
 ) -> Outcome:
     """The violation is that of the worst step, plus what the whole run lacks and its hours left.
 
     A design's run ends early once a limit is hopeless, a step has no solution, or its violation is
-    more than is `tolerated`.
+    more than is `tolerated`. So many `stragglers` may come back unconverged.
     """
-    return score_and_record(period, choice, tolerated, lambda nothing, _: nothing, None)[0]
+    return score_and_record(period, choice, tolerated, lambda none, _: none, None, stragglers)[0]
 
 
 def score_and_record(
@@ -111,6 +114,7 @@ def score_and_record(
     tolerated: Float[Array, " batch"] | None,
     record: Callable[[Records, Instant], Records],
     records: Records,
+    stragglers: Array | None = None,
 ) -> tuple[Outcome, Records]:
     """`score_period`, with `record` called at every instant."""
     model, timeline, span, judges = period.model, period.timeline, period.span, period.judges
@@ -137,12 +141,13 @@ def score_and_record(
     blank = _Run(judges.start(model, choice), zero, zero, zero if period.sums_steps else None)
     march, (run, records) = march_until(
         model, timeline, links, span, march, span.end, note, (blank, records),
-        every_step=bool(span.incident_from),
+        every_step=bool(span.incident_from), stragglers=stragglers if span.end else None,
     )  # fmt: skip
     violation = run.worst + run.hours_left
     if run.summed is not None:
         violation += run.summed + _HOUR_NOT_RUN * run.hours_left
-    return judges.outcome(model, choice, run.notes, violation, march.converged), records
+    converged = march.converged & march.ended
+    return judges.outcome(model, choice, run.notes, violation, converged), records
 
 
 def step_at(model: Model, built: Parameters, now: Instant) -> Step:

@@ -200,7 +200,8 @@ def score_chunk(
         for index, hour in enumerate(scorer.hours)
     ]
     outcomes = [outcome for outcome, _ in at_hours]
-    outcomes += [score_period(period, choice) for period in scorer.periods]
+    lagging = None if isinstance(stragglers, int) else stragglers
+    outcomes += [score_period(period, choice, None, lagging) for period in scorer.periods]
     return rating_of(choice, outcomes, scorer.reported), tuple(flow for _, flow in at_hours)
 
 
