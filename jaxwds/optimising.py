@@ -26,6 +26,7 @@ from jaxwds.results.result import Result, verified
 from jaxwds.running.checkpoints import Checkpoint, load_checkpoint, save_checkpoint
 from jaxwds.running.cluster import agreed, is_first_host
 from jaxwds.running.folder import RunFolder, new_record
+from jaxwds.running.forecast import Forecast
 from jaxwds.running.loop import caught_signals, drive
 from jaxwds.running.presets import checked_changes, settings_for, with_batch
 from jaxwds.running.progress import Progress
@@ -35,6 +36,7 @@ from jaxwds.scoring.extremes import Breach, breaches_of, case_breaches_of, extre
 from jaxwds.search.settings import SettingChanges, Settings
 from jaxwds.verification.auditing import audit
 from jaxwds.verification.confirmation import confirmed_front, with_the_week
+from jaxwds.verification.duration import checking_time
 
 _MOST_BREACHES = 10
 _SECONDS_IN = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
@@ -184,13 +186,18 @@ def _search(
         )
         for note in (*problem.notes, *excused_tanks(problem)):
             progress.note(f"Warning: {note}")
+        deadline, checkpoint_every = clock
+        checking = checking_time(problem, with_report=home is not None)
+        forecast = Forecast(
+            search.setup, search.position, deadline, checking, lambda: not warmed_up.done()
+        )
         try:
             search.compile_ahead()
-            progress.wait_for(warmed_up)
-            stopped_by = drive(search, save, progress, signals, *clock)
+            stopped_by = drive(search, save, progress, signals, forecast, checkpoint_every)
         finally:
             progress.close()
         candidates, position = search.candidates(), search.position
+    progress.announce("Checking the front", checking(len(candidates)))
     record = record | {
         "fingerprint": problem.fingerprint,
         "finished": search.finished,

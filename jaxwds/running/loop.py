@@ -10,6 +10,7 @@ import moocore
 import numpy as np
 
 from jaxwds.running.cluster import agreed
+from jaxwds.running.forecast import Forecast
 from jaxwds.running.progress import Progress
 from jaxwds.running.search import Search
 
@@ -51,7 +52,7 @@ def drive(
     save: Callable[[], None],
     progress: Progress,
     signals: list[int],
-    deadline: float,
+    forecast: Forecast,
     checkpoint_every: float,
 ) -> str | None:
     """Advance until the search is finished or has to stop, and save. Returns what stopped it."""
@@ -67,7 +68,7 @@ def drive(
         taken, signalled, late, save_due, look_due = agreed(
             now - began,
             max(signals, default=0),
-            now >= deadline,
+            now >= forecast.deadline,
             now >= next_save,
             now >= next_look,
         )
@@ -76,7 +77,10 @@ def drive(
         if look_due:
             front_size = _sample(search)
             next_look = now + max(0.2, (time.monotonic() - now) / _LOOKING_SHARE)
-        progress.show(search.stage, search.fraction_done, position.evaluations, front_size)
+        forecast.note(time.monotonic() - began, position.evaluations - before)
+        done = search.fraction_done
+        left = forecast.seconds_left(done, front_size) if forecast.is_ready else None
+        progress.show(search.stage, done, position.evaluations, front_size, left)
         if signalled or late:
             stopped_by = signal.Signals(int(signalled)).name if signalled else "time limit"
         elif save_due and not search.finished:

@@ -113,9 +113,13 @@ def spread_along(front: Any, cheapest: int, others: int) -> Int[np.ndarray, " ro
     return np.union1d(rows, rest[more])
 
 
-def reportable(scorer: Scorer, front: Entries) -> Entries:
+def most_reported(scorer: Scorer) -> int:
     """As many designs as can be solved in every case and whole period in a moderate time."""
-    most = max(int(_REPORTED_WORK / scorer.work_to_report), _FEWEST_REPORTED)
+    return max(int(_REPORTED_WORK / scorer.work_to_report), _FEWEST_REPORTED)
+
+
+def reportable(scorer: Scorer, front: Entries) -> Entries:
+    most = most_reported(scorer)
     return pick(front, spread_along(front, most // 5, most - most // 5))
 
 

@@ -184,3 +184,6 @@ class Stage(Generic[State]):
     share: Callable[[Setup, int], float] = lambda setup, cycle: 0.0
     plan: Callable[[Setup, int], list[Phase]] | None = None
     counts_as: str | None = None  # in the evaluations by stage
+    # For the time left: the work of an evaluation, and the most that a phase usually takes.
+    work: Callable[[Setup], float] = lambda setup: setup.scorer.work
+    usually_spends: Callable[[Setup], float] = lambda setup: UNLIMITED

@@ -35,6 +35,7 @@ from jaxwds.problems.usual import FIRE_FLOW, FIRE_PRESSURE, usual_pressure
 from jaxwds.reading.problem_file import load_problem, make_problem, variant_of
 from jaxwds.results.stressing import Conditions, stress_of
 from jaxwds.running.checkpoints import save_checkpoint
+from jaxwds.running.forecast import Forecast
 from jaxwds.running.loop import drive
 from jaxwds.running.ordering import in_search_order
 from jaxwds.running.presets import settings_for
@@ -305,7 +306,8 @@ def _searching(
             alone = evaluating()
             before = search.position.evaluations
             began = time.monotonic()
-            drive(search, save, Progress(shown=False), [], began + _SEARCH_SECONDS, np.inf)
+            forecast = Forecast(search.setup, search.position, began + _SEARCH_SECONDS)
+            drive(search, save, Progress(shown=False), [], forecast, np.inf)
             rate = (search.position.evaluations - before) / (time.monotonic() - began)
             samples.append((rate, 2 * rate / (alone + evaluating())))
     rate, share = np.median(samples, 0)

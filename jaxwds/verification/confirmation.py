@@ -82,14 +82,10 @@ def confirmed(result: Result, *, may_thin: bool) -> Result:
     run, tightly converged too, as `validate` does.
     """
     problem = result.problem
-    periods = [loading for loading in problem.loadings if _needs_epanets_word(problem, loading)]
-    families = [cases for cases in problem.cases if _follows_tanks(cases.loading)]
+    periods, families = _to_confirm(problem)
     if not (len(result.cost) and (periods or families)):
         return result
-    work = sum(
-        map(work_of_a_run, periods + [family.loading for family in families] * _TIGHTEST_CASES)
-    )
-    most = max(int(_CONFIRMING_WORK / work), _FEWEST_CONFIRMED)
+    most = most_confirmed(work_of_confirming(problem))
     rows = spread_along(result, most // 5, most - most // 5) if may_thin else slice(None)
     result = narrowed(result, rows)
     margins = {cases: case_margins(problem, cases, result.designs) for cases in families}
@@ -110,6 +106,22 @@ def confirmed(result: Result, *, may_thin: bool) -> Result:
     outcome = {"checked": checked, "dropped": len(failing), "example": "".join(failing[:1])}
     result = narrowed(result, np.flatnonzero([fault == "" for fault in faults]))
     return replace(result, record=result.record | {"confirmation": outcome})
+
+
+def work_of_confirming(problem: Problem) -> float:
+    """About the microseconds that EPANET takes for one design; 0 if it need not run any."""
+    periods, families = _to_confirm(problem)
+    loadings = periods + [family.loading for family in families] * _TIGHTEST_CASES
+    return sum(map(work_of_a_run, loadings))
+
+
+def most_confirmed(work: float) -> int:
+    return max(int(_CONFIRMING_WORK / work), _FEWEST_CONFIRMED)
+
+
+def _to_confirm(problem: Problem) -> tuple[list[Loading], list[Cases]]:
+    periods = [loading for loading in problem.loadings if _needs_epanets_word(problem, loading)]
+    return periods, [cases for cases in problem.cases if _follows_tanks(cases.loading)]
 
 
 def _with_doubtful_cases(

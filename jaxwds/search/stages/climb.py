@@ -26,7 +26,7 @@ _QUIET = 0.02  # m
 
 def plan(setup: Setup, evaluations: int) -> list[Phase]:
     """As many climbs as take the time of so many evaluations, but at most thrice their number."""
-    each = len(_STEPS) * len(setup.problem.decisions) + 1 + 2 * _MOST_TRIED
+    each = _most_solves(setup)
     by_time = int(evaluations * setup.scorer.work / work_of_a_climb(setup))
     climbs = min(by_time, 3 * evaluations // each, len(_STARTS))
     return [Phase("climb", each, turn) for turn in range(climbs)]
@@ -61,6 +61,10 @@ def start(outset: Outset) -> Start[trial.Trial]:
     return Start(trial.dealt(setup, untried(np.vstack(ascents))), 1, spent=len(designs))
 
 
+def _most_solves(setup: Setup) -> int:
+    return len(_STEPS) * len(setup.problem.decisions) + 1 + 2 * _MOST_TRIED
+
+
 def _best_first(
     steps: Population, gain: Float[np.ndarray, " n"], cost: Float[np.ndarray, " n_and_design"]
 ) -> Population:
@@ -87,4 +91,6 @@ STAGE = Stage(
     plan=plan,
     rival=trial.rival,
     counts_as="seeds",
+    work=lambda setup: work_of_a_climb(setup) / _most_solves(setup),
+    usually_spends=lambda setup: 0.8 * _most_solves(setup),
 )

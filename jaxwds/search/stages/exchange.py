@@ -146,6 +146,10 @@ def _most_solves(setup: Setup) -> int:
     return _WALKERS * (most_solves(setup.problem) + 2 * setup.settings.runs)
 
 
+def _usual_solves(setup: Setup) -> float:
+    return 0.6 * _most_solves(setup)
+
+
 def _pool(outset: Outset) -> Seeds:
     """Every run's front, and the seeds."""
     parts = (
@@ -193,4 +197,6 @@ STAGE = Stage(
     share=_share,
     plan=plan,
     rival=trial.rival,
+    work=lambda setup: work_of_a_turn(setup) / _usual_solves(setup),
+    usually_spends=_usual_solves,
 )

@@ -25,6 +25,7 @@ from jaxwds.search.stage import Outset, Phase, Setup, Stage, Start, Tally
 _FEWEST_STEPS, _MOST_STEPS = 100, 312
 _DECISIONS_FOR_A_STEP = 5  # a large network gains more from long descents than from many
 _REPAIR_STEPS = 12
+_WORK_OF_A_SLOPE = 1.5  # for each evaluation that it counts as, in solves
 _FREE_SHARE = 2 / 3  # of the other steps
 _SCOUTING_SHARE = 3  # one in so many slots
 _FEWEST_STARTS = 4  # in a run
@@ -269,4 +270,5 @@ STAGE = Stage(
     harvest,
     share=_share,
     plan=plan,
+    work=lambda setup: _WORK_OF_A_SLOPE * setup.scorer.work_alone,
 )

@@ -83,4 +83,5 @@ STAGE = Stage(
     plan=lambda setup, evaluations: [Phase("trial", min(evaluations, setup.batch), _AS_DRAWN)],
     counts_as="seeds",
     rival=rival,
+    usually_spends=lambda setup: setup.batch,
 )

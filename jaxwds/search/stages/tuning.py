@@ -160,5 +160,11 @@ def _offered(archive: Archive, front: Entries, found: Seeds) -> Archive:
 
 
 STAGE = Stage(
-    "tuning", Tuning, start, None, share=lambda setup, cycle: 1.0 * setup.settings.tuning, plan=plan
+    "tuning",
+    Tuning,
+    start,
+    None,
+    share=lambda setup, cycle: 1.0 * setup.settings.tuning,
+    plan=plan,
+    work=lambda setup: setup.scorer.work_alone,
 )
