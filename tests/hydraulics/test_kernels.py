@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from helpers import PUMPED
 
+import hydraulics
+from hydraulics.elements.friction import SHUT_SLOPE
 from hydraulics.inp.document import Document
 from hydraulics.inp.operating import read_operation
 from hydraulics.inp.reading import build_network
@@ -14,11 +16,14 @@ from hydraulics.kernels.linear import corner_of, eliminate, substitute
 from hydraulics.kernels.powers import abs_power, log
 from hydraulics.kernels.rows import largest, summed, total
 from hydraulics.planning.elimination import plan_elimination
+from hydraulics.planning.model import build_model
 from hydraulics.planning.sums import Sums
 from hydraulics.planning.topology import find_topology
 from hydraulics.simulation.day import simulator_for
 from hydraulics.solver.batches import compiled
+from hydraulics.solver.linearised import correction
 from jaxwds.studies.scaling import street_grid
+from jaxwds.studies.sweep import wntr_networks
 
 
 def test_the_float32_power_keeps_its_stated_error():
@@ -115,3 +120,26 @@ def test_a_model_that_is_read_again_shares_its_kernel_but_a_changed_one_does_not
     assert kernel_of(copy) is kernel_of(first)
     assert kernel_of(copy, hours=25) is not kernel_of(first)
     assert kernel_of(replace(copy, length=copy.length + 1e-9)) is not kernel_of(first)
+
+
+def test_a_step_in_two_precisions_keeps_the_trickle_through_shut_links():
+    network = hydraulics.read_network(wntr_networks() / "networks" / "Net3.inp")
+    none = np.zeros(len(network.pipe_ids), bool)
+    model = build_model(network, none, none, operation=read_operation(network.document))
+    assert 0 < len(model.split.loops) < model.plan.unknowns / 2
+    generator, lanes = np.random.default_rng(0), 8
+    slope = 10 ** generator.uniform(-1, 2, (model.iterated, lanes))
+    is_shut = model.stiff[:, None] & (generator.random(slope.shape) < 0.5)
+    slope = np.where(is_shut, SHUT_SLOPE, slope).astype(np.float32)
+    imbalance = generator.normal(size=(model.plan.unknowns, lanes)).astype(np.float32)
+    with jax.enable_x64(True):
+        found = jax.jit(lambda s: correction(model, s, imbalance, np.ones(lanes, bool), None))(
+            slope
+        )
+    loops = model.loop_sums.matrix.toarray()
+    for lane in range(lanes):
+        exact = -np.linalg.solve(loops * slope[:, lane] @ loops.T, imbalance[:, lane])
+        np.testing.assert_allclose(found.loops[:, lane], exact, atol=1e-3 * np.abs(exact).max())
+        shut = np.flatnonzero(is_shut[:, lane])
+        trickle = np.asarray(found.watched)[shut, lane]
+        np.testing.assert_allclose(trickle, (exact @ loops)[shut], rtol=0.01, atol=1e-12)

@@ -3,6 +3,7 @@
 import json
 import shutil
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -114,6 +115,16 @@ def test_where_the_solvers_differ_epanet_also_runs_the_cases_that_are_not_tighte
 
     assert faults_after(0.01) == ["", ""]
     assert [bool(fault) for fault in faults_after(1.0)] == [True, False]
+
+
+def test_a_design_that_differs_in_epanet_puts_no_other_in_doubt(monkeypatch):
+    problem = jaxwds.load_problem(VERDICTS / "fire_tank_level.toml")
+    claimed = SimpleNamespace(problem=problem, designs=np.full((6, 1), 5))
+    findings = [confirmation._Finding("", gap) for gap in (0, 9, 0, 0, 0, 0)]
+    monkeypatch.setattr(confirmation, "_CONFIRMING_WORK", -1)
+    margins = {problem.cases[0]: np.full((6, 1), 2.0)}
+    faults = confirmation._with_doubtful_cases(claimed, margins, findings)
+    assert faults == ["", None, "", "", "", ""]
 
 
 @pytest.mark.parametrize(("pump", "is_checked"), [("HEAD lift", False), ("POWER 20", True)])

@@ -5,11 +5,14 @@ from dataclasses import replace
 import jax
 import numpy as np
 import pytest
-from helpers import TOWN_RUN, true_front
+from helpers import TOWN_RUN, town_problem, true_front
 
 from jaxwds.running.checkpoints import Checkpoint
 from jaxwds.running.presets import settings_for
 from jaxwds.running.search import Search
+from jaxwds.scoring.influence import reach_of_changes
+from jaxwds.scoring.scorer import scorer_for
+from jaxwds.search.exchanging import stepped
 from jaxwds.search.programme import Changes, best_changes
 from jaxwds.search.stage import Phase
 
@@ -63,3 +66,14 @@ def test_an_accelerator_breeds_while_the_host_solves_the_programmes(town, monkey
             search.advance(1)
     assert 5500 < search.position.evaluations <= 6000
     assert sum(search.position.spent["exchange"]) > 2 * 2 * 8
+
+
+def test_a_change_reaches_as_far_as_the_loss_in_its_own_pipe(tmp_path):
+    problem = town_problem(tmp_path)
+    model, design = scorer_for(problem, "float32").hours[0].model, problem.as_drawn
+    designs = np.vstack([stepped(problem, design, [1])[:1], design])
+    (pipe,) = np.flatnonzero(np.ptp(problem.parameters(designs).diameter, axis=0))
+    wider, drawn = problem.parameters(designs).diameter[:, pipe]
+    only_there = 2.0 * (model.link == pipe)
+    reach = reach_of_changes(problem, model, designs, np.array([only_there, 2 - only_there]))
+    np.testing.assert_allclose(reach, [[2 * (1 - (drawn / wider) ** 4.871), 0], [0, 0]])
