@@ -24,7 +24,7 @@ class _Timing:
     expected: float = 0.0
 
     def slowness(self, usual: float) -> float:
-        return (self.taken + _TRUST * usual) / (self.expected + _TRUST)
+        return (self.taken + _TRUST) / (self.expected + _TRUST / usual)
 
 
 @dataclass

@@ -92,7 +92,7 @@ def _worth_a_run(
 def _in_family(scorer: Scorer, family: Family, designs: Designs) -> Margins:
     arrivals = arrivals_of(scorer, family, designs[-1:])
     usual = jax.tree.map(np.ravel, verdicts(scorer, family, designs[-1:], arrivals=arrivals))
-    if not (has_local_effects(family, scorer.problem) and usual.converged.any()):
+    if not (has_local_effects(family, scorer.problem) and np.isfinite(usual.margin).any()):
         cases = _lowest(usual.margin, MOST_CASES)
         return _margin_of(verdicts(scorer, family, designs, cases))
     # Each design is solved in the mildest case, and in those that load its changed pipes more.
@@ -107,7 +107,8 @@ def _in_family(scorer: Scorer, family: Family, designs: Designs) -> Margins:
         shift = np.nan_to_num(at_tightest - at_tightest[-1], posinf=0, neginf=0)
     margins = _margin_of(usual)[cases] + shift
 
-    reach = reach_of_changes(scorer.problem, family.model, designs, abs(friction - friction[-1:]))
+    in_the_shift = friction[-1:] * np.isfinite(at_tightest[-1])[:, None]
+    reach = reach_of_changes(scorer.problem, family.model, designs, abs(friction - in_the_shift))
     urgency = reach / (_NEGLIGIBLE + _NEGLIGIBLE_SHARE * usual.margin[cases].clip(min=0))
     least = np.quantile(urgency, 1 - MOST_CASES / len(cases)) if len(cases) > MOST_CASES else 0
     row, column = np.nonzero(urgency >= max(least, 1))

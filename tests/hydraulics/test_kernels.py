@@ -123,7 +123,7 @@ def test_a_model_that_is_read_again_shares_its_kernel_but_a_changed_one_does_not
 
 
 def test_a_step_in_two_precisions_keeps_the_trickle_through_shut_links():
-    network = hydraulics.read_network(wntr_networks() / "networks" / "Net3.inp")
+    network = hydraulics.read_network(wntr_networks() / "Net3.inp")
     none = np.zeros(len(network.pipe_ids), bool)
     model = build_model(network, none, none, operation=read_operation(network.document))
     assert 0 < len(model.split.loops) < model.plan.unknowns / 2

@@ -37,9 +37,9 @@ def after_a_cycle(setup, first_blocks=0.0, **more):
 
 def test_each_stage_goes_on_at_its_own_pace(setup):
     forecast = after_a_cycle(setup)
-    assert forecast.seconds_left(0.25, 10) == pytest.approx(3 * 40 + 3 * 4, rel=0.15)
+    assert forecast.seconds_left(0.25, 10) == pytest.approx(3 * 40 + 3 * 4, rel=0.05)
     forecast.position.phases = [Phase("variation", 8_000_000)]
-    assert forecast.seconds_left(0.25, 10) == pytest.approx(6 * 4, rel=0.15)
+    assert forecast.seconds_left(0.25, 10) == pytest.approx(6 * 4, rel=0.05)
 
 
 def test_compiling_says_nothing_of_the_pace(setup):
