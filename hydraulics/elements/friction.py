@@ -134,52 +134,50 @@ def friction_loss(
     law: str, links: Coefficients, flow: Float[Array, "links batch"]
 ) -> tuple[Float[Array, "links batch"], Float[Array, "links batch"]]:
     """Head loss in m and its slope in the flow."""
-    size = jnp.abs(flow)
-    exponent: Array | float = 2.0
-    if law == "H-W":
-        exponent = HAZEN_WILLIAMS
-        secant = links.resistance * abs_power(flow, exponent - 1)
-    elif law == "C-M":
-        secant = links.resistance * size
+    if law == "D-W":
+        secant, slope = _darcy_weisbach(links, flow)
     else:
-        assert links.reynolds_per_flow is not None and links.relative_roughness is not None
-        factor, exponent = _darcy_factor(size * links.reynolds_per_flow, links.relative_roughness)
-        secant = links.resistance / links.reynolds_per_flow * factor
-    if isinstance(exponent, float) and links.minor is None:
-        # The loss follows from the slope, which saves one array.
-        slope = computed_once(unless_shut(links, exponent * secant + _LEAST_SLOPE))
-        return unless_shut(links, (slope - _LEAST_SLOPE) * (1 / exponent)) * flow, slope
-    secant = computed_once(secant)
-    slope = exponent * secant + _LEAST_SLOPE
+        exponent = HAZEN_WILLIAMS if law == "H-W" else 2
+        rise = abs_power(flow, exponent - 1, exponent) if law == "H-W" else 2 * jnp.abs(flow)
+        slope = computed_once(unless_shut(links, links.resistance * rise + _LEAST_SLOPE))
+        secant = (slope - _LEAST_SLOPE) * (1 / exponent)  # which saves one array
     if links.minor is not None:
-        secant = secant + links.minor * size
-        slope = slope + 2 * links.minor * size
-    return unless_shut(links, secant) * flow, unless_shut(links, slope)
+        in_bends = links.minor * jnp.abs(flow)
+        secant = secant + in_bends
+        slope = unless_shut(links, slope + 2 * in_bends)
+    return unless_shut(links, secant) * flow, slope
 
 
-def _darcy_factor(
-    reynolds: Float[Array, "links batch"], relative_roughness: Float[Array, "links batch"]
+def _darcy_weisbach(
+    links: Coefficients, flow: Float[Array, "links batch"]
 ) -> tuple[Float[Array, "links batch"], Float[Array, "links batch"]]:
-    """Friction factor times Reynolds number, and the local exponent of loss in flow.
+    """The loss over the flow, and its slope.
 
     Laminar below 2,000, Swamee-Jain above 4,000, and between them the cubic that joins the two.
     """
-    smooth = 5.74 / abs_power(jnp.maximum(reynolds, 4000), 0.9)
-    argument = relative_roughness / 3.7 + smooth
-    logarithm = log(argument)
-    turbulent = (math.log(10) / 2 / logarithm) ** 2
-    elasticity = 1.8 * smooth / (argument * logarithm)  # d log f / d log Re
+    assert links.reynolds_per_flow is not None and links.relative_roughness is not None
+    size = jnp.abs(flow)
+    reynolds = size * links.reynolds_per_flow
+    turbulent_reynolds = jnp.where(reynolds < 4000, 4000, reynolds)
+    smooth = computed_once(1 / abs_power(turbulent_reynolds, 0.9, 1 / 5.74))
+    argument = links.relative_roughness * (1 / 3.7) + smooth
+    per_logarithm = computed_once(1 / log(argument))
+    turbulent = (math.log(10) / 2) ** 2 * per_logarithm**2  # the friction factor
+    change = computed_once(1.8 * turbulent * per_logarithm * smooth / argument)  # with log Re
 
-    t = jnp.clip(reynolds / 2000 - 1, 0, 1)
+    t = reynolds * (1 / 2000) - 1
     start = 0.032
-    rise = turbulent - 0.032
-    end_slope = turbulent * elasticity / 2
-    square = 3 * rise + 2 * start - end_slope
-    cube = end_slope - start - 2 * rise
+    rise = turbulent - start
+    square = 3 * rise + 2 * start - change / 2
+    cube = change / 2 - start - 2 * rise
+    t, square, cube = computed_once((t, square, cube))
     factor = start + t * (-start + t * (square + t * cube))
-    transition = (1 + t) * (-start + t * (2 * square + 3 * t * cube)) / factor
-    laminar = reynolds <= 2000
-    return (
-        jnp.where(laminar, 64, factor * reynolds),
-        jnp.where(laminar, 1, 2 + jnp.where(reynolds < 4000, transition, elasticity)),
-    )
+    factor_change = (1 + t) * (-start + t * (2 * square + 3 * t * cube))
+
+    is_laminar = t <= 0
+    laminar = 64 / links.reynolds_per_flow
+    over_flow = jnp.where(is_laminar, laminar, size * jnp.where(t < 1, factor, turbulent))
+    secant = computed_once(links.resistance * over_flow)
+    bending = links.resistance * size * jnp.where(t < 1, factor_change, change)
+    slope = jnp.where(is_laminar, secant, 2 * secant + bending) + _LEAST_SLOPE
+    return secant, computed_once(unless_shut(links, slope))

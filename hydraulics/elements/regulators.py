@@ -12,6 +12,7 @@ from jax import Array
 from jaxtyping import Bool, Float, Int
 
 from hydraulics.elements.friction import IMPOSSIBLE_LOSS
+from hydraulics.kernels.devices import computed_once
 from hydraulics.kernels.linear import solve_dense
 from hydraulics.kernels.rows import Rows, anywhere, column, gather, summed
 from hydraulics.operation import UNSET
@@ -67,7 +68,7 @@ def extra_loss_change(
     per_metre = corner[:, 1:] + direct[:, :, None].astype(corner.dtype)
     matrix = jnp.where(acting[:, None], per_metre, identity[:, :, None].astype(corner.dtype))
     side = jnp.where(acting, -(excess + corner[:, 0]), 0)
-    return solve_dense(jnp.concatenate([side[:, None], matrix], 1))
+    return solve_dense(computed_once(jnp.concatenate(computed_once([side[:, None], matrix]), 1)))
 
 
 def next_state(

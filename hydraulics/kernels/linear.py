@@ -1,6 +1,6 @@
 """Carry out an `EliminationPlan` on a batch of systems."""
 
-from functools import partial, reduce
+from functools import reduce
 from typing import Any
 
 import jax.numpy as jnp
@@ -9,7 +9,6 @@ from jax import Array, lax
 from jaxtyping import Float, Int
 
 from hydraulics.kernels.devices import computed_once, is_sequential
-from hydraulics.kernels.powers import reciprocal_root
 from hydraulics.kernels.rows import entries_at, gather, in_turn, row_at, with_rows
 from hydraulics.planning.elimination import EliminationPlan, Level
 
@@ -22,16 +21,7 @@ _MOST_APPENDED_LEVELS = 4  # more take XLA too long to compile
 def eliminate(plan: EliminationPlan, system: System) -> System:
     if not is_sequential():
         return _by_levels(plan.levels[0], system)
-    pieces, ends, pivots, _ = plan.sequential
-    runs = np.column_stack([np.append(0, ends[:-1]), ends, pivots])
-
-    def finish_run(run: Array, system: System) -> System:
-        first, end, pivot = entries_at(runs, run)
-        system = in_turn(end, partial(_finish_piece, pieces), system, first)
-        # Rounding can leave a tiny pivot negative. Its size still gives a usable step.
-        return with_rows(system, reciprocal_root(row_at(system, pivot)), pivot)
-
-    return in_turn(len(runs) if len(pieces) else 0, finish_run, system)
+    return _by_pieces(plan.pieces[0], system)
 
 
 def corner_of(plan: EliminationPlan, eliminated: System) -> Float[Array, "border columns batch"]:
@@ -49,11 +39,11 @@ def substitute(
         corner = jnp.zeros_like(corner_of(plan, system))
         corner = corner if taken is None else corner + taken[:, None]
         system = with_rows(system, corner.reshape(-1, system.shape[1]), plan.unknowns)
-    if not is_sequential():
+    if is_sequential():
+        system = _by_pieces(plan.pieces[1], system)
+    else:
         system = _by_levels(plan.levels[1], system)
-        return system[: plan.unknowns] / gather(system, plan.diagonal)
-    pieces = plan.sequential.backward
-    return in_turn(len(pieces), partial(_finish_piece, pieces), system)[: plan.unknowns]
+    return system[: plan.unknowns] / jnp.abs(gather(system, plan.diagonal))
 
 
 def solve_dense(augmented: Float[Array, "n columns batch"]) -> Float[Array, "n batch"]:
@@ -71,11 +61,19 @@ def solve_dense(augmented: Float[Array, "n columns batch"]) -> Float[Array, "n b
     return lax.fori_loop(0, count, clear_column, augmented, unroll=count <= _MOST_UNROLLED)[:, 0]
 
 
-def _finish_piece(pieces: Int[np.ndarray, "pieces _"], piece: Array, system: System) -> System:
-    slots = entries_at(pieces, piece)
-    own, scale, *factors = (row_at(system, slot) for slot in slots)
-    products = map(lax.mul, factors[: len(factors) // 2], factors[len(factors) // 2 :])
-    return with_rows(system, computed_once(reduce(lax.sub, products, own) * scale), slots[0])
+def _by_pieces(pieces: Int[np.ndarray, "pieces _"], system: System) -> System:
+    def take_piece(piece: Array, system: System) -> System:
+        slots = entries_at(pieces, piece)
+        own, *factors = (row_at(system, slot) for slot in slots)
+        products = map(_product, factors[::3], factors[1::3], factors[2::3])
+        return with_rows(system, computed_once(reduce(lax.sub, products, own)), slots[0])
+
+    return in_turn(len(pieces), take_piece, system)
+
+
+def _product(left: Array, right: Array, pivot: Array) -> Array:
+    """Rounding can leave a tiny pivot negative. Its size still gives a usable step."""
+    return left * right / jnp.abs(pivot)
 
 
 def _by_levels(levels: list[Level], system: System) -> System:
@@ -88,7 +86,7 @@ def _by_levels(levels: list[Level], system: System) -> System:
                 gather(known, place[slots].ravel()).reshape(*slots.shape, -1)
                 for slots in level.terms
             )
-            finished = gather(known, place[level.target]) - (left * right / pivot).sum(0)
+            finished = gather(known, place[level.target]) - _product(left, right, pivot).sum(0)
             place[level.target] = len(known) + np.arange(len(finished))
             parts.append(lax.optimization_barrier(finished))
         system = gather(jnp.concatenate(parts), place)

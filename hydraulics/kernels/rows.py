@@ -5,7 +5,7 @@ None of them adds into repeated indices at once, so a GPU repeats its results ex
 
 from collections.abc import Callable
 from functools import partial, reduce
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -21,7 +21,9 @@ from hydraulics.planning.sweep import Sweep
 
 Rows = Float[Array, "rows batch"]
 Linear = Callable[..., Rows]
+Results = TypeVar("Results")
 
+_FEWEST_FOR_BLOCKS, _ROWS_IN_A_BLOCK = 1000, 4
 _FOLD_RADIX = 8
 _MOST_UNROLLED = 8
 
@@ -49,9 +51,11 @@ def take(
     )(array)
 
 
-def row_at(array: Shaped[Array, "rows ..."], row: Int[Array, ""]) -> Shaped[Array, "1 ..."]:
+def row_at(
+    array: Shaped[Array, "rows ..."], row: Int[Array, ""], count: int = 1
+) -> Shaped[Array, "count ..."]:
     start: tuple[Any, ...] = (row, *[np.zeros((), row.dtype)] * (array.ndim - 1))
-    return lax.dynamic_slice(array, start, (1, *array.shape[1:]), allow_negative_indices=False)
+    return lax.dynamic_slice(array, start, (count, *array.shape[1:]), allow_negative_indices=False)
 
 
 def with_rows(
@@ -84,6 +88,24 @@ def in_turn(count: Any, step: Callable[[Array, Any], Any], state: Any, first: An
     )[1]
 
 
+def by_blocks(work: Callable[..., Results], given: tuple, spent: Results) -> Results:
+    """`work(*given)`, where each row depends only on itself. It has no gradient.
+
+    A core takes a few rows at a time, so that what lies between stays in its cache. The results
+    are written over `spent` arrays.
+    """
+    rows = len(jax.tree.leaves(spent)[0])
+    if not is_sequential() or rows < _FEWEST_FOR_BLOCKS:
+        return work(*given)
+
+    def next_block(block: Array, results: Results) -> Results:
+        first = jnp.minimum(block * np.uint32(_ROWS_IN_A_BLOCK), np.uint32(rows - _ROWS_IN_A_BLOCK))
+        parts = jax.tree.map(partial(row_at, row=first, count=_ROWS_IN_A_BLOCK), given)
+        return jax.tree.map(partial(with_rows, first=first), results, work(*parts))
+
+    return in_turn(-(-rows // _ROWS_IN_A_BLOCK), next_block, spent)
+
+
 def column(values: Shaped[np.ndarray | Array, " rows"], like: Array) -> Float[Array, "rows ..."]:
     """One value a row, ready to broadcast against `like`. One for each design stays as it is."""
     if values.shape == like.shape and like.ndim > 1:
@@ -94,6 +116,12 @@ def column(values: Shaped[np.ndarray | Array, " rows"], like: Array) -> Float[Ar
 
 def positive(values: Rows) -> Rows:
     return jnp.where(values > 0, values, 0)  # quicker than `maximum`, which also handles NaN
+
+
+def clipped(values: Rows, least: Array, most: Array) -> Rows:
+    """Quicker than `clip`, and NaN among the values stays."""
+    raised = jnp.where(values < least, least, values)
+    return jnp.where(raised > most, most, raised)
 
 
 def linear(forward: Linear, transposed: Linear) -> Linear:

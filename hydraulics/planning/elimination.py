@@ -7,7 +7,7 @@ Every number has a *slot* in one `[slots, batch]` array: first b, then the corne
 the rest. A slot is final once the products of some earlier pairs of slots are taken from it.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations_with_replacement, product
@@ -21,18 +21,6 @@ from hydraulics.planning.sums import cut
 
 _PRODUCTS_IN_A_PIECE = 2
 _BYTES_FOR_A_PRODUCT = 300  # to plan it, and to compile it into a few kernels
-
-
-class Sequential(NamedTuple):
-    """Cholesky's method for one core: `target = (target - sum(left * right)) * scale`.
-
-    After each run of pieces, a pivot is replaced by the reciprocal of its root.
-    """
-
-    pieces: Int[np.ndarray, "pieces _"]  # target, scale, then pairs
-    ends: Int[np.ndarray, " runs"]
-    pivots: Int[np.ndarray, " runs"]
-    backward: Int[np.ndarray, "_ _"]
 
 
 class Level(NamedTuple):
@@ -68,20 +56,10 @@ class EliminationPlan:
         return self.slots - 2
 
     @cached_property
-    def sequential(self) -> Sequential:
-        slots = np.arange(len(self.owner))
-        turns = len(self.order) + 1
-        is_pivot = np.isin(slots, self.diagonal)
-        pivot_of = np.append(self.diagonal[self.order], self.one)
-        # A pivot's own products close the run before that of its column.
-        run = self.owner + ~is_pivot
-        by_run = np.lexsort((is_pivot, run))
-        scale = np.where(is_pivot, self.one, pivot_of[self.owner])
-        pieces = self._pieces(by_run, scale[by_run], self.forward)
-        ends = np.searchsorted(np.minimum(run[pieces[:, 0]], turns - 1), np.arange(turns), "right")
-        last_first = self.order[::-1]
-        backward = self._pieces(last_first, self.diagonal[last_first], self.backward)
-        return Sequential(pieces, ends, np.append(pivot_of[:-1], self.slots - 1), backward)
+    def pieces(self) -> tuple[Int[np.ndarray, "pieces _"], Int[np.ndarray, "_ _"]]:
+        """For one core, forward and then backward: a target, and the terms to take from it."""
+        by_turn = np.argsort(self.owner, kind="stable")
+        return self._pieces(by_turn, self.forward), self._pieces(self.order[::-1], self.backward)
 
     @cached_property
     def levels(self) -> tuple[list[Level], list[Level]]:
@@ -138,18 +116,13 @@ class EliminationPlan:
         return plan, handed
 
     def _pieces(
-        self,
-        targets: Int[np.ndarray, " n"],
-        scale: Int[np.ndarray, " n"],
-        products: Int[np.ndarray, "4 products"],
+        self, targets: Int[np.ndarray, " n"], products: Int[np.ndarray, "4 products"]
     ) -> Int[np.ndarray, "pieces _"]:
-        first, count, (left, right, _) = self._grouped(targets, products)
-        row, skipped = cut(np.maximum(count, scale != self.one), _PRODUCTS_IN_A_PIECE)
+        first, count, terms = self._grouped(targets, products)
+        row, skipped = cut(count, _PRODUCTS_IN_A_PIECE)
         turn = skipped + np.arange(_PRODUCTS_IN_A_PIECE)[:, None]
         place = np.where(turn < count[row], first[row] + turn, -1)
-        is_last = skipped + _PRODUCTS_IN_A_PIECE >= count[row]
-        scales = np.where(is_last, scale[row], self.one)
-        return np.vstack([targets[row], scales, left[place], right[place]]).T
+        return np.vstack([targets[row], *(terms[:, one] for one in place)]).T
 
     def _levels(self, products: Int[np.ndarray, "4 products"], sense: int) -> list[Level]:
         level = [0] * self.slots
@@ -175,13 +148,19 @@ class EliminationPlan:
 
 
 def plan_elimination(
-    unknowns: int, entries: Iterable[tuple[int, int]], border: Sequence[Iterable[int]] = ()
+    unknowns: int,
+    entries: Iterable[tuple[int, int]],
+    border: Sequence[Iterable[int]] = (),
+    last: Set[int] = frozenset(),
 ) -> EliminationPlan:
-    """`entries` are those of A. `border` lists the entries of B's columns, then of C's rows."""
+    """`entries` are those of A. `border` lists the entries of B's columns, then of C's rows.
+
+    No other unknown waits for those that are to come `last`.
+    """
     count = len(border) // 2
     columns = range(unknowns, unknowns + 1 + count)
     rows = range(columns.stop, columns.stop + count)
-    order, coupled = _order(unknowns, entries)
+    order, coupled = _order(unknowns, entries, last)
     products = sum((len(rest) + 1) * (len(rest) + 2) // 2 for rest in coupled.values())
     require_memory(
         _BYTES_FOR_A_PRODUCT * products,
@@ -235,7 +214,7 @@ def plan_elimination(
 
 
 def _order(
-    unknowns: int, entries: Iterable[tuple[int, int]]
+    unknowns: int, entries: Iterable[tuple[int, int]], last: Set[int]
 ) -> tuple[list[int], dict[int, list[int]]]:
     """An order with little fill, and the later unknowns that each is then coupled to, in order."""
     neighbours: dict[int, set[int]] = {row: set() for row in range(unknowns)}
@@ -245,7 +224,8 @@ def _order(
             neighbours[other].add(row)
     later: dict[int, set[int]] = {}
     while neighbours:
-        for pivot in _independent_pivots(neighbours):
+        earlier = {row: rest for row, rest in neighbours.items() if row not in last}
+        for pivot in _independent_pivots(earlier or neighbours):
             later[pivot] = rest = neighbours.pop(pivot)
             for row in rest:
                 neighbours[row] |= rest

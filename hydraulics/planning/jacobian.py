@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from hydraulics.planning.elimination import EliminationPlan, plan_elimination
 from hydraulics.planning.sums import Sums
 
+_MOST_HELD_BACK = 24  # loops; each adds fill
 _FEWEST_PRODUCTS = 100
 # Of the diagonal. A loop with next to no resistance would else get a pivot of mere rounding.
 _ABOVE_ROUNDING = 5e-7
@@ -35,9 +36,15 @@ class Split(NamedTuple):
 
 
 def plan_jacobian(
-    loop_sums: Sums, valve_rows: Int[np.ndarray, " valves"], gauges: Sums | None
+    loop_sums: Sums,
+    valve_rows: Int[np.ndarray, " valves"],
+    gauges: Sums | None,
+    stiff: Bool[np.ndarray, " rows"] | None,
 ) -> Jacobian:
-    """The border has a column for each regulator's loss, and a row for its excess."""
+    """The border has a column for each regulator's loss, and a row for its excess.
+
+    A few loops through `stiff` rows are eliminated last, so that no others need their precision.
+    """
     loops, rows = loop_sums.matrix.shape
     loops_of = _terms(loop_sums.transposed)
     entries: dict[tuple[int, int], list[tuple[int, float]]] = defaultdict(list)
@@ -53,7 +60,10 @@ def plan_jacobian(
         for row, weight in path:
             for loop, sign in loops_of[row]:
                 entries[loop, line].append((row, weight * sign))
-    plan = plan_elimination(loops, couplings, border)
+    is_stiff = np.zeros(rows, bool) if stiff is None else stiff
+    swamped = {loop for row in np.flatnonzero(is_stiff) for loop, _ in loops_of[row]}
+    last = swamped if len(swamped) <= _MOST_HELD_BACK else set()
+    plan = plan_elimination(loops, couplings, border, last)
     terms: list[list[tuple[int, float]]] = [[] for _ in range(plan.slots)]
     for entry, own in entries.items():
         terms[plan.slot[entry]] = own

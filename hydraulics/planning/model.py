@@ -203,7 +203,7 @@ def build_model(
         loop_sums=loop_sums,
         watched_sums=Sums(loop_sums.transposed.matrix[: layout.watched]),
         loop_drive=drive,
-        jacobian=plan_jacobian(loop_sums, layout.row[valves], to_gauges),
+        jacobian=plan_jacobian(loop_sums, layout.row[valves], to_gauges, stiff),
         sweep=plan_sweep(topology, layout.row, len(layout.link)),
         static_head=fixed_head[:junctions],
         regulators=regulators,

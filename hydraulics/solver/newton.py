@@ -31,6 +31,8 @@ from hydraulics.kernels.rows import (
     Rows,
     added,
     anywhere,
+    by_blocks,
+    clipped,
     column,
     gather,
     largest,
@@ -134,9 +136,18 @@ def iterate(
 
 
 def with_losses(
-    model: Model, links: Coefficients, boundary: Boundary, state: Iterate, *, start: bool = False
+    model: Model,
+    links: Coefficients,
+    boundary: Boundary,
+    state: Iterate,
+    *,
+    start: bool = False,
+    in_place: bool = False,
 ) -> Iterate:
-    """Apply each link's law to its flow. At the `start`, every law is a straight line."""
+    """Apply each link's law to its flow. At the `start`, every law is a straight line.
+
+    `in_place` is quicker, but has no gradient.
+    """
     flow, fitted, law = state.flow, len(model.fittings), model.network.head_loss
     if fitted:
         limits = flow_limits(model, links, boundary, state)
@@ -150,20 +161,24 @@ def with_losses(
                 jnp.where(is_open, -np.inf, 0), jnp.where(is_open, np.inf, 0)
             )
         # Past its limit a link is exactly linear, so that one step lands on the right side of it.
-        passed = jnp.minimum(jnp.maximum(state.fitted_flow, limits.least), limits.most)
-        forced = (state.fitted_flow - passed).astype(flow.dtype)
+        passed = computed_once(clipped(state.fitted_flow, limits.least, limits.most))
+        forced = computed_once((state.fitted_flow - passed).astype(flow.dtype))
         passed = computed_once(passed.astype(flow.dtype))
         flow = computed_once(with_rows(flow, passed))
     if start:
         slope = computed_once(start_slope(law, links))
         loss = slope * flow
+    elif in_place:
+        pipes, spent = links._replace(plant=None), (state.loss, state.slope)
+        loss, slope = computed_once(by_blocks(partial(friction_loss, law), (pipes, flow), spent))
     else:
         loss, slope = computed_once(friction_loss(law, links, flow))
     if fitted:
         in_fittings, steepness = fittings.own_loss(
             model.fittings, state.commands, boundary, limits, passed, links.plant, start=start
         )
-        stiffness = jnp.minimum(SHUT_SLOPE, _MOST_SHUT_LOSS[flow.dtype.name] / jnp.abs(forced))
+        stiffness = _MOST_SHUT_LOSS[flow.dtype.name] / jnp.abs(forced)
+        stiffness = jnp.where(stiffness > SHUT_SLOPE, SHUT_SLOPE, stiffness)
         in_fittings += stiffness * forced + boundary.extra_loss.astype(flow.dtype)
         if model.regulators is not None and state.valves is not None:
             in_fittings += summed(model.regulators.to_fittings, state.valves.extra_loss)
@@ -198,7 +213,7 @@ def _step(model: Model, links: Coefficients, boundary: Boundary, old: Iterate) -
     # A design that is done stands still, so that its result does not depend on its batch.
     moving = computed_once(is_pending(model, old))
     state, is_steady = _moved(model, old, moving)
-    state = with_losses(model, links, boundary, state)
+    state = with_losses(model, links, boundary, state, in_place=True)
     absolute, relative = TOLERANCE[state.loss.dtype.name]
     error = largest(state.imbalance)
     if model.regulators is not None and state.valves is not None:
