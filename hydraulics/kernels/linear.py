@@ -1,6 +1,6 @@
 """Carry out an `EliminationPlan` on a batch of systems."""
 
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import jax.numpy as jnp
@@ -21,7 +21,15 @@ _MOST_APPENDED_LEVELS = 4  # more take XLA too long to compile
 def eliminate(plan: EliminationPlan, system: System) -> System:
     if not is_sequential():
         return _by_levels(plan.levels[0], system)
-    return _by_pieces(plan.pieces[0], system)
+    pieces, runs, _ = plan.sequential
+
+    def finish_run(run: Array, system: System) -> System:
+        first, end, pivot = entries_at(runs, run)
+        system = in_turn(end, partial(_take_piece, pieces), system, first) if len(pieces) else system
+        # Rounding can leave a tiny pivot negative. Its size still gives a usable step.
+        return with_rows(system, 1 / jnp.abs(row_at(system, pivot)), pivot)
+
+    return in_turn(len(runs), finish_run, system)
 
 
 def corner_of(plan: EliminationPlan, eliminated: System) -> Float[Array, "border columns batch"]:
@@ -39,11 +47,12 @@ def substitute(
         corner = jnp.zeros_like(corner_of(plan, system))
         corner = corner if taken is None else corner + taken[:, None]
         system = with_rows(system, corner.reshape(-1, system.shape[1]), plan.unknowns)
-    if is_sequential():
-        system = _by_pieces(plan.pieces[1], system)
-    else:
+    if not is_sequential():
         system = _by_levels(plan.levels[1], system)
-    return system[: plan.unknowns] / jnp.abs(gather(system, plan.diagonal))
+        return system[: plan.unknowns] / gather(system, plan.diagonal)
+    pieces = plan.sequential.backward
+    system = in_turn(len(pieces), partial(_take_piece, pieces), system)
+    return system[: plan.unknowns] * gather(system, plan.diagonal)
 
 
 def solve_dense(augmented: Float[Array, "n columns batch"]) -> Float[Array, "n batch"]:
@@ -61,19 +70,11 @@ def solve_dense(augmented: Float[Array, "n columns batch"]) -> Float[Array, "n b
     return lax.fori_loop(0, count, clear_column, augmented, unroll=count <= _MOST_UNROLLED)[:, 0]
 
 
-def _by_pieces(pieces: Int[np.ndarray, "pieces _"], system: System) -> System:
-    def take_piece(piece: Array, system: System) -> System:
-        slots = entries_at(pieces, piece)
-        own, *factors = (row_at(system, slot) for slot in slots)
-        products = map(_product, factors[::3], factors[1::3], factors[2::3])
-        return with_rows(system, computed_once(reduce(lax.sub, products, own)), slots[0])
-
-    return in_turn(len(pieces), take_piece, system)
-
-
-def _product(left: Array, right: Array, pivot: Array) -> Array:
-    """Rounding can leave a tiny pivot negative. Its size still gives a usable step."""
-    return left * right / jnp.abs(pivot)
+def _take_piece(pieces: Int[np.ndarray, "pieces _"], piece: Array, system: System) -> System:
+    slots = entries_at(pieces, piece)
+    target, *factors = (row_at(system, slot) for slot in slots)
+    products = (reduce(lax.mul, factors[first : first + 3]) for first in range(0, len(factors), 3))
+    return with_rows(system, computed_once(reduce(lax.sub, products, target)), slots[0])
 
 
 def _by_levels(levels: list[Level], system: System) -> System:
@@ -86,7 +87,7 @@ def _by_levels(levels: list[Level], system: System) -> System:
                 gather(known, place[slots].ravel()).reshape(*slots.shape, -1)
                 for slots in level.terms
             )
-            finished = gather(known, place[level.target]) - _product(left, right, pivot).sum(0)
+            finished = gather(known, place[level.target]) - (left * right / pivot).sum(0)
             place[level.target] = len(known) + np.arange(len(finished))
             parts.append(lax.optimization_barrier(finished))
         system = gather(jnp.concatenate(parts), place)

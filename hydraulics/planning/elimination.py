@@ -23,6 +23,17 @@ _PRODUCTS_IN_A_PIECE = 2
 _BYTES_FOR_A_PRODUCT = 300  # to plan it, and to compile it into a few kernels
 
 
+class Sequential(NamedTuple):
+    """For one core: `target -= sum(left * right * pivot)`, a few products at a time.
+
+    After each run of pieces, a pivot is replaced by its reciprocal.
+    """
+
+    pieces: Int[np.ndarray, "pieces _"]  # the target, then three slots for each product
+    runs: Int[np.ndarray, "runs 3"]  # the first piece, the end and the pivot
+    backward: Int[np.ndarray, "_ _"]
+
+
 class Level(NamedTuple):
     """Slots that can be finished together: `target -= sum(left * right / pivot)`."""
 
@@ -56,10 +67,12 @@ class EliminationPlan:
         return self.slots - 2
 
     @cached_property
-    def pieces(self) -> tuple[Int[np.ndarray, "pieces _"], Int[np.ndarray, "_ _"]]:
-        """For one core, forward and then backward: a target, and the terms to take from it."""
-        by_turn = np.argsort(self.owner, kind="stable")
-        return self._pieces(by_turn, self.forward), self._pieces(self.order[::-1], self.backward)
+    def sequential(self) -> Sequential:
+        pieces = self._pieces(np.argsort(self.owner, kind="stable"), self.forward)
+        bounds = np.searchsorted(self.owner[pieces[:, 0]], np.arange(len(self.order) + 2))
+        pivots = np.append(self.diagonal[self.order], self.one)
+        runs = np.column_stack([bounds[:-1], bounds[1:], pivots])
+        return Sequential(pieces, runs, self._pieces(self.order[::-1], self.backward))
 
     @cached_property
     def levels(self) -> tuple[list[Level], list[Level]]:

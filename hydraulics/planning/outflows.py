@@ -4,7 +4,6 @@ The tree carries every demand in full. Where demand depends on pressure, the jun
 takes back what is not delivered, so its flow lies between minus the demand and zero.
 """
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -58,30 +57,16 @@ def plan_outflows(network: Network, draws: Bool[np.ndarray, " junctions"]) -> Ou
 
 
 def outflow_loops(topology: Topology, outflows: Outflows, first_link: int) -> list[Path]:
-    """From each outflow to the next on a walk round the tree, so that no link lies in over two."""
-    if not len(outflows.junction):
-        return []
-    junctions = len(topology.parent)
-    children = dict[int, list[int]]()
-    parent = np.minimum(topology.parent, junctions).tolist()
-    for junction in topology.downwards.tolist():
-        children.setdefault(parent[junction], []).append(junction)
-    turn = dict[int, int]()
-    depth = {junctions: 0}
-    pending = list(children[junctions])
-    while pending:
-        junction = pending.pop()
-        turn[junction], depth[junction] = len(turn), depth[parent[junction]] + 1
-        pending += children.get(junction, [])
-    stops = sorted(
-        (turn[j], j, link) for link, j in enumerate(outflows.junction.tolist(), first_link)
-    )
+    """From each outflow along the tree to the nearest earlier one, or to the sources.
+
+    Most links then lie in one such loop, which keeps the Jacobian sparse.
+    """
+    turn = np.argsort(topology.downwards)[outflows.junction]
+    entry_at: dict[int, Path] = {len(topology.parent): []}
     loops = []
-    for (_, behind, entry), (_, ahead, leaving) in pairwise([(0, junctions, -1), *stops]):
-        loop = [(leaving, 1)] + [(entry, -1)] * (entry >= 0)
-        while behind != ahead:
-            node, sense = (ahead, 1) if depth[ahead] >= depth[behind] else (behind, -1)
-            loop.append((int(topology.link[node]), sense * int(topology.sign[node])))
-            behind, ahead = (behind, parent[node]) if sense > 0 else (parent[node], ahead)
-        loops.append(loop)
+    for outflow in np.argsort(turn, kind="stable").tolist():
+        junction, link = int(outflows.junction[outflow]), first_link + outflow
+        nearest, path = topology.way_from_nearest(entry_at.keys(), junction)
+        loops.append([*entry_at[nearest], *path, (link, 1)])
+        entry_at[junction] = [(link, -1)]
     return loops

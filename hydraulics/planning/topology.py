@@ -1,7 +1,9 @@
 """A spanning tree and a basis of short loops, with all sources merged into one node."""
 
 import heapq
+from collections.abc import Container
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -39,6 +41,20 @@ class Topology:
             path.append((int(self.link[node]), int(self.sign[node])))
             node = int(self.parent[node])
         return node, path[::-1]
+
+    def way_from_nearest(self, nodes: Container[int], junction: int) -> tuple[int, Path]:
+        """The nearest of the nodes along the tree, and the links from there to the junction."""
+        nearest, path = _shortest_path(self._tree, junction, nodes)
+        return nearest, [(link, -sign) for link, sign in path]
+
+    @cached_property
+    def _tree(self) -> _Adjacency:
+        junctions = len(self.parent)
+        tree: _Adjacency = [[] for _ in range(junctions + 1)]
+        for junction, parent in enumerate(np.minimum(self.parent, junctions).tolist()):
+            ends = (parent, junction)[:: self.sign[junction]]
+            _join(tree, ends[0], ends[1], int(self.link[junction]))
+        return tree
 
 
 def find_topology(
@@ -85,7 +101,7 @@ def find_topology(
     # Each chord closes the shortest way round through the tree and the chords before it. The
     # loops are independent, since none holds a later chord, and close to a minimum basis.
     for chord in chords:
-        loops.append([(chord, 1), *_shortest_path(tree, second[chord], first[chord])])
+        loops.append([(chord, 1), *_shortest_path(tree, second[chord], {first[chord]})[1]])
         if not reluctance[chord]:
             _join(tree, first[chord], second[chord], chord)
     return Topology(
@@ -98,21 +114,22 @@ def _join(adjacency: _Adjacency, first: int, second: int, link: int) -> None:
     adjacency[second].append((first, link, -1))
 
 
-def _shortest_path(adjacency: _Adjacency, origin: int, target: int) -> Path:
+def _shortest_path(adjacency: _Adjacency, origin: int, targets: Container[int]) -> tuple[int, Path]:
+    """The nearest target, and the links from the origin to it, last first."""
     reached = {origin: (origin, 0, 0)}
     queue = [origin]
-    for node in queue:
-        if target in reached:
+    for target in queue:
+        if target in targets:
             break
-        for neighbour, link, sign in adjacency[node]:
+        for neighbour, link, sign in adjacency[target]:
             if neighbour not in reached:
-                reached[neighbour] = (node, link, sign)
+                reached[neighbour] = (target, link, sign)
                 queue.append(neighbour)
-    path = []
-    while target != origin:
-        target, link, sign = reached[target]
+    node, path = target, []
+    while node != origin:
+        node, link, sign = reached[node]
         path.append((link, sign))
-    return path
+    return target, path
 
 
 def _shortened(paths: list[Path], reluctance: Int[np.ndarray, " links"]) -> list[Path]:
