@@ -25,7 +25,9 @@ def eliminate(plan: EliminationPlan, system: System) -> System:
 
     def finish_run(run: Array, system: System) -> System:
         first, end, pivot = entries_at(runs, run)
-        system = in_turn(end, partial(_take_piece, pieces), system, first) if len(pieces) else system
+        system = (
+            in_turn(end, partial(_take_piece, pieces), system, first) if len(pieces) else system
+        )
         # Rounding can leave a tiny pivot negative. Its size still gives a usable step.
         return with_rows(system, 1 / jnp.abs(row_at(system, pivot)), pivot)
 

@@ -56,7 +56,7 @@ def rough_power(*factors: tuple[Float[Array, "..."], float]) -> Float[Array, "..
 
 
 def _fit(function: Callable[[np.ndarray], np.ndarray], degree: int = 5) -> Float[np.ndarray, " n"]:
-    """A polynomial for a function of the mantissa, which lies in [1, 2). The highest power leads."""
+    """A polynomial for a function of the mantissa, which lies in [1, 2); highest power first."""
     fit = np.polynomial.Chebyshev.interpolate(function, degree, (1, 2))
     return fit.convert(kind=np.polynomial.Polynomial).coef[::-1]
 

@@ -1,7 +1,7 @@
 """The linear system of a Newton step: where each link's slope goes, and in which precision."""
 
 from collections import defaultdict
-from itertools import combinations_with_replacement, pairwise
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +46,7 @@ def plan_jacobian(
     A few loops through `stiff` rows are eliminated last, so that no others need their precision.
     """
     loops, rows = loop_sums.matrix.shape
-    loops_of = _terms(loop_sums.transposed)
+    loops_of = loop_sums.transposed.terms
     entries: dict[tuple[int, int], list[tuple[int, float]]] = defaultdict(list)
     for row, memberships in enumerate(loops_of):
         for (a, sign_a), (b, sign_b) in combinations_with_replacement(sorted(memberships), 2):
@@ -54,7 +54,7 @@ def plan_jacobian(
     couplings = list(entries)
     columns = [loops_of[row] for row in valve_rows]
     border = [[loop for loop, _ in column] for column in columns]
-    for path in _terms(gauges) if gauges is not None else []:
+    for path in gauges.terms if gauges is not None else []:
         line = loops + 1 + len(border)
         border.append([loop for row, _ in path for loop, _ in loops_of[row]])
         for row, weight in path:
@@ -105,9 +105,3 @@ def _only(matrix: csr_array, inputs: Bool[np.ndarray, " inputs"]) -> Sums:
     kept = csr_array(matrix * inputs)
     kept.eliminate_zeros()
     return Sums(kept)
-
-
-def _terms(sums: Sums) -> list[list[tuple[int, float]]]:
-    terms = list(zip(sums.matrix.indices.tolist(), sums.matrix.data.tolist(), strict=True))
-    bounds = sums.matrix.indptr.tolist()
-    return [terms[first:last] for first, last in pairwise(bounds)]

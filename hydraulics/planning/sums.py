@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +51,11 @@ class Sums:
     @cached_property
     def transposed(self) -> "Sums":
         return Sums(self.matrix.T.tocsr())
+
+    @property
+    def terms(self) -> list[list[tuple[int, float]]]:
+        every = list(zip(self.matrix.indices.tolist(), self.matrix.data.tolist(), strict=True))
+        return [every[first:last] for first, last in pairwise(self.matrix.indptr.tolist())]
 
     @cached_property
     def lengths(self) -> Int[np.ndarray, " rows"]:

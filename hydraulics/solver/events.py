@@ -1,6 +1,6 @@
 """Fires and broken pipes, a different one for each design of a batch."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -43,6 +43,10 @@ class Disturbance(NamedTuple):
         if self.events.isolated is not None:
             drawn = jnp.where(self.isolated, 0, drawn)
         return computed_once(drawn)
+
+    def drawn(self, usual: Float[Any, " junctions"], like: Rows) -> Float[Array, "junctions batch"]:
+        """`demand`, where the usual one is the same in every design."""
+        return self.demand(jnp.broadcast_to(column(usual, like), (len(usual), like.shape[1])))
 
     def links(self, usual: Coefficients) -> Coefficients:
         """For an outage the model must be one in which any pipe may shut."""
@@ -103,16 +107,12 @@ def disturbance_by(model: Model, events: Events) -> Disturbance:
 
 
 def after(
-    model: Model,
-    links: Coefficients,
-    demand: Float[Any, " junctions"],
-    events: Events,
-    solver: Callable[..., Solution] = steady_state,
+    model: Model, links: Coefficients, demand: Float[Any, " junctions"], events: Events
 ) -> Aftermath:
     """Solve the network's own instant, with one event for each design."""
-    like, disturbance = links.resistance, disturbance_by(model, events)
-    drawn = disturbance.demand(jnp.broadcast_to(column(demand, like), (len(demand), like.shape[1])))
+    disturbance = disturbance_by(model, events)
+    drawn = disturbance.drawn(demand, links.resistance)
     conditions = model.boundary_for(drawn), model.fittings.commands
     flow = computed_once(sum_up(model.sweep, drawn))
-    solution = solver(model, disturbance.links(links), flow, conditions=conditions)
+    solution = steady_state(model, disturbance.links(links), flow, conditions=conditions)
     return Aftermath(solution, disturbance.at_hydrant, drawn)

@@ -11,7 +11,7 @@ from jaxtyping import Bool, Float, Int
 
 from hydraulics.elements.friction import Coefficients
 from hydraulics.kernels.devices import computed_once
-from hydraulics.kernels.rows import gather, place_of_smallest, total
+from hydraulics.kernels.rows import Rows, gather, place_of_smallest, sum_up, total
 from hydraulics.planning.model import Model, build_model
 from hydraulics.planning.timeline import Timeline, plan_timeline
 from hydraulics.simulation.march import (
@@ -27,7 +27,12 @@ from hydraulics.simulation.march import (
 from hydraulics.simulation.run_up import Arrivals, departure_from
 from hydraulics.solver import events
 from hydraulics.solver.events import Disturbance, Events
-from hydraulics.solver.instant import Solution, differentiable_steady_state, steady_state
+from hydraulics.solver.instant import (
+    Conditions,
+    Solution,
+    differentiable_steady_state,
+    steady_state,
+)
 from jaxwds.limits.pressure import PressureWatch
 from jaxwds.problems.as_drawn import switches_as_drawn
 from jaxwds.problems.choice import Choice
@@ -60,6 +65,15 @@ class Shortfalls(NamedTuple):
     converged: Bool[Any, " batch"]
     supply: Supply | None = None  # in a survey
     friction: Float[Any, "rows batch"] | None = None  # m in each pipe; only of a single instant
+
+
+class Outset(NamedTuple):
+    """What the solve of an instant starts from."""
+
+    flow: Rows
+    conditions: Conditions
+    demand: Float[Array, "junctions batch"]
+    has_arrived: Bool[Array, " batch"] | bool  # with a steady state throughout its run-up
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,7 +171,7 @@ def shortfalls_in(
 
     Of a relaxed design, only the case's first instant is solved.
     """
-    model, timeline, loading = family.model, family.timeline, family.cases.loading
+    model, loading = family.model, family.cases.loading
     links = choice.links(model)
     place = lax.rem(case, jnp.int32(len(family.cases.places)))
     struck = family.events.at(place)
@@ -169,24 +183,44 @@ def shortfalls_in(
         found = _measured(family, place, disturbance, step)
         return found._replace(supply=_supply(family, choice, place, step))
 
-    if timeline is None or arrival is None:
-        aftermath = events.after(model, links, loading.demand, struck, solver)
-        return measured(aftermath.solution, aftermath.demand)
-    time = computed_once(gather(jnp.asarray(loading.starts, jnp.int32), family.start_of(case)))
-    departure, has_arrived = departure_from(timeline, arrival, time)
-    span = Span(time + round(loading.duration * 3600), time, disturbance)
-    links = disturbance.links(links)
-    if loading.duration and not choice.is_relaxed:
+    links, start = disturbance.links(links), family.start_of(case)
+    if loading.duration and arrival is not None and not choice.is_relaxed:
+        span, departure, has_arrived = _setting_out(family, disturbance, start, arrival)
         found = _through_the_duration(family, links, span, departure, measured)
     else:
-        setting = setting_at(model, timeline, span, time, departure.volume, choice.dtype)
-        conditions = (
-            setting.boundary,
-            imposed_on(departure.commands, with_plant(timeline, links.plant), span, time),
-        )
-        solution = solver(model, links, setting.tree_flow, conditions=conditions)
-        found = measured(solution, setting.demand)
+        flow, conditions, demand, has_arrived = outset_of(family, links, struck, start, arrival)
+        found = measured(solver(model, links, flow, conditions=conditions), demand)
     return found._replace(converged=found.converged & has_arrived)
+
+
+def outset_of(
+    family: Family,
+    links: Coefficients,
+    struck: Events,
+    start: Int[Array, " batch"],
+    arrival: Arrivals | None,
+) -> Outset:
+    """The first instant of each design's event, at one of the loading's starts."""
+    model, timeline = family.model, family.timeline
+    disturbance = events.disturbance_by(model, struck)
+    if timeline is None or arrival is None:
+        demand = disturbance.drawn(family.cases.loading.demand, links.resistance)
+        conditions = model.boundary_for(demand), model.fittings.commands
+        return Outset(computed_once(sum_up(model.sweep, demand)), conditions, demand, True)
+    span, (time, volume, commands), has_arrived = _setting_out(family, disturbance, start, arrival)
+    setting = setting_at(model, timeline, span, time, volume, links.resistance.dtype)
+    commands = imposed_on(commands, with_plant(timeline, links.plant), span, time)
+    return Outset(setting.tree_flow, (setting.boundary, commands), setting.demand, has_arrived)
+
+
+def _setting_out(
+    family: Family, disturbance: Disturbance, start: Int[Array, " batch"], arrival: Arrivals
+) -> tuple[Span, Departure, Bool[Array, " batch"]]:
+    loading = family.cases.loading
+    assert family.timeline is not None
+    time = computed_once(gather(jnp.asarray(loading.starts, jnp.int32), start))
+    span = Span(time + round(loading.duration * 3600), time, disturbance)
+    return span, *departure_from(family.timeline, arrival, time)
 
 
 def _through_the_duration(

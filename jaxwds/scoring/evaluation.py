@@ -18,7 +18,7 @@ from jaxwds.problems.problem import Problem
 from jaxwds.scoring.neighbours import neighbour_exists, score_neighbours
 from jaxwds.scoring.queue import Kernel, kernel_for, score_designs
 from jaxwds.scoring.scorer import Rating, Scorer, scorer_for
-from jaxwds.scoring.screening import verdicts
+from jaxwds.scoring.slack import violations_in
 from jaxwds.scoring.surveys import totals_of
 
 _OPTIONS_IN_A_CALL = 2**19
@@ -132,9 +132,9 @@ def _add_cases(
     for family in scorer.families:
         at_once = max(_VERDICTS_AT_ONCE // len(family.cases), 1)
         for rows in (slice(first, first + at_once) for first in range(0, len(designs), at_once)):
-            found = verdicts(scorer, family, designs[rows])
-            violation[places[rows]] += found.violation.sum(1, float)
-            converged[places[rows]] &= found.converged.all(1)
+            in_cases, are_solved = violations_in(scorer, family, designs[rows])
+            violation[places[rows]] += in_cases
+            converged[places[rows]] &= are_solved
         violation[~converged], benefit[~converged] = np.inf, -np.inf
 
 

@@ -25,6 +25,7 @@ from jaxwds.scoring.queue import Kernel, kernel_for
 from jaxwds.scoring.scorer import scorer_for
 from jaxwds.scoring.screening import compiled_cases, compiled_run_up, pairs_in_a_call
 from jaxwds.scoring.searching import tuning_scorer
+from jaxwds.scoring.slack import MOST_IN_A_CALL, compiled_slack, has_bounds
 from jaxwds.scoring.surveys import supply_in
 from jaxwds.search.tuning import DESIGNS_IN_A_ROUND
 from jaxwds.studies.launches import Launches, Program
@@ -122,6 +123,10 @@ def _count_checks(kernel: Kernel) -> Iterator[Counts]:
     parts = [compiled_cases(judge, kernel, family) for family in families]
     parts += [compiled_cases(supply_in, kernel, survey) for survey in surveys]
     parts += [compiled_run_up(kernel, one) for one in (*families, *surveys) if one.timeline]
+    parts += [
+        compiled_slack(kernel_for(kernel.scorer, kernel.device, MOST_IN_A_CALL), one)
+        for one in filter(has_bounds, families)
+    ]
     if parts:
         yield _counted("every case", pairs_in_a_call(kernel), parts)
 

@@ -52,6 +52,7 @@ from jaxwds.studies.sweep import wntr_networks
 
 _ROUNDS = 7
 _WORK_IN_A_ROUND = 3e8  # on each device, in the unit of `Scorer.work`
+_FRONT_SAMPLE = 512  # designs
 _SEARCH_SECONDS = 20.0
 
 Rate = Callable[[], float]  # takes one sample, in designs a second
@@ -131,19 +132,21 @@ def measure_stress(problem: Problem, epanet: EpanetLoop | None) -> list[Row]:
 def measure_cases(problem: Problem, front: Int[np.ndarray, "n decisions"]) -> list[Row]:
     """Each fire or outage of designs along a front, beside cold solves of the same designs."""
     plain = replace(problem, cases=())
-    scorer = scorer_for(problem if problem.cases else _with_usual_cases(problem), "float32")
-    count = _sample_size(kernel_for(scorer_for(plain, "float32"), workers()[0]))
+    with_cases = problem if problem.cases else _with_usual_cases(problem)
+    designs = problem.checked(front[np.linspace(0, len(front) - 1, _FRONT_SAMPLE).astype(int)])
     rows = []
-    for family in scorer.families:
-        few = front[np.linspace(0, len(front) - 1, -(-count // len(family.cases))).astype(int)]
-        few, name = problem.checked(few), family.cases.loading.name
-        many = few.repeat(len(family.cases), 0)
+    for cases in with_cases.cases:
+        alone = replace(with_cases, cases=(cases,))
+        scorer, many = scorer_for(alone, "float32"), designs.repeat(len(cases), 0)
         rate = _medians({
-            "cases": _timed(partial(verdicts, scorer, family, few), len(many)),
             "cold": _timed(partial(evaluate, plain, many), len(many)),
+            "evaluate": _timed(partial(evaluate, alone, designs), len(many)),
+            "solved": _timed(partial(verdicts, scorer, scorer.families[0], designs), len(many)),
         })  # fmt: skip
-        rows.append((f"cases of '{name}', front designs", f"{rate['cases']:,.0f}", ""))
-        rows.append(("cold solves", f"{rate['cold']:,.0f}", f"{rate['cases'] / rate['cold']:.1f}"))
+        rows.append(("cold solves, front designs", f"{rate['cold']:,.0f}", ""))
+        for name, words in (("evaluate", "by evaluate"), ("solved", "if every one is solved")):
+            ratio = f"{rate[name] / rate['cold']:.1f}"
+            rows.append((f"cases of '{cases.loading.name}', {words}", f"{rate[name]:,.0f}", ratio))
     return rows
 
 

@@ -1,0 +1,127 @@
+"""Spare the solves of fires and outages that a design's spare pressure is sure to cover."""
+
+from collections.abc import Callable
+from functools import lru_cache, partial
+from itertools import product
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Bool, Float, Int
+
+from hydraulics.kernels.devices import computed_once
+from hydraulics.kernels.rows import column, gather, smallest
+from hydraulics.kernels.sharing import shared_by_content
+from hydraulics.kernels.workers import dealt, lowered, workers
+from hydraulics.simulation.run_up import Arrivals, arrival_size
+from hydraulics.solver.bounds import fall_in_a_fire, fall_in_an_outage, is_monotone
+from hydraulics.solver.events import Events
+from hydraulics.solver.instant import steady_state
+from jaxwds.limits.pressure import PressureWatch
+from jaxwds.problems.observing import Step
+from jaxwds.scoring.cases import Family, judge, outset_of
+from jaxwds.scoring.queue import Kernel, kernel_for
+from jaxwds.scoring.scorer import Scorer
+from jaxwds.scoring.screening import ArrivalTable, arrivals_of, measured_at
+
+_FEWEST_DESIGNS, _FEWEST_PLACES = 128, 16  # that pay for another kernel
+MOST_IN_A_CALL = 1024
+_ROUNDING = 0.01  # m, and as a share of the bound
+
+
+def violations_in(
+    scorer: Scorer, family: Family, designs: Int[np.ndarray, "n decisions"]
+) -> tuple[Float[np.ndarray, " n"], Bool[np.ndarray, " n"]]:
+    """Each design's sum over all cases, and whether they all have a steady state."""
+    arrivals = arrivals_of(scorer, family, designs)
+    is_open = np.ones((len(designs), len(family.cases)), bool)
+    is_worth_it = len(designs) >= _FEWEST_DESIGNS and len(family.cases.places) >= _FEWEST_PLACES
+    if is_worth_it and has_bounds(family):
+        is_open = ~surely_holding(scorer, family, designs, arrivals)
+    row, case = np.nonzero(is_open)
+    found = measured_at(judge, scorer, family, designs, row, case, arrivals)
+    unsolved = np.bincount(row[~found.converged], minlength=len(designs))
+    return np.bincount(row, found.violation, len(designs)), unsolved == 0
+
+
+def has_bounds(family: Family) -> bool:
+    """They are for an instant, and for the least pressure alone."""
+    pressure, *others = family.watches
+    assert isinstance(pressure, PressureWatch)
+    is_simple = not (others or family.cases.loading.duration) and pressure.least_drop is None
+    return is_simple and family.cases.kind in ("fire", "outage") and is_monotone(family.model)
+
+
+def surely_holding(
+    scorer: Scorer,
+    family: Family,
+    designs: Int[np.ndarray, "n decisions"],
+    arrivals: ArrivalTable | None,
+) -> Bool[np.ndarray, "n cases"]:
+    kernels = [kernel_for(scorer, device, MOST_IN_A_CALL) for device in workers()]
+    chunk, starts = kernels[0].chunk, len(family.cases) // len(family.cases.places)
+    holds = np.empty((len(designs), starts, len(family.cases.places)), bool)
+
+    def fill_in(call: Callable[..., Array], task: tuple[int, int]) -> None:
+        first, start = task
+        rows = np.minimum(np.arange(first, first + chunk), len(designs) - 1)
+        arrival = None if arrivals is None else arrivals[rows, start].T
+        found = call(designs[rows].T.astype(np.int32), np.full(chunk, start, np.int32), arrival)
+        holds[rows, start] = np.asarray(found).T
+
+    tasks = list(product(range(0, len(designs), chunk), range(starts)))
+    dealt(fill_in, [compiled_slack(kernel, family) for kernel in kernels], tasks)
+    return holds.reshape(len(designs), -1)
+
+
+@lru_cache(maxsize=16)
+@shared_by_content
+def compiled_slack(kernel: Kernel, family: Family) -> Callable[..., Array]:
+    designs = np.zeros((len(kernel.scorer.problem.decisions), kernel.chunk), np.int32)
+    arrival = family.timeline and np.zeros((arrival_size(family.timeline), kernel.chunk))
+    covered = partial(_covered, kernel.scorer, family)
+    return lowered(covered, kernel.device, designs, designs[0], arrival).compile()
+
+
+def _covered(
+    scorer: Scorer,
+    family: Family,
+    designs: Int[Array, "decisions batch"],
+    start: Int[Array, " batch"],
+    arrival: Arrivals | None,
+) -> Bool[Array, "places batch"]:
+    model, cases, choice = family.model, family.cases, scorer.choice_of(designs)
+    links, (pressure,) = choice.links(model), family.watches
+    assert isinstance(pressure, PressureWatch)
+    outset = outset_of(family, links, Events(), start, arrival)
+    usual = steady_state(model, links, outset.flow, conditions=outset.conditions)
+    allowed = pressure.allowed_drop(Step(model, choice.built, usual, outset.demand, None, None))
+    spare = computed_once(_safely(allowed - usual.drop))
+    boundary = outset.conditions[0]
+    is_sound = usual.converged & outset.has_arrived & (smallest(spare) >= 0)
+    if cases.kind == "outage":
+        fall = fall_in_an_outage(model, links, boundary, usual, _closed_rows(family))
+        return is_sound[None] & (fall <= smallest(spare)[None])
+    assert cases.flow is not None
+    fall = fall_in_a_fire(model, links, boundary, usual, float(cases.flow.max()))
+    of_the_threatened = smallest(jnp.where(fall <= spare, jnp.inf, spare))
+    most_drop = pressure.most_drop[cases.places]
+    if cases.min_pressure is not None:
+        most_drop = (model.static_head - model.network.elevation)[cases.places] - cases.min_pressure
+    fall, drop = (gather(part, cases.places) for part in (fall, usual.drop))
+    at_hydrant = _safely(column(most_drop, drop) - drop)
+    return is_sound[None] & (fall <= of_the_threatened[None]) & (fall <= at_hydrant)
+
+
+def _safely(spare: Float[Array, "n batch"]) -> Float[Array, "n batch"]:
+    """Nor is it infinite, so that a fall without a bound is never covered."""
+    return jnp.minimum((1 - _ROUNDING) * spare - _ROUNDING, 1e4)
+
+
+def _closed_rows(family: Family) -> Int[np.ndarray, " places"]:
+    """-1 where an outage shuts several links, or cuts junctions off."""
+    pairs = zip(family.cases.shut, family.cases.isolated, strict=True)
+    row = family.model.row
+    return np.array(
+        [row[shut[0]] if (len(shut), len(cut)) == (1, 0) else -1 for shut, cut in pairs]
+    )
