@@ -21,9 +21,10 @@ from jaxwds.problems.data import WITHOUT_2014_FRONT, MissingDataError, reference
 from jaxwds.problems.problem import Problem
 from jaxwds.problems.trials import trial_designs
 from jaxwds.results.outputs import write_outputs
+from jaxwds.results.plots import import_plotting
 from jaxwds.results.rechecking import rechecked_front
 from jaxwds.results.result import Result, verified
-from jaxwds.running.checkpoints import Checkpoint, load_checkpoint, save_checkpoint
+from jaxwds.running.checkpoints import Checkpoint, import_orbax, load_checkpoint, save_checkpoint
 from jaxwds.running.cluster import agreed, is_first_host
 from jaxwds.running.folder import RunFolder, new_record
 from jaxwds.running.forecast import Forecast
@@ -193,6 +194,9 @@ def _search(
         )
         try:
             search.compile_ahead()
+            if home is not None:  # while the first stages compile
+                import_orbax()
+                import_plotting()
             stopped_by = drive(search, save, progress, signals, forecast, checkpoint_every)
         finally:
             progress.close()

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from importlib import import_module
 from typing import Any
 
 from jaxwds.export.tables import Figures
@@ -41,6 +42,12 @@ def objective_name(problem: Problem) -> str:
     if problem.aim.name != "resilience":
         return problem.aim.title
     return "Todini's index" if problem.objective == "todini" else "Network resilience"
+
+
+def import_plotting() -> None:
+    """It is slow to import, so a run does that when it has time."""
+    for module in ("matplotlib.figure", "matplotlib.backends.backend_agg"):
+        import_module(module)
 
 
 def front_png(problem: Problem, figures: Figures) -> bytes:

@@ -107,6 +107,12 @@ def _save(directory: Path, number: int, state: Flat) -> None:
         checkpointer.save(number, state, force=True)
 
 
+def import_orbax() -> None:
+    """It is slow to import, so a run does that when it has time."""
+    with _orbax():
+        pass
+
+
 def _load(path: Path) -> Flat:
     is_joined = (path / "state" / "manifest.ocdbt").exists()
     with ExitStack() as held:

@@ -41,6 +41,7 @@ from jaxwds.search.stages import STAGES
 from jaxwds.search.stages.swarm import flight_in
 
 _DECISIONS_OF_LARGE_FRONTS = range(41, 500)  # beyond, too few designs are scored
+_EVALUATIONS_OF_LARGE_FRONTS = 200_000  # in each run
 _STEPS_OF_ROOM = 4  # the driver looks at the archives before they can overflow
 _MOST_SEEDS = 2**15
 _SEARCH_NOISE = 1e-5  # float32 may misjudge benefits that are closer than this
@@ -352,6 +353,7 @@ def _beginning(setup: Setup) -> Snapshot:
     # Merging takes time in proportion to the capacity, but a new one compiles again.
     entries = setup.width if settings.swarm_only else _STEPS_OF_ROOM * max(setup.width, 256)
     is_roomy = decisions in _DECISIONS_OF_LARGE_FRONTS and not settings.swarm_only
+    is_roomy &= (settings.evaluations or UNLIMITED) >= runs * _EVALUATIONS_OF_LARGE_FRONTS
     capacity = capacity_for(entries, 2**14 if is_roomy else 2**12)
     archive = empty_archive(runs, capacity, decisions, problem.design_dtype, settings.precision)
     tally = Tally(np.zeros((runs, 2), np.uint32), *np.zeros((2, runs), np.int64))

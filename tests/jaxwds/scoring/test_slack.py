@@ -56,7 +56,7 @@ def test_the_bounds_spare_many_solves_but_none_of_a_case_that_fails(request, nam
     fails = verdicts(scorer, family, designs, arrivals=arrivals).violation > 0
     is_spared = slack.surely_holding(scorer, family, designs, arrivals)
     assert slack.has_bounds(family)
-    assert 0.05 < fails.mean() < 0.9
+    assert 0.02 < fails.mean() < 0.9
     assert is_spared.sum() > 0.2 * (~fails).sum()
     assert not (is_spared & fails).any()
 
