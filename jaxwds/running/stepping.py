@@ -80,7 +80,7 @@ def kernels_of(
     stage: Stage[Any], setup: Setup, kernel: Kernel, shapes: Live, working: tuple[WorkingSet, ...]
 ) -> tuple[Kernels, Request]:
     compile_for = partial(_compiled, kernel.device)
-    asking, (state, request, _) = compile_for(ask, (stage, setup), *shapes)
+    asking, (state, request, _) = compile_for(ask, (stage.ask, setup), *shapes)
     answering, found = solver_of(kernel, request)
     offering = telling = None
     sifting = []
@@ -130,7 +130,7 @@ def _as_compiled(problem: Problem, settings: Settings) -> Setup:
 
 @lru_cache(maxsize=8)
 def _request_of(stage: Stage[Any], setup: Setup, shapes: Live) -> Request:
-    return jax.eval_shape(partial(ask, stage, setup), *shapes)[1]
+    return jax.eval_shape(partial(ask, stage.ask, setup), *shapes)[1]
 
 
 def _step(live: Live, ask: Any, answer: Any, offer: Any, tell: Any, sift: Any = None) -> Live:
@@ -142,7 +142,7 @@ def _step(live: Live, ask: Any, answer: Any, offer: Any, tell: Any, sift: Any = 
 
 
 def fused_steps(kernel: Kernel, stage: Stage[Any], setup: Setup, live: Live, count: Any) -> Live:
-    asking = partial(ask, stage, setup)
+    asking = partial(ask, stage.ask, setup)
     tell = stage.tell and partial(stage.tell, setup)
     is_offered = hasattr(jax.eval_shape(asking, *live)[1], "offered")
     parts = asking, partial(answer, kernel), offer if is_offered else None, tell
@@ -150,10 +150,9 @@ def fused_steps(kernel: Kernel, stage: Stage[Any], setup: Setup, live: Live, cou
 
 
 def ask(
-    stage: Stage[Any], setup: Setup, state: Any, archive: Archive, tally: Tally
+    by_stage: Any, setup: Setup, state: Any, archive: Archive, tally: Tally
 ) -> tuple[Any, Request, Tally]:
-    assert stage.ask is not None
-    state, request = stage.ask(setup, state, archive, tally)
+    state, request = by_stage(setup, state, archive, tally)
     request, spent = request.paid_from(tally.allowance)
     return state, request, Tally(tally.key, tally.step + 1, tally.allowance - spent)
 

@@ -8,7 +8,7 @@ from jaxtyping import Bool, Float, Int
 
 from jaxwds.search.archive import Archive, Entries, blank_entries, capacity_for
 
-_ANCHORS = 32
+ANCHORS = 32
 _END_SHARE = 0.04  # of the breeding, for each end of the front
 _BELOW_ANY_BENEFIT = -4.0
 _FREE_SHARE = 0.01  # of the highest cost; added to all where the cheapest design is free
@@ -83,11 +83,11 @@ def _shares(front: Entries, runs: int) -> tuple[list[Entries], Float[np.ndarray,
     """Give each run a stretch of the front, and a thinned copy of the rest."""
     count = len(front.cost)
     if count < 2:
-        return [front] * runs, np.tile(np.append(np.zeros(_ANCHORS), np.inf), (runs, 1))
+        return [front] * runs, np.tile(np.append(np.zeros(ANCHORS), np.inf), (runs, 1))
     measure = (2 * length_along(front) + np.linspace(0, 1, count)) / 3
-    wanted = (np.linspace(0, 1, runs * _ANCHORS + 1) - _END_SHARE) / (1 - 2 * _END_SHARE)
+    wanted = (np.linspace(0, 1, runs * ANCHORS + 1) - _END_SHARE) / (1 - 2 * _END_SHARE)
     costs = np.interp(wanted, measure, front.cost, left=0, right=np.inf)
-    anchors = np.lib.stride_tricks.sliding_window_view(costs, _ANCHORS + 1)[::_ANCHORS]
+    anchors = np.lib.stride_tricks.sliding_window_view(costs, ANCHORS + 1)[::ANCHORS]
     place, shares = np.arange(count), []
     for first, last in np.searchsorted(front.cost, anchors[:, [0, -1]]):
         own: Bool[np.ndarray, " n"] = (place >= first - _CONTEXT // 4) & (

@@ -4,6 +4,7 @@ from typing import Any
 
 from jaxwds.search.stage import Stage
 from jaxwds.search.stages import (
+    afresh,
     climb,
     enumeration,
     exchange,
@@ -18,8 +19,8 @@ from jaxwds.search.stages import (
 )
 
 _MODULES = (
-    swarm, local_search, climb, gradient, trial, exchange, climb, islands, exchange, climb, polish,
-    variation, tuning, enumeration,
+    swarm, local_search, climb, gradient, trial, exchange, climb, afresh, islands, exchange, climb,
+    polish, variation, tuning, enumeration,
 )  # fmt: skip
 CYCLE: list[Stage[Any]] = [module.STAGE for module in _MODULES]
 STAGES = {stage.name: stage for stage in CYCLE}

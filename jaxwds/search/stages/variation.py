@@ -16,7 +16,7 @@ from jaxwds.search.randomness import Key, below
 from jaxwds.search.requests import Designs
 from jaxwds.search.stage import Outset, Phase, Setup, Stage, Start, Tally
 
-_DONORS = 512
+DONORS = 512
 _POLISH_SHARE = 0.2  # what that leaves unspent goes to the variation after it
 _CHILDREN_BETWEEN_MERGES = 2048
 
@@ -44,9 +44,7 @@ def start(outset: Outset) -> Start[Stretch]:
     def stretch(run: int, generator: np.random.Generator) -> Stretch:
         first, last = np.searchsorted(outset.seeds.cost[order], anchors[run, [0, -1]])
         margin = len(order) // 16 + 1
-        chosen = generator.integers(
-            max(first - margin, 0), min(last + margin, len(donors)), _DONORS
-        )
+        chosen = generator.integers(max(first - margin, 0), min(last + margin, len(donors)), DONORS)
         return Stretch(anchors[run], donors[chosen])
 
     return Start(outset.each_run(stretch), archive=archive)
