@@ -73,7 +73,8 @@ def _share(setup: Setup, cycle: int) -> float:
     settings, least = setup.settings, _FEWEST_IN_A_BUDGET * _evaluations_in_a_phase(setup)
     has_its_means = settings.gradient and settings.variation and settings.runs > 1
     is_affordable = (settings.evaluations or 0) >= least and not setup.scorer.is_sifted
-    return 0.5 * (cycle > 0 and has_its_means and is_affordable)
+    has_seeds = not setup.problem.tables.has_plant  # gradients move only pipes
+    return 0.5 * (cycle > 0 and has_its_means and has_seeds and is_affordable)
 
 
 STAGE = Stage(
