@@ -31,7 +31,7 @@ from jaxwds.search.tuning import DESIGNS_IN_A_ROUND
 from jaxwds.studies.launches import Launches, Program
 
 _INSTALL = "pip install --no-deps jax-cuda12-plugin=={0} jax-cuda12-pjrt=={0} nvidia-cuda-nvcc-cu12"
-_FIRE_FLOW = 0.025  # m³/s
+_FIRE_FLOW = 25  # L/s
 
 
 class Card(NamedTuple):
@@ -77,12 +77,12 @@ def imagined(name: str) -> jax.Device:
 def subjects(network: Problem, day: Problem) -> list[tuple[str, Problem, set[str] | None]]:
     """A problem for each kind of kernel, with its name and the stages to count."""
     everywhere, (usual,) = {"pattern": "*"}, day.definition["loadings"]
-    flow = _FIRE_FLOW / network.units.si("flow")
-    cases = [{"each_fire": everywhere | {"flow": flow}}, {"each_outage": everywhere}]
+    units = network.definition["units"] | {"flow": "L/s"}
+    cases = [{"each_fire": everywhere | {"flow": _FIRE_FLOW}}, {"each_outage": everywhere}]
     incident = {"hour": "peak", "duration": 2, "each_outage": everywhere}
     energy = {"price": 0.1, "factor": 1}
     variants: dict[tuple[Problem, str], dict[str, Any]] = {
-        (network, " with fires and outages"): {"loadings": [{}, *cases]},
+        (network, " with fires and outages"): {"units": units, "loadings": [{}, *cases]},
         (network, " for minutes lost"): {"objective": "minutes_lost"},
         (day, ", a day"): {},
         (day, ", a day with outages"): {"loadings": [usual, incident]},
