@@ -16,7 +16,7 @@ import jax
 import numpy as np
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
-from jax.sharding import SingleDeviceSharding
+from jax.sharding import make_single_device_sharding
 
 from hydraulics.errors import InputError
 from hydraulics.planning.model import Model
@@ -182,7 +182,7 @@ def compiler_options(device: jax.Device) -> dict[str, str | int | bool]:
 @cache
 def _known_among(device: jax.Device, options: Options) -> Options:
     """XLA refuses an option that it does not know, and drops some from release to release."""
-    scalar = jax.ShapeDtypeStruct((), np.int32, sharding=SingleDeviceSharding(device))
+    scalar = jax.ShapeDtypeStruct((), np.int32, sharding=make_single_device_sharding(device))
     try:
         jax.jit(_identity).lower(scalar).compile(dict(options))
     except (jax.errors.JaxRuntimeError, ValueError):

@@ -11,7 +11,7 @@ from functools import cache
 from typing import Any, TypeVar
 
 import jax
-from jax.sharding import SingleDeviceSharding
+from jax.sharding import make_single_device_sharding
 
 from hydraulics.kernels.devices import compiler_options, for_device, local_devices
 
@@ -79,7 +79,7 @@ def lowered(
     function: Callable[..., Any], device: jax.Device, *like: Any, in_place: bool = False
 ) -> jax.stages.Lowered:
     """For arguments of the given shapes. With `in_place`, the results reuse the first."""
-    there = SingleDeviceSharding(device)
+    there = make_single_device_sharding(device)
     shapes = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=there), like)
     kernel = jax.jit(
         for_device(function, device),

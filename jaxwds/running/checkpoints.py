@@ -7,7 +7,7 @@ import shutil
 import tempfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -108,8 +108,8 @@ def _save(directory: Path, number: int, state: Flat) -> None:
 
 
 def import_orbax() -> None:
-    """It is slow to import, so a run does that when it has time."""
-    with _orbax():
+    """It is slow to import, so a run does that when it has time. Saving reports any failure."""
+    with suppress(Exception), _orbax():
         pass
 
 
