@@ -197,12 +197,14 @@ def _uniformity(model: Model, choice: Choice) -> Float[Array, "junctions batch"]
     """The mean diameter of the pipes at each junction over the largest; 1 where there is none."""
     problem, diameter, pipes_at = choice.problem, choice.built.diameter, _pipes_at(model.network)
     ends = [take(diameter, pipes) for pipes in pipes_at.whole.source]
+    used = [column(weight, diameter) for weight in pipes_at.whole.weight]
     widest = reduce(lambda first, second: jnp.where(first > second, first, second), ends)
-    whole = summed(pipes_at, diameter)
+    whole = reduce(jnp.add, map(jnp.multiply, ends, used))
     if not problem.absent.any():
         count = column(pipes_at.lengths, diameter)
     elif choice.is_relaxed:  # a pipe counts in part
         count = summed(pipes_at, choice.rows(1.0 * ~problem.absent, problem.decision_of.diameter))
     else:
-        count = summed(pipes_at, computed_once((diameter > 0).astype(diameter.dtype)))
+        built = (jnp.where(end > 0, one, 0) for end, one in zip(ends, used, strict=True))
+        count = reduce(jnp.add, built)
     return computed_once(jnp.where(count > 0, whole / jnp.where(count > 0, count * widest, 1), 1))
