@@ -206,7 +206,8 @@ def outset_of(
     if timeline is None or arrival is None:
         demand = disturbance.drawn(family.cases.loading.demand, links.resistance)
         conditions = model.boundary_for(demand), model.fittings.commands
-        return Outset(computed_once(sum_up(model.sweep, demand)), conditions, demand, np.ones(1, bool))
+        flow = computed_once(sum_up(model.sweep, demand))
+        return Outset(flow, conditions, demand, np.ones(1, bool))
     span, (time, volume, commands), has_arrived = _setting_out(family, disturbance, start, arrival)
     setting = setting_at(model, timeline, span, time, volume, links.resistance.dtype)
     commands = imposed_on(commands, with_plant(timeline, links.plant), span, time)
