@@ -6,6 +6,7 @@ from helpers import pumped_problem
 
 import hydraulics
 import jaxwds
+from hydraulics.inp.document import Document
 from hydraulics.inp.reading import build_network
 from jaxwds.drafting.template import example_catalogue
 from jaxwds.reading.problem_file import variant_of
@@ -18,6 +19,7 @@ from jaxwds.studies.sweep import wntr_networks
 pytestmark = pytest.mark.unoptimised
 
 EVERY = {"pattern": "*"}
+FIRES = {"each_fire": EVERY | {"flow": 80, "min_pressure": 20}}
 
 
 def near_the_drawn(problem, count):
@@ -36,8 +38,16 @@ def sized(network, *loadings):
 
 @pytest.fixture(scope="module")
 def grid():
-    fires = {"each_fire": EVERY | {"flow": 80, "min_pressure": 20}}
-    return sized(build_network(street_grid(40, 1.5, 0)), fires, {"each_outage": EVERY})
+    return sized(build_network(street_grid(40, 1.5, 0)), FIRES, {"each_outage": EVERY})
+
+
+@pytest.fixture(scope="module")
+def leaky():
+    """The grid with emitters, and with a constant-power pump from a well."""
+    well = "[RESERVOIRS]\nWell 0\n[PUMPS]\nLift Well J12 POWER 40\n"
+    emitters = "[EMITTERS]\n" + "".join(f"J{junction} 2\n" for junction in range(1, 25, 3))
+    model = Document("leaky.inp", street_grid(40, 1.5, 0).text + well + emitters)
+    return sized(build_network(model), FIRES, {"each_outage": EVERY})
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +57,7 @@ def net3():
     return sized(hydraulics.read_network(wntr_networks() / "Net3.inp"), {"hours": 24}, fires)
 
 
-@pytest.mark.parametrize(("name", "number"), [("grid", 0), ("grid", 1), ("net3", 0)])
+@pytest.mark.parametrize(("name", "number"), [("grid", 0), ("leaky", 0), ("leaky", 1), ("net3", 0)])
 def test_the_bounds_spare_many_solves_but_none_of_a_case_that_fails(request, name, number):
     problem = request.getfixturevalue(name)
     scorer, designs = scorer_for(problem, "float32"), near_the_drawn(problem, 128)
