@@ -14,7 +14,6 @@ from jaxwds.studies import life_cycle as costing
 from jaxwds.studies import minutes as supply
 from jaxwds.studies import scaling as growth
 from jaxwds.studies import sweep as shipped
-from jaxwds.studies.launches import Launches
 from jaxwds.studies.speed import subjects_of
 from jaxwds.studies.survival import HEADER, survival_along
 
@@ -127,28 +126,12 @@ def minutes(arguments: Namespace) -> None:
 def gpu(arguments: Namespace) -> None:
     subjects = compiling.subjects(subjects_of(arguments.network)[0], subjects_of(arguments.day)[-1])
     subjects += [(name, load_problem(name), {"islands"}) for name in arguments.plant]
-    rows = []
     for card in arguments.cards:
         device = compiling.imagined(card)
         for name, problem, stages in subjects:
-            for counts in compiling.count_search(problem, device, stages):
-                newton = counts.newton_step or Launches()
-                rows.append(
-                    [card, name, *counts[:2], *newton[:2], *counts.step, round(counts.megabytes)]
-                )
-    in_a_step = ["Kernels in a search step", "in float64", "Host round trips", "Memory (MB)"]
-    print_table(
-        [
-            "Card",
-            "Network",
-            "Stage",
-            "Designs",
-            "Kernels in a Newton step",
-            "in float64",
-            *in_a_step,
-        ],
-        rows,
-    )
+            print(f"\n{name}, on an {card}:", flush=True)
+            counts = compiling.count_search(problem, device, stages)
+            print_table(compiling.HEADER, [one.row for one in counts])
 
 
 def publish(arguments: Namespace) -> None:

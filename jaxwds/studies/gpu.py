@@ -30,6 +30,11 @@ from jaxwds.scoring.surveys import supply_in
 from jaxwds.search.tuning import DESIGNS_IN_A_ROUND
 from jaxwds.studies.launches import Launches, Program
 
+HEADER = [
+    "Stage", "Designs", "Kernels in a Newton step", "in float64", "Kernels in a search step",
+    "in float64", "Host round trips", "Memory (MB)",
+]  # fmt: skip
+
 _INSTALL = "pip install --no-deps jax-cuda12-plugin=={0} jax-cuda12-pjrt=={0} nvidia-cuda-nvcc-cu12"
 _FIRE_FLOW = 25  # L/s
 
@@ -59,6 +64,11 @@ class Counts(NamedTuple):
     step: Launches
     newton_step: Launches | None
     megabytes: float  # of the kernel that needs the most
+
+    @property
+    def row(self) -> list[object]:
+        newton = self.newton_step or Launches()
+        return [self.stage, self.designs, *newton[:2], *self.step, round(self.megabytes)]
 
 
 def imagined(name: str) -> jax.Device:
