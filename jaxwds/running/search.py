@@ -14,6 +14,7 @@ from jaxwds.running.checkpoints import Checkpoint
 from jaxwds.running.cluster import Cluster
 from jaxwds.running.migration import from_version_1
 from jaxwds.running.ordering import in_search_order
+from jaxwds.running.rescoring import rechecked_archive, rechecked_seeds, rescored_archive
 from jaxwds.running.schedule import plan_phases
 from jaxwds.running.state import Flat, Position, Snapshot, flatten, seeds_in, unflatten
 from jaxwds.running.stepping import Live, Steps, solver_of, steps_of
@@ -21,18 +22,14 @@ from jaxwds.running.working_sets import (
     Added,
     first_binding,
     is_due,
-    rechecked_archive,
-    rechecked_seeds,
     reportable,
     screen,
-    violation_left_out,
     working_sets,
 )
 from jaxwds.scoring.queue import kernel_for
 from jaxwds.scoring.scorer import Rating
-from jaxwds.scoring.sifting import surveyed_benefits
 from jaxwds.search.archive import WAITING_ROOM, Archive, capacity_for, empty_archive, enlarged
-from jaxwds.search.pool import entries_of, join, non_dominated, pick, refilled
+from jaxwds.search.pool import entries_of, join, non_dominated, pick
 from jaxwds.search.randomness import keys_for
 from jaxwds.search.requests import Designs, Request
 from jaxwds.search.settings import Settings
@@ -209,21 +206,8 @@ class Search:
 
     def score_again(self) -> None:
         """For when no score holds any more: keep the designs that pass, and restart the phase."""
-        archive, position, fronts = self.cluster.gather(self.live.archive), self.position, []
-
-        def rescored(designs: Int[np.ndarray, "n decisions"]) -> Rating:
-            scores = self.score(designs)
-            extra = violation_left_out(self.scorer, position.binding, designs)
-            benefit = surveyed_benefits(self.scorer, designs, scores).astype(scores.benefit.dtype)
-            return scores._replace(benefit=benefit, violation=scores.violation + extra)
-
-        for run in range(self.cluster.runs):
-            entries = entries_of(archive, slice(run, run + 1))
-            scores = rescored(entries.design)
-            entries = pick(entries._replace(benefit=scores.benefit), scores.feasible)
-            fronts.append(pick(entries, non_dominated(entries.cost, entries.benefit)))
-        least = rescored(archive.least_violating).violation
-        self.put(refilled(archive, fronts)._replace(least_violation=least))
+        archive, position = self.cluster.gather(self.live.archive), self.position
+        self.put(rescored_archive(self.scorer, position.binding, archive, self.score))
         self._proven, position.binding.screened_at = pick(self._proven, slice(0)), None
         self.seeds = pick(self.seeds, np.isnan(self.seeds.merit))
         if position.phase is not None and not self.setup.settings.swarm_only:

@@ -4,24 +4,17 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Int
 
-from jaxwds.scoring.evaluation import rate
-from jaxwds.scoring.scorer import Scorer, scorer_for
+from jaxwds.scoring.scorer import Scorer
 from jaxwds.scoring.screening import verdicts
 from jaxwds.scoring.sifting import WorkingSet
 from jaxwds.scoring.surveys import beyond_the_cuts, may_lower_pressures
 from jaxwds.search.archive import Archive, Entries
 from jaxwds.search.pool import (
-    Seeds,
     entries_of,
-    join,
     length_along,
-    merit_of,
-    non_dominated,
     pick,
-    refilled,
-    violation_in,
 )
 
 Added = list[Int[np.ndarray, " cases"]]  # to each family's working set
@@ -121,49 +114,3 @@ def most_reported(scorer: Scorer) -> int:
 def reportable(scorer: Scorer, front: Entries) -> Entries:
     most = most_reported(scorer)
     return pick(front, spread_along(front, most // 5, most - most // 5))
-
-
-def violation_added(
-    scorer: Scorer, added: Added, designs: Int[np.ndarray, "n decisions"]
-) -> Float[np.ndarray, " n"]:
-    extra = np.zeros(len(designs), scorer.precision)
-    for family, cases in zip(scorer.families, added, strict=False):
-        if len(cases) and len(designs):
-            extra += verdicts(scorer, family, designs, cases).violation.sum(1)
-    return extra
-
-
-def violation_left_out(
-    scorer: Scorer, binding: Binding, designs: Int[np.ndarray, "n decisions"]
-) -> Float[np.ndarray, " n"]:
-    """The violation in what the search's solver leaves out: the working sets and whole periods."""
-    extra = violation_added(scorer, [np.array(cases, int) for cases in binding.cases], designs)
-    if scorer.whole_periods:
-        extra += rate(scorer_for(scorer.problem, scorer.precision), designs).violation
-    return extra
-
-
-def rechecked_seeds(scorer: Scorer, added: Added, seeds: Seeds) -> Seeds:
-    if not any(map(len, added)):
-        return seeds
-    violation = violation_in(seeds.merit) + violation_added(scorer, added, seeds.design)
-    return seeds._replace(merit=merit_of(seeds.merit, violation).astype(seeds.merit.dtype))
-
-
-def rechecked_archive(scorer: Scorer, added: Added, archive: Archive, proven: Entries) -> Archive:
-    """Proven designs come back, in case those that displaced them fall."""
-    fronts = []
-    least = archive.least_violation.copy()
-    nearest = archive.least_violating.copy()
-    least += violation_added(scorer, added, nearest)
-    for run in range(len(archive.size)):
-        entries = entries_of(archive, slice(run, run + 1))
-        extra = violation_added(scorer, added, entries.design)
-        if len(extra) and extra.min() < least[run]:
-            least[run] = extra.min()
-            nearest[run] = entries.design[extra.argmin()]
-        entries = join(pick(entries, extra == 0), proven)
-        fronts.append(pick(entries, non_dominated(entries.cost, entries.benefit)))
-    if len(proven.cost):
-        least[:], nearest[:] = 0, proven.design[0]
-    return refilled(archive, fronts)._replace(least_violation=least, least_violating=nearest)
