@@ -256,8 +256,13 @@ def largest(array: Rows) -> Float[Array, " batch"]:
     return jnp.abs(_reduced(larger, array))
 
 
+def lesser(first: Array, second: Array) -> Array:
+    """The minimum, without the test for NaN."""
+    return jnp.where(second < first, second, first)
+
+
 def smallest(array: Shaped[Array, "rows batch"]) -> Shaped[Array, " batch"]:
-    return _reduced(lambda first, second: jnp.where(second < first, second, first), array)
+    return _reduced(lesser, array)
 
 
 def place_of_smallest(array: Rows) -> tuple[Float[Array, " batch"], Int[Array, " batch"]]:

@@ -26,7 +26,8 @@ from hydraulics.planning.timeline import Timeline, plan_timeline
 from hydraulics.planning.twins import Pairs
 from hydraulics.simulation.age import Exposure, Water, plan_transport, refuse_other_mixing
 from hydraulics.simulation.energy import Consumption, PowerMeters, plan_meters
-from hydraulics.simulation.march import Instant, March, Span, march_until, set_out, where_due
+from hydraulics.simulation.march import Instant, March, march_until, set_out, where_due
+from hydraulics.simulation.moments import Span
 from hydraulics.solver import batches
 from hydraulics.solver.instant import Solution
 

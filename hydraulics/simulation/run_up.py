@@ -18,7 +18,8 @@ from hydraulics.kernels.rows import gather
 from hydraulics.planning.fittings import Commands
 from hydraulics.planning.model import Model
 from hydraulics.planning.timeline import Timeline
-from hydraulics.simulation.march import Departure, Instant, March, Span, march_until, set_out
+from hydraulics.simulation.march import Instant, March, march_until, set_out
+from hydraulics.simulation.moments import Departure, Span
 
 Arrivals = Float[Array, "values batch"]
 

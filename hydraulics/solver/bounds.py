@@ -15,7 +15,7 @@ from jaxtyping import Bool, Float, Int
 
 from hydraulics.elements.friction import Coefficients, friction_loss
 from hydraulics.kernels.devices import computed_once
-from hydraulics.kernels.rows import Rows, anywhere, column, gather, summed, with_rows
+from hydraulics.kernels.rows import Rows, anywhere, column, gather, lesser, summed, with_rows
 from hydraulics.planning.fittings import Boundary
 from hydraulics.planning.model import Model
 from hydraulics.planning.sums import Sums
@@ -55,7 +55,7 @@ def fall_in_a_fire(
         fall = state[0]
         pairs = zip(origins, ways, strict=True)
         arriving = (gather(fall, origin) + gather(rise, way) for origin, way in pairs)
-        least = computed_once(reduce(_lesser, arriving, fall[:-1]))
+        least = computed_once(reduce(lesser, arriving, fall[:-1]))
         return with_rows(fall, least), anywhere(least < fall[:-1]).any()
 
     at_first = np.append(np.full(len(model.static_head), _NO_WAY), 0)  # the sources come last
@@ -81,7 +81,7 @@ def fall_in_an_outage(
     barred = along(_barred(model, links, boundary, usual))
     rise = computed_once(_further_loss(model, pipes, flow, diverted) + barred)
     falls = computed_once(with_rows(summed(detours.sums, rise), no_way))
-    return reduce(_lesser, (gather(falls, detour) for detour in detours.of_outages))
+    return reduce(lesser, (gather(falls, detour) for detour in detours.of_outages))
 
 
 def _detours(model: Model, closed: Int[np.ndarray, " outages"]) -> _Detours:
@@ -136,7 +136,3 @@ def _ways_in(
     arriving = Sums.picking(np.append(end, start), junctions + 1).transposed
     ways = Sums(arriving.matrix[:junctions]).whole.source  # padded with each junction's first
     return np.append(start, end)[ways], ways
-
-
-def _lesser(first: Rows, second: Rows) -> Rows:
-    return jnp.where(second < first, second, first)

@@ -12,7 +12,7 @@ from hydraulics.elements.friction import Coefficients
 from hydraulics.kernels.devices import computed_once
 from hydraulics.kernels.rows import Rows, column, gather, positive, sum_up, total
 from hydraulics.planning.model import Model
-from hydraulics.solver.instant import Solution, steady_state
+from hydraulics.solver.instant import Conditions, Solution, steady_state
 
 
 class Events(NamedTuple):
@@ -106,13 +106,18 @@ def disturbance_by(model: Model, events: Events) -> Disturbance:
     return Disturbance(at_hydrant, isolated, events)
 
 
+def cold_start(model: Model, demand: Rows) -> tuple[Rows, Conditions]:
+    """The tree's flows and the conditions of the network's own instant, under another demand."""
+    conditions = model.boundary_for(demand), model.fittings.commands
+    return computed_once(sum_up(model.sweep, demand)), conditions
+
+
 def after(
     model: Model, links: Coefficients, demand: Float[Any, " junctions"], events: Events
 ) -> Aftermath:
     """Solve the network's own instant, with one event for each design."""
     disturbance = disturbance_by(model, events)
     drawn = disturbance.drawn(demand, links.resistance)
-    conditions = model.boundary_for(drawn), model.fittings.commands
-    flow = computed_once(sum_up(model.sweep, drawn))
+    flow, conditions = cold_start(model, drawn)
     solution = steady_state(model, disturbance.links(links), flow, conditions=conditions)
     return Aftermath(solution, disturbance.at_hydrant, drawn)

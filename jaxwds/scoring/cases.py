@@ -11,19 +11,11 @@ from jaxtyping import Bool, Float, Int
 
 from hydraulics.elements.friction import Coefficients
 from hydraulics.kernels.devices import computed_once
-from hydraulics.kernels.rows import Rows, gather, place_of_smallest, sum_up, total
+from hydraulics.kernels.rows import Rows, gather, place_of_smallest, total
 from hydraulics.planning.model import Model, build_model
 from hydraulics.planning.timeline import Timeline, plan_timeline
-from hydraulics.simulation.march import (
-    Departure,
-    Instant,
-    Span,
-    imposed_on,
-    march_until,
-    set_out,
-    setting_at,
-    with_plant,
-)
+from hydraulics.simulation.march import Instant, march_until, set_out
+from hydraulics.simulation.moments import Departure, Span, imposed_on, setting_at, with_plant
 from hydraulics.simulation.run_up import Arrivals, departure_from
 from hydraulics.solver import events
 from hydraulics.solver.events import Disturbance, Events
@@ -67,8 +59,8 @@ class Shortfalls(NamedTuple):
     friction: Float[Any, "rows batch"] | None = None  # m in each pipe; only of a single instant
 
 
-class Outset(NamedTuple):
-    """What the solve of an instant starts from."""
+class FirstInstant(NamedTuple):
+    """Of a case: what its solve starts from."""
 
     flow: Rows
     conditions: Conditions
@@ -98,6 +90,13 @@ class Family:
     @property
     def solves_in_the_run_up(self) -> float:
         return solves_in(self.timeline, self.cases.loading.starts[-1]) if self.timeline else 0.0
+
+    @property
+    def most_hydrant_drop(self) -> Float[np.ndarray, " places"]:
+        """How far each hydrant's head may lie below its static head in its own fire."""
+        assert self.cases.min_pressure is not None
+        static_pressure = self.model.static_head - self.model.network.elevation
+        return static_pressure[self.cases.places] - self.cases.min_pressure
 
     def start_of(self, case: Int[Array, " batch"]) -> Int[Array, " batch"]:
         """Which of the loading's starts each case has."""
@@ -174,9 +173,8 @@ def shortfalls_in(
     model, loading = family.model, family.cases.loading
     links = choice.links(model)
     place = lax.rem(case, jnp.int32(len(family.cases.places)))
-    struck = family.events.at(place)
     solver = differentiable_steady_state if choice.is_relaxed else steady_state
-    disturbance = events.disturbance_by(model, struck)
+    disturbance = events.disturbance_by(model, family.events.at(place))
 
     def measured(solution: Solution, demand: Array, level: Array | None = None) -> Shortfalls:
         step = Step(model, choice.built, solution, demand, None, None, level=level)
@@ -188,30 +186,32 @@ def shortfalls_in(
         span, departure, has_arrived = _setting_out(family, disturbance, start, arrival)
         found = _through_the_duration(family, links, span, departure, measured)
     else:
-        flow, conditions, demand, has_arrived = outset_of(family, links, struck, start, arrival)
-        found = measured(solver(model, links, flow, conditions=conditions), demand)
+        first = first_instant(family, links, disturbance, start, arrival)
+        found = measured(
+            solver(model, links, first.flow, conditions=first.conditions), first.demand
+        )
+        has_arrived = first.has_arrived
     return found._replace(converged=found.converged & has_arrived)
 
 
-def outset_of(
+def first_instant(
     family: Family,
     links: Coefficients,
-    struck: Events,
+    disturbance: Disturbance,
     start: Int[Array, " batch"],
     arrival: Arrivals | None,
-) -> Outset:
-    """The first instant of each design's event, at one of the loading's starts."""
+) -> FirstInstant:
+    """Of each design's event, at one of the loading's starts."""
     model, timeline = family.model, family.timeline
-    disturbance = events.disturbance_by(model, struck)
     if timeline is None or arrival is None:
         demand = disturbance.drawn(family.cases.loading.demand, links.resistance)
-        conditions = model.boundary_for(demand), model.fittings.commands
-        flow = computed_once(sum_up(model.sweep, demand))
-        return Outset(flow, conditions, demand, np.ones(1, bool))
+        return FirstInstant(*events.cold_start(model, demand), demand, np.ones(1, bool))
     span, (time, volume, commands), has_arrived = _setting_out(family, disturbance, start, arrival)
     setting = setting_at(model, timeline, span, time, volume, links.resistance.dtype)
     commands = imposed_on(commands, with_plant(timeline, links.plant), span, time)
-    return Outset(setting.tree_flow, (setting.boundary, commands), setting.demand, has_arrived)
+    return FirstInstant(
+        setting.tree_flow, (setting.boundary, commands), setting.demand, has_arrived
+    )
 
 
 def _setting_out(
@@ -262,13 +262,12 @@ def _supply(
 def _measured(
     family: Family, place: Int[Array, " batch"], disturbance: Disturbance, step: Step
 ) -> Shortfalls:
-    model, cases, drop = family.model, family.cases, step.solution.drop
+    drop = step.solution.drop
     pressure, *others = family.watches
     assert isinstance(pressure, PressureWatch)
     most_drop = pressure.allowed_drop(step)
-    if cases.min_pressure is not None:
-        allowed = (model.static_head - model.network.elevation)[cases.places] - cases.min_pressure
-        at_hydrant = computed_once(gather(jnp.asarray(allowed, drop.dtype), place))
+    if family.cases.min_pressure is not None:
+        at_hydrant = computed_once(gather(jnp.asarray(family.most_hydrant_drop, drop.dtype), place))
         most_drop = jnp.where(disturbance.at_hydrant, at_hydrant[None], most_drop)
     margin = computed_once(jnp.where(disturbance.isolated, jnp.inf, most_drop - drop))
     excess = sum((watch.excess(step) for watch in others), jnp.zeros_like(drop[0]))

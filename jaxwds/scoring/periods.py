@@ -11,7 +11,8 @@ from jaxtyping import Float
 from hydraulics.parameters import Parameters
 from hydraulics.planning.model import Model
 from hydraulics.planning.timeline import Timeline
-from hydraulics.simulation.march import Instant, Span, march_until, set_out, where_due
+from hydraulics.simulation.march import Instant, march_until, set_out, where_due
+from hydraulics.simulation.moments import Span
 from jaxwds.problems.as_drawn import simulator_of
 from jaxwds.problems.choice import Choice
 from jaxwds.problems.observing import PerDesign, Step

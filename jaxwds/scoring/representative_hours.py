@@ -15,7 +15,7 @@ from jaxtyping import Float, Int
 from hydraulics.kernels.rows import column, positive, summed, total
 from hydraulics.planning.fittings import Commands
 from hydraulics.planning.timeline import volume_at
-from hydraulics.simulation.march import setting_at
+from hydraulics.simulation.moments import setting_at
 from hydraulics.solver.instant import differentiable_steady_state
 from jaxwds.limits.tanks import tank_levels
 from jaxwds.problems.as_drawn import simulator_of

@@ -15,11 +15,11 @@ from hydraulics.kernels.sharing import shared_by_content
 from hydraulics.kernels.workers import dealt, lowered, workers
 from hydraulics.simulation.run_up import Arrivals, arrival_size
 from hydraulics.solver.bounds import fall_in_a_fire, fall_in_an_outage, is_monotone
-from hydraulics.solver.events import Events
+from hydraulics.solver.events import Events, disturbance_by
 from hydraulics.solver.instant import steady_state
 from jaxwds.limits.pressure import PressureWatch
 from jaxwds.problems.observing import Step
-from jaxwds.scoring.cases import Family, judge, outset_of
+from jaxwds.scoring.cases import Family, first_instant, judge
 from jaxwds.scoring.queue import Kernel, kernel_for
 from jaxwds.scoring.scorer import Scorer
 from jaxwds.scoring.screening import ArrivalTable, arrivals_of, measured_at
@@ -93,12 +93,12 @@ def _covered(
     model, cases, choice = family.model, family.cases, scorer.choice_of(designs)
     links, (pressure,) = choice.links(model), family.watches
     assert isinstance(pressure, PressureWatch)
-    outset = outset_of(family, links, Events(), start, arrival)
-    usual = steady_state(model, links, outset.flow, conditions=outset.conditions)
-    allowed = pressure.allowed_drop(Step(model, choice.built, usual, outset.demand, None, None))
+    first = first_instant(family, links, disturbance_by(model, Events()), start, arrival)
+    usual = steady_state(model, links, first.flow, conditions=first.conditions)
+    allowed = pressure.allowed_drop(Step(model, choice.built, usual, first.demand, None, None))
     spare = computed_once(_safely(allowed - usual.drop))
-    boundary = outset.conditions[0]
-    is_sound = usual.converged & outset.has_arrived & (smallest(spare) >= 0)
+    boundary = first.conditions[0]
+    is_sound = usual.converged & first.has_arrived & (smallest(spare) >= 0)
     if cases.kind == "outage":
         fall = fall_in_an_outage(model, links, boundary, usual, _closed_rows(family))
         return is_sound[None] & (fall <= smallest(spare)[None])
@@ -107,7 +107,7 @@ def _covered(
     of_the_threatened = smallest(jnp.where(fall <= spare, jnp.inf, spare))
     most_drop = pressure.most_drop[cases.places]
     if cases.min_pressure is not None:
-        most_drop = (model.static_head - model.network.elevation)[cases.places] - cases.min_pressure
+        most_drop = family.most_hydrant_drop
     fall, drop = (gather(part, cases.places) for part in (fall, usual.drop))
     at_hydrant = _safely(column(most_drop, drop) - drop)
     return is_sound[None] & (fall <= of_the_threatened[None]) & (fall <= at_hydrant)
