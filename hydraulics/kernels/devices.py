@@ -16,6 +16,8 @@ import jax
 import numpy as np
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
 from jax.sharding import make_single_device_sharding
 
 from hydraulics.errors import InputError
@@ -104,7 +106,9 @@ def _call(function: Callable[..., Any], *arguments: Any, **attributes: str) -> A
 
 def computed_once(arrays: Arrays) -> Arrays:
     """Stop a CPU from computing the arrays again in each consumer. A GPU prefers fewer kernels."""
-    return _through_a_call(arrays) if is_sequential() else arrays
+    if not is_sequential():
+        return arrays
+    return jax.tree.map(lambda leaf: _ONCE.bind(leaf) if leaf.size else leaf, arrays)
 
 
 def only_if(
@@ -118,22 +122,18 @@ def _identity(array: Any) -> Any:
     return array
 
 
-def _slopes_once(slopes: Any) -> Any:
-    def once(slope: Any) -> Any:
-        return slope if slope.dtype == jax.dtypes.float0 else _through_a_call(slope)
-
-    return jax.tree.map(once, slopes)
-
-
-@jax.custom_vjp
-def _through_a_call(arrays: Any) -> Any:
+def _through_a_call(array: Any) -> Any:
     """One kernel cannot hold a barrier, but nothing is fused across a call either."""
-    return jax.tree.map(lambda leaf: _call(_identity, leaf) if leaf.size else leaf, arrays)
+    return _call(_identity, array)
 
 
-_through_a_call.defvjp(
-    lambda arrays: (_through_a_call(arrays), None), lambda _, slopes: (_slopes_once(slopes),)
-)
+# As a primitive it is one equation to trace, and is lowered once for each shape.
+_ONCE = Primitive("computed_once")
+_ONCE.def_impl(_identity)
+_ONCE.def_abstract_eval(_identity)
+ad.deflinear2(_ONCE, lambda slope, _: [slope if type(slope) is ad.Zero else _ONCE.bind(slope)])
+batching.defvectorized(_ONCE)
+mlir.register_lowering(_ONCE, mlir.lower_fun(_through_a_call, multiple_results=False))
 
 
 def bytes_per_design(model: Model, itemsize: int) -> int:
