@@ -1,7 +1,7 @@
 """Let models and problems that are alike share compiled kernels, however often they are read."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from functools import lru_cache, wraps
 from typing import Any, TypeVar
@@ -32,28 +32,32 @@ def shared_by_content(compile_for: Compiler) -> Compiler:
 
     @wraps(compile_for)
     def shared(*arguments: Any) -> Any:
-        digest = hashlib.sha256()
-        for part in _content((arguments, compiler_options(local_devices()[0]))):
-            digest.update(b"%d:%b" % (len(part), part))
-        return kernel_for(_Plans(digest.digest(), arguments))
+        digest = _digest((arguments, compiler_options(local_devices()[0])), {})
+        return kernel_for(_Plans(digest, arguments))
 
     return shared  # type: ignore[return-value]
 
 
-def _content(value: Any) -> Iterator[bytes]:
-    """All of it but the names of files. An object of an unknown kind equals only itself."""
-    yield b"%d" % id(type(value))
+def _digest(value: Any, known: dict[int, tuple[bytes, Any]]) -> bytes:
+    """Of all of it but the names of files. An object of an unknown kind equals only itself.
+
+    `known` holds what has been read, by its identity, since plans share most of their parts.
+    """
+    if id(value) not in known:
+        content = b"%d:%b" % (id(type(value)), _content(value, known))
+        known[id(value)] = hashlib.sha256(content).digest(), value
+    return known[id(value)][0]
+
+
+def _content(value: Any, known: dict[int, tuple[bytes, Any]]) -> bytes:
+    if isinstance(value, str | int | float | np.generic | slice | range | None):
+        return ascii(value).encode()
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-        yield f"{value.dtype.str}{value.shape}".encode()
-        yield value.tobytes()
-    elif isinstance(value, str | int | float | np.generic | slice | range | None):
-        yield ascii(value).encode()
-    elif (parts := _parts_of(value)) is not None:
-        yield b"%d" % len(parts)
-        for part in parts:
-            yield from _content(part)
-    else:
-        yield b"%d" % id(value)
+        return f"{value.dtype.str}{value.shape}".encode() + value.tobytes()
+    parts = _parts_of(value)
+    if parts is None:
+        return b"%d" % id(value)
+    return b"".join(_digest(part, known) for part in parts)
 
 
 def _parts_of(value: Any) -> list[Any] | None:
