@@ -25,7 +25,7 @@ ArrivalTable = Float[Any, "designs starts values"]
 Measure = Callable[[Shortfalls], Any]  # gives arrays with the chunk along their first axis
 
 _DESIGNS_IN_A_CALL = 256
-_PAIRS_IN_A_CALL = 2**12
+_PAIRS_IN_A_CALL, _MOST_PAIRS_IN_A_CHUNK = 2**12, 2**14
 
 
 def verdicts(
@@ -73,9 +73,9 @@ def measured_at(
     arrivals: ArrivalTable | None = None,
 ) -> Any:
     """What `measure` makes of the design in each `row`, in the case beside it. Rows must rise."""
-    devices = workers()
-    capacity = pairs_in_a_call(kernel_for(scorer, devices[0]))
-    size = min(capacity, max(-(-len(row) // len(devices)), 64))
+    kernels = [kernel_for_cases(scorer, family, device) for device in workers()]
+    capacity = pairs_in_a_call(kernels[0])
+    size = min(capacity, max(-(-len(row) // len(kernels)), 64))
     arrivals = arrivals_of(scorer, family, designs) if arrivals is None else arrivals
 
     def measure_pairs(call: Callable[..., Any], pairs: slice) -> Any:
@@ -87,7 +87,7 @@ def measured_at(
         )
         return jax.tree.map(partial(_first, count), call(*block, *places, np.int32(count)))
 
-    calls = [compiled_cases(measure, kernel_for(scorer, device), family) for device in devices]
+    calls = [compiled_cases(measure, kernel, family) for kernel in kernels]
     parts = dealt(measure_pairs, calls, _calls_for(row, size))
     return jax.tree.map(lambda *fields: np.concatenate(fields), *parts)
 
@@ -102,8 +102,19 @@ def _calls_for(row: Int[np.ndarray, " pairs"], size: int) -> list[slice]:
     return calls or [slice(0)]
 
 
+def kernel_for_cases(scorer: Scorer, family: Family, device: jax.Device) -> Kernel:
+    """A GPU solves every lane of its chunk, so that is no wider than a call can fill."""
+    pairs = _DESIGNS_IN_A_CALL * len(family.cases)
+    return kernel_for(scorer, device, min(pairs, _MOST_PAIRS_IN_A_CHUNK))
+
+
+def kernel_for_run_ups(scorer: Scorer, device: jax.Device) -> Kernel:
+    return kernel_for(scorer, device, _DESIGNS_IN_A_CALL)
+
+
 def pairs_in_a_call(kernel: Kernel) -> int:
-    return max(_PAIRS_IN_A_CALL, kernel.chunk)
+    """A whole number of chunks."""
+    return kernel.chunk * max(_PAIRS_IN_A_CALL // kernel.chunk, 1)
 
 
 def arrivals_of(
@@ -112,8 +123,8 @@ def arrivals_of(
     """The state in which each design arrives at each start of the cases, if they have a run-up."""
     if family.timeline is None:
         return None
-    kernels = [kernel_for(scorer, device) for device in workers()]
-    size = min(kernels[0].chunk, _DESIGNS_IN_A_CALL)
+    kernels = [kernel_for_run_ups(scorer, device) for device in workers()]
+    size = kernels[0].chunk
 
     def run_up_from(call: Callable[..., ArrivalTable], first: int) -> ArrivalTable:
         count = min(size, len(designs) - first)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -99,7 +100,7 @@ def surveyed_benefits(
     """The benefits of rated designs as a search has them, with every outage that may matter."""
     if scorer.aimed_survey is None:
         return rating.benefit
-    kernels = [kernel_for(scorer, device) for device in workers()]
+    kernels = [kernel_for_surveys(scorer, device) for device in workers()]
     size = min(kernels[0].chunk, _DESIGNS_IN_A_CALL)
 
     def survey_from(call: Callable[..., Array], first: int) -> np.ndarray:
@@ -112,13 +113,17 @@ def surveyed_benefits(
         return np.asarray(found)[: min(size, len(designs) - first)]
 
     dtype = scorer.problem.design_dtype
-    parts = dealt(survey_from, list(map(_compiled_survey, kernels)), range(0, len(designs), size))
+    parts = dealt(survey_from, list(map(compiled_survey, kernels)), range(0, len(designs), size))
     return np.concatenate([np.zeros(0), *parts])
+
+
+def kernel_for_surveys(scorer: Scorer, device: jax.Device) -> Kernel:
+    return kernel_for(scorer, device, _DESIGNS_IN_A_CALL * _MOST_AT_ONCE)
 
 
 @lru_cache(maxsize=8)
 @shared_by_content
-def _compiled_survey(kernel: Kernel) -> Callable[..., Array]:
+def compiled_survey(kernel: Kernel) -> Callable[..., Array]:
     scorer = kernel.scorer
     assert scorer.aimed_survey is not None
     cases = np.flatnonzero(may_lower_pressures(scorer.aimed_survey.cases)).astype(np.int32)

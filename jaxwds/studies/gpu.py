@@ -21,10 +21,17 @@ from jaxwds.running.working_sets import working_sets
 from jaxwds.scoring.cases import judge
 from jaxwds.scoring.evaluation import call_shape
 from jaxwds.scoring.passing import compiled_passing
-from jaxwds.scoring.queue import Kernel, kernel_for
-from jaxwds.scoring.scorer import scorer_for
-from jaxwds.scoring.screening import compiled_cases, compiled_run_up, pairs_in_a_call
+from jaxwds.scoring.queue import kernel_for
+from jaxwds.scoring.scorer import Scorer, scorer_for
+from jaxwds.scoring.screening import (
+    compiled_cases,
+    compiled_run_up,
+    kernel_for_cases,
+    kernel_for_run_ups,
+    pairs_in_a_call,
+)
 from jaxwds.scoring.searching import tuning_scorer
+from jaxwds.scoring.sifting import compiled_survey, kernel_for_surveys
 from jaxwds.scoring.slack import MOST_IN_A_CALL, compiled_slack, has_bounds
 from jaxwds.scoring.surveys import supply_in
 from jaxwds.search.tuning import DESIGNS_IN_A_ROUND
@@ -124,21 +131,25 @@ def count_search(problem: Problem, device: jax.Device, stages: set[str] | None) 
         scorer = tuning_scorer(problem, settings.precision, with_gauges=True)
         kernel = call_shape(scorer, device, DESIGNS_IN_A_ROUND, 1)[0]
         yield _counted("tuning", kernel.chunk, [compiled_passing(kernel)])
-    yield from _count_checks(kernel_for(scorer_for(problem, "float64"), device))
+    if search.scorer.aimed_survey:
+        kernel = kernel_for_surveys(search.scorer, device)
+        yield _counted("outages of a plan", kernel.chunk, [compiled_survey(kernel)])
+    yield from _count_checks(scorer_for(problem, "float64"), device)
 
 
-def _count_checks(kernel: Kernel) -> Iterator[Counts]:
+def _count_checks(scorer: Scorer, device: jax.Device) -> Iterator[Counts]:
     """The kernels that solve reported designs in every case."""
-    families, surveys = kernel.scorer.families, kernel.scorer.surveys
-    parts = [compiled_cases(judge, kernel, family) for family in families]
-    parts += [compiled_cases(supply_in, kernel, survey) for survey in surveys]
-    parts += [compiled_run_up(kernel, one) for one in (*families, *surveys) if one.timeline]
-    parts += [
-        compiled_slack(kernel_for(kernel.scorer, kernel.device, MOST_IN_A_CALL), one)
-        for one in filter(has_bounds, families)
-    ]
+    parts, pairs = [], 0
+    for family in (*scorer.families, *scorer.surveys):
+        kernel = kernel_for_cases(scorer, family, device)
+        pairs = max(pairs, pairs_in_a_call(kernel))
+        parts.append(compiled_cases(supply_in if family.surveyed_for else judge, kernel, family))
+        if family.timeline:
+            parts.append(compiled_run_up(kernel_for_run_ups(scorer, device), family))
+    for family in filter(has_bounds, scorer.families):
+        parts.append(compiled_slack(kernel_for(scorer, device, MOST_IN_A_CALL), family))
     if parts:
-        yield _counted("every case", pairs_in_a_call(kernel), parts)
+        yield _counted("every case", pairs, parts)
 
 
 def _with_rows(runs: int, leaf: Any) -> jax.ShapeDtypeStruct:
