@@ -6,7 +6,6 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import asdict, replace
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, Unpack
@@ -20,6 +19,7 @@ from jaxwds.limits.tanks import excused_tanks
 from jaxwds.problems.data import WITHOUT_2014_FRONT, MissingDataError, reference_front
 from jaxwds.problems.problem import Problem
 from jaxwds.problems.trials import trial_designs
+from jaxwds.results.filling import filled, most_blends
 from jaxwds.results.outputs import write_outputs
 from jaxwds.results.plots import import_plotting
 from jaxwds.results.rechecking import rechecked_front
@@ -188,7 +188,11 @@ def _search(
         for note in (*problem.notes, *excused_tanks(problem)):
             progress.note(f"Warning: {note}")
         deadline, checkpoint_every = clock
-        checking = checking_time(problem, with_report=home is not None)
+        may_fill = ranks_by_first_day and not (
+            settings.exhaustive or settings.tuning or settings.swarm_only
+        )
+        blends = most_blends(problem, settings.evaluations or 0) if may_fill else 0
+        checking = checking_time(problem, with_report=home is not None, blends=blends)
         forecast = Forecast(
             search.setup, search.position, deadline, checking, lambda: not warmed_up.done()
         )
@@ -201,7 +205,7 @@ def _search(
         finally:
             progress.close()
         candidates, position = search.candidates(), search.position
-    progress.announce("Checking the front", checking(len(candidates)))
+    progress.announce("Checking the front", forecast.seconds_of_checks(len(candidates)))
     record = record | {
         "fingerprint": problem.fingerprint,
         "finished": search.finished,
@@ -228,7 +232,11 @@ def _search(
             [candidates, problem.as_drawn, *[trial_designs(problem)] * search.scorer.is_sifted]
         )
     folder = home.path if home else None
-    front_of = partial(verified, problem, record=record, history=position.history, folder=folder)
+
+    def front_of(designs: np.ndarray) -> Result:
+        front = verified(problem, designs, record, position.history, folder)
+        return filled(front, settings.seed) if may_fill else front
+
     result = with_the_week(confirmed_front(front_of, candidates, may_thin=not settings.exhaustive))
     if not len(result.cost):
         breaches = breaches_of(problem, nearest)[0]

@@ -24,7 +24,7 @@ from jaxwds.problems.problem import Problem
 from jaxwds.results import choosing, plots
 from jaxwds.running.folder import RunFolder
 from jaxwds.scoring.evaluation import evaluate
-from jaxwds.search.pool import non_dominated
+from jaxwds.search.pool import join, non_dominated
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -162,6 +162,15 @@ def narrowed(result: Result, rows: Int[np.ndarray, " m"] | slice) -> Result:
     return replace(
         result, designs=designs, cost=cost, resilience=resilience, metrics=metrics, record=record
     )
+
+
+def merged_with(result: Result, other: Result) -> Result:
+    """The front of two results of one problem, with the first one's record."""
+    designs, cost, resilience, metrics = join(
+        *((one.designs, one.cost, one.resilience, one.metrics) for one in (result, other))
+    )
+    both = replace(result, designs=designs, cost=cost, resilience=resilience, metrics=metrics)
+    return narrowed(both, non_dominated(both.cost, both.benefit))
 
 
 def front_bytes(result: Result) -> bytes:

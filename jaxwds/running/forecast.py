@@ -15,6 +15,7 @@ from jaxwds.search.stages import STAGES
 
 _SECONDS_OF_WORK = 8e-10  # for a unit of `Scorer.work`, on one device
 _IF_SIFTED = 0.35  # times that, since the work counts checks that few designs get
+_MOST_SCALING = 3.0  # of the checks, by the pace of the search
 _TRUST = 2.0  # seconds; the weight of an expectation beside what has been timed
 
 
@@ -60,7 +61,12 @@ class Forecast:
             slowness = self._by_stage.get(name, _Timing()).slowness(overall)
             searching += evaluations * self._expected_pace(name) * slowness
         until_the_deadline = max(self.deadline - time.monotonic(), 0)
-        return min(searching, until_the_deadline) + self.checking(front_size)
+        return min(searching, until_the_deadline) + self.seconds_of_checks(front_size)
+
+    def seconds_of_checks(self, front_size: int) -> float:
+        """Cores that are slow or quick in the search will be so in the checks."""
+        slowness = 1.0 if self.setup.has_accelerator else self._overall.slowness(1.0)
+        return self.checking(front_size) * min(max(slowness, 1 / _MOST_SCALING), _MOST_SCALING)
 
     def _phases_left(self, fraction_done: float) -> Iterator[tuple[str, float]]:
         """The stage of each, and its evaluations. What one leaves unspent goes to the next."""

@@ -65,7 +65,7 @@ def entries_of(archive: Archive, runs: slice = slice(None), slack: float = 0.0) 
     return pick(every, order[non_dominated(every.cost[order], every.benefit[order], slack)])
 
 
-def length_along(front: Entries) -> Float[np.ndarray, " n"]:
+def length_along(front: Any) -> Float[np.ndarray, " n"]:
     """How far along the front each design lies, from 0 to 1, in log cost and benefit."""
     log_cost = np.log(front.cost + _FREE_SHARE * front.cost[-1] * (front.cost[0] == 0))
     steps = [np.diff(axis) / np.ptp(axis) for axis in (log_cost, front.benefit.astype(float))]

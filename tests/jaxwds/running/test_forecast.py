@@ -49,7 +49,17 @@ def test_compiling_says_nothing_of_the_pace(setup):
 
 def test_the_deadline_ends_the_search_but_not_the_checks(setup):
     forecast = after_a_cycle(setup, deadline=time.monotonic() - 1, checking=lambda size: size / 2)
-    assert forecast.seconds_left(0.25, 60) == 30
+    assert forecast.seconds_left(0.25, 60) == forecast.seconds_of_checks(60) > 0
+
+
+def test_a_slow_search_foretells_slow_checks(setup):
+    def checks_after(seconds):
+        forecast = Forecast(setup, Position([], Phase("islands", 0)), math.inf, lambda size: 30.0)
+        for _ in range(50):
+            forecast.note(seconds, 10_000_000)
+        return forecast.seconds_of_checks(60)
+
+    assert checks_after(0.01) < 30 < checks_after(100.0)
 
 
 def test_before_any_timing_a_longer_plan_takes_longer(setup):
@@ -63,6 +73,7 @@ def test_epanets_check_of_a_week_counts(tmp_path):
     instant, week = (pumped_problem(tmp_path, hours=hours) for hours in (0, 168))
     seconds = [checking_time(problem, with_report=False)(100) for problem in (instant, week)]
     assert 0 < 100 * seconds[0] < seconds[1]
+    assert checking_time(week, with_report=False, blends=1000)(100) > seconds[1]
 
 
 def test_a_line_of_progress_gives_the_time_left(capsys):

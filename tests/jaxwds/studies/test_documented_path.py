@@ -1,10 +1,13 @@
 """Small generated towns, from `init` to the report. Each feature is in some, and not in others."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 from plain_epanet import run_file
 
 import jaxwds
+from jaxwds import optimising
 from jaxwds.studies import documented_path
 
 pytestmark = [pytest.mark.long, pytest.mark.unoptimised]
@@ -59,6 +62,7 @@ def town(features, seed):
 def test_a_town_gets_a_front_that_holds_for_a_week(cli, tmp_path, monkeypatch, seed, features):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(documented_path, "_EVALUATIONS", (20_000, 20_000))
+    monkeypatch.setattr(optimising, "filled", filled := Mock(wraps=optimising.filled))
     (model := tmp_path / "town.inp").write_text(town(features.split(), seed))
 
     def command(*arguments):
@@ -76,6 +80,7 @@ def test_a_town_gets_a_front_that_holds_for_a_week(cli, tmp_path, monkeypatch, s
     record = jaxwds.load_result(tmp_path / "run").record
     assert not record["settings"]["exhaustive"]
     assert "gradient" in record["evaluations_by_stage"]
+    assert filled.called == ("tank" in features)  # without one, no day ranks a week
     week = run_file(
         (tmp_path / "design.inp").read_bytes(), [*JUNCTIONS, *"T" * ("tank" in features)]
     )
