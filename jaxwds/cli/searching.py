@@ -70,7 +70,8 @@ def _summarise(result: Result) -> int:
     if not len(result.cost) and record.get("confirmation", {}).get("dropped"):
         raise InputError(
             "EPANET confirmed none of the designs that were found, since its run of this model "
-            "differs from ours. Check the model in EPANET, or design for less with --hours."
+            "differs from ours. It may stop short of the solution, and leave a pump stalled: add "
+            "the line 'Headerror 0.01' to the model's [OPTIONS]. Or design for less with --hours."
         )
     if not len(result.cost):
         broken = record["broken_limits"]

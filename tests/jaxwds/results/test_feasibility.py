@@ -60,6 +60,16 @@ def test_a_short_run_counts_the_designs_that_fail_later_in_the_week(cli, tmp_pat
     assert (tmp_path / "week/front.csv").read_text().splitlines()[1].endswith(",150")
 
 
+def test_a_run_of_which_epanet_confirms_nothing_fails_with_a_remedy(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(confirmation, "_needs_epanets_word", lambda *_: True)
+    monkeypatch.setattr(confirmation, "_finding", lambda *_: confirmation._Finding("tank T"))
+    run = "run", VERDICTS / "week_pattern.inp", "--catalogue", VERDICTS / "prices.csv"
+    status, output = cli(*run, "--min-pressure", 20, "--out", tmp_path / "week")
+    assert status == 1
+    assert "failed at: tank T" in output
+    assert "Headerror 0.01" in output
+
+
 def test_a_design_that_epanet_does_not_confirm_leaves_the_front(tmp_path, week):
     (tmp_path / "model.inp").write_text(week[0])
     problem = jaxwds.make_problem(tmp_path / "model.inp", week[1], min_pressure=20, hours=168)
