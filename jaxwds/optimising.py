@@ -37,7 +37,7 @@ from jaxwds.scoring.extremes import Breach, breaches_of, case_breaches_of, extre
 from jaxwds.search.settings import SettingChanges, Settings
 from jaxwds.verification.auditing import audit
 from jaxwds.verification.confirmation import confirmed_front, with_the_week
-from jaxwds.verification.duration import checking_time
+from jaxwds.verification.duration import Checks
 
 _MOST_BREACHES = 10
 _SECONDS_IN = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
@@ -188,13 +188,12 @@ def _search(
         for note in (*problem.notes, *excused_tanks(problem)):
             progress.note(f"Warning: {note}")
         deadline, checkpoint_every = clock
-        may_fill = ranks_by_first_day and not (
-            settings.exhaustive or settings.tuning or settings.swarm_only
-        )
+        may_fill = ranks_by_first_day and _evolves(settings)
         blends = most_blends(problem, settings.evaluations or 0) if may_fill else 0
-        checking = checking_time(problem, with_report=home is not None, blends=blends)
+        checks = Checks(problem, with_report=home is not None, blends=blends)
+        beside.submit(checks.time_epanet)
         forecast = Forecast(
-            search.setup, search.position, deadline, checking, lambda: not warmed_up.done()
+            search.setup, search.position, deadline, checks.seconds, lambda: not warmed_up.done()
         )
         try:
             search.compile_ahead()
@@ -256,6 +255,11 @@ def _search(
                 progress.note(f"No comparison with the 2014 front: {error}")
         write_outputs(home, result)
     return result
+
+
+def _evolves(settings: Settings) -> bool:
+    """Whether the search has stages beyond the paper's that breed designs."""
+    return not (settings.exhaustive or settings.tuning or settings.swarm_only)
 
 
 def _effort(settings: Settings) -> str:

@@ -15,7 +15,7 @@ from jaxwds.search.stages import STAGES
 
 _SECONDS_OF_WORK = 8e-10  # for a unit of `Scorer.work`, on one device
 _IF_SIFTED = 0.35  # times that, since the work counts checks that few designs get
-_MOST_SCALING = 3.0  # of the checks, by the pace of the search
+_MOST_SLOWNESS = 3.0  # of the checks; a search that is slower still has reasons of its own
 _TRUST = 2.0  # seconds; the weight of an expectation beside what has been timed
 
 
@@ -33,7 +33,7 @@ class Forecast:
     setup: Setup
     position: Position
     deadline: float
-    checking: Callable[[int], float] = lambda designs: 0.0  # the seconds for a front of so many
+    checking: Callable[[int, float], float] = lambda designs, slowness: 0.0  # gives seconds
     is_compiling: Callable[[], bool] = lambda: False  # beside the search
     _overall: _Timing = field(default_factory=_Timing)
     _by_stage: dict[str, _Timing] = field(default_factory=lambda: defaultdict(_Timing))
@@ -64,9 +64,9 @@ class Forecast:
         return min(searching, until_the_deadline) + self.seconds_of_checks(front_size)
 
     def seconds_of_checks(self, front_size: int) -> float:
-        """Cores that are slow or quick in the search will be so in the checks."""
+        """A solver that is slow or quick in the search will be so in the checks."""
         slowness = 1.0 if self.setup.has_accelerator else self._overall.slowness(1.0)
-        return self.checking(front_size) * min(max(slowness, 1 / _MOST_SCALING), _MOST_SCALING)
+        return self.checking(front_size, min(slowness, _MOST_SLOWNESS))
 
     def _phases_left(self, fraction_done: float) -> Iterator[tuple[str, float]]:
         """The stage of each, and its evaluations. What one leaves unspent goes to the next."""

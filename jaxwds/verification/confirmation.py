@@ -1,5 +1,6 @@
 """The last checks of a front: EPANET's word on runs that are chaotic, and the rest of the week."""
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -11,6 +12,7 @@ from jaxtyping import Float, Int
 from hydraulics import InputError
 from hydraulics.kernels.workers import on_every_core
 from hydraulics.simulation.day import Extremes
+from jaxwds.export.model import designed_document
 from jaxwds.export.scenarios import Scenarios
 from jaxwds.metrics.resilience import resilience_of
 from jaxwds.problems.notes import DAY, week_of
@@ -113,6 +115,23 @@ def work_of_confirming(problem: Problem) -> float:
     periods, families = _to_confirm(problem)
     loadings = periods + [family.loading for family in families] * _TIGHTEST_CASES
     return sum(map(work_of_a_run, loadings))
+
+
+def timed_pace(problem: Problem) -> float:
+    """EPANET's seconds for a unit of that work, on the model as drawn.
+
+    The tightly converged run counts only if it parts from the first, as in the check of a design.
+    """
+    periods, families = _to_confirm(problem)
+    loading = [*periods, *(family.loading for family in families)][0]
+    scenarios = Scenarios(designed_document(problem, problem.as_drawn), loading)
+    seconds, found = [], []
+    for is_tight in (False, True):
+        began = time.thread_time()
+        steps = Reference(problem, is_tight=is_tight).steps_of(scenarios, heads_only=not is_tight)
+        seconds.append(time.thread_time() - began)
+        found.append(extremes_in(loading, steps))
+    return (sum(seconds) if _differ(*found) else seconds[0]) / work_of_a_run(loading)
 
 
 def most_confirmed(work: float) -> int:

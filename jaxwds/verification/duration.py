@@ -1,39 +1,69 @@
 """About how long the end of a run takes: its float64 scores, EPANET's word and the report."""
 
-from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 
+import numpy as np
+
+from hydraulics import InputError
 from hydraulics.kernels.workers import usable_cores
-from jaxwds.plans.ordering import work_of_a_design
+from jaxwds.plans.ordering import work_of_a_design, work_of_ordering
 from jaxwds.problems.problem import Problem
 from jaxwds.results.filling import FULL_FRONT
+from jaxwds.results.report.plans import MOST_PLANNING_WORK
 from jaxwds.running.working_sets import most_reported
 from jaxwds.scoring.scorer import scorer_for
-from jaxwds.verification.confirmation import most_confirmed, work_of_confirming
+from jaxwds.verification.confirmation import most_confirmed, timed_pace, work_of_confirming
 
 _USUAL_FRONT = 80  # designs; where EPANET checks them, a front is seldom much smaller in the end
-_THINNING = 2  # a front has about so many times fewer designs once the whole period is scored
+_THIN_FRONT = 100  # designs in the search; one of twice as many is seldom filled
 _SECONDS_IN_FLOAT64 = 2e-9  # for a unit of `Scorer.work`, on one core
-_SECONDS_IN_EPANET = 2e-6  # likewise for a unit of its work, with the runs that are repeated
-_DESIGNS_IN_A_REPORT, _LONGEST_REPORT, _SHORTEST_REPORT = 200, 20.0, 1.0  # s
+_SECONDS_OF_PLANNING = 7e-10  # likewise, on all cores
+_SECONDS_IN_EPANET = 1e-6  # for a unit of its work, until that has been timed
+_AROUND_A_RUN = 1.7  # times EPANET's own time, with the files and the margins
+_DESIGNS_IN_A_REPORT, _SHORTEST_REPORT = 50, 1.0  # s
+_USUAL_WORKS = 100
 
 
-def checking_time(
-    problem: Problem, *, with_report: bool, blends: int = 0
-) -> Callable[[int], float]:
-    """The seconds for a front of so many designs. Up to so many `blends` fill a thin one."""
-    scorer, cores = scorer_for(problem, "float64"), usable_cores()
-    to_score = _SECONDS_IN_FLOAT64 * (scorer.work_alone + scorer.work_to_report) / cores
-    in_epanet = work_of_confirming(problem)
-    to_confirm = _SECONDS_IN_EPANET * in_epanet / cores
-    planning = _DESIGNS_IN_A_REPORT * _SECONDS_IN_FLOAT64 * work_of_a_design(problem)
-    to_report = with_report * (_SHORTEST_REPORT + min(planning, _LONGEST_REPORT))
+@dataclass
+class Checks:
+    problem: Problem
+    with_report: bool
+    blends: int = 0  # the most that fill a thin front
+    epanets_pace: float = _SECONDS_IN_EPANET
 
-    def seconds_for(designs: int) -> float:
-        tried = blends if designs < _THINNING * FULL_FRONT else 0
+    def time_epanet(self) -> None:
+        """Its pace differs from model to model, and does not follow the search's."""
+        if work_of_confirming(self.problem):
+            with suppress(InputError):  # the check itself will say so
+                self.epanets_pace = _AROUND_A_RUN * timed_pace(self.problem)
+
+    def seconds(self, designs: int, slowness: float = 1.0) -> float:
+        """For a front of so many. Our solver takes `slowness` times as long as usual."""
+        chance_of_filling = bool(self.blends) * float(np.clip(2 - designs / _THIN_FRONT, 0, 1))
         designs = max(designs, _USUAL_FRONT)
-        scored = min(designs, most_reported(scorer)) if scorer.work_to_report else designs
-        left = FULL_FRONT if tried else (designs + _USUAL_FRONT) / 2
-        confirmed = min(left, most_confirmed(in_epanet)) if in_epanet else 0
-        return (scored + tried) * to_score + confirmed * to_confirm + to_report
+        solving = self._scoring(designs, chance_of_filling) + self.with_report * self._reporting()
+        return slowness * solving + self._confirming(designs, chance_of_filling)
 
-    return seconds_for
+    def _scoring(self, designs: int, chance_of_filling: float) -> float:
+        scorer = scorer_for(self.problem, "float64")
+        scored = min(designs, most_reported(scorer)) if scorer.work_to_report else designs
+        work = (scored + chance_of_filling * self.blends) * (
+            scorer.work_alone + scorer.work_to_report
+        )
+        return _SECONDS_IN_FLOAT64 * work / usable_cores()
+
+    def _confirming(self, designs: int, chance_of_filling: float) -> float:
+        if not (work := work_of_confirming(self.problem)):
+            return 0.0
+        left = max((designs + _USUAL_FRONT) / 2, chance_of_filling * FULL_FRONT)
+        return min(left, most_confirmed(work)) * work * self.epanets_pace / usable_cores()
+
+    def _reporting(self) -> float:
+        """A plan that would take too long is left out."""
+        each = work_of_a_design(self.problem)
+        works = min(_USUAL_WORKS, len(self.problem.decisions) // 3)
+        planning = 2 * works * each + work_of_ordering(self.problem, works)
+        planning *= planning <= MOST_PLANNING_WORK
+        showing = _SECONDS_IN_FLOAT64 * _DESIGNS_IN_A_REPORT * each
+        return _SHORTEST_REPORT + showing + _SECONDS_OF_PLANNING * planning

@@ -10,7 +10,7 @@ from jaxwds.results.report.today import Fault
 from jaxwds.results.result import Result
 
 # In the unit of `Scorer.work`, which is about a nanosecond.
-_CHEAPEST_WORK, _KNEE_WORK = 3e10, 2e10
+MOST_PLANNING_WORK, _KNEE_WORK = 3e10, 2e10
 
 
 def plans_of(result: Result, faults: list[Fault]) -> dict[int, dict[str, Any] | None] | None:
@@ -20,7 +20,7 @@ def plans_of(result: Result, faults: list[Fault]) -> dict[int, dict[str, Any] | 
     if problem.benchmark and len(urgent) == len(problem.decisions):
         return None
     plans: dict[int, dict[str, Any] | None] = {}
-    for row, most in {result.choose(knee=True): _KNEE_WORK, 0: _CHEAPEST_WORK}.items():
+    for row, most in {result.choose(knee=True): _KNEE_WORK, 0: MOST_PLANNING_WORK}.items():
         design = result.designs[row]
         is_quick = _work_of_planning(problem, design) <= most
         plans[row] = _shown(plan_of(problem, design), faults) if is_quick else None

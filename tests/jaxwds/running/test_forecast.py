@@ -1,5 +1,6 @@
 """The time left, from made-up timings of a real plan."""
 
+import itertools
 import math
 import time
 
@@ -12,7 +13,7 @@ from jaxwds.running.progress import Progress
 from jaxwds.running.schedule import plan_phases
 from jaxwds.running.state import Position
 from jaxwds.search.stage import Phase, Setup
-from jaxwds.verification.duration import checking_time
+from jaxwds.verification.duration import Checks
 
 SECONDS_FOR_A_MILLION = {"islands": 40.0, "variation": 4.0}
 
@@ -48,13 +49,17 @@ def test_compiling_says_nothing_of_the_pace(setup):
 
 
 def test_the_deadline_ends_the_search_but_not_the_checks(setup):
-    forecast = after_a_cycle(setup, deadline=time.monotonic() - 1, checking=lambda size: size / 2)
-    assert forecast.seconds_left(0.25, 60) == forecast.seconds_of_checks(60) > 0
+    forecast = after_a_cycle(
+        setup, deadline=time.monotonic() - 1, checking=lambda size, _: size / 2
+    )
+    assert forecast.seconds_left(0.25, 60) == 30
 
 
 def test_a_slow_search_foretells_slow_checks(setup):
     def checks_after(seconds):
-        forecast = Forecast(setup, Position([], Phase("islands", 0)), math.inf, lambda size: 30.0)
+        forecast = Forecast(
+            setup, Position([], Phase("islands", 0)), math.inf, lambda _, slowness: 30 * slowness
+        )
         for _ in range(50):
             forecast.note(seconds, 10_000_000)
         return forecast.seconds_of_checks(60)
@@ -71,9 +76,19 @@ def test_before_any_timing_a_longer_plan_takes_longer(setup):
 
 def test_epanets_check_of_a_week_counts(tmp_path):
     instant, week = (pumped_problem(tmp_path, hours=hours) for hours in (0, 168))
-    seconds = [checking_time(problem, with_report=False)(100) for problem in (instant, week)]
+    seconds = [Checks(problem, with_report=False).seconds(100) for problem in (instant, week)]
     assert 0 < 100 * seconds[0] < seconds[1]
-    assert checking_time(week, with_report=False, blends=1000)(100) > seconds[1]
+    assert Checks(week, with_report=False, blends=1000).seconds(100) > seconds[1]
+
+
+def test_epanets_pace_is_timed_on_the_model(tmp_path, monkeypatch):
+    def seconds_if_a_run_takes(seconds):
+        monkeypatch.setattr(time, "thread_time", itertools.count(0, seconds).__next__)
+        checks = Checks(pumped_problem(tmp_path, hours=168), with_report=False)
+        checks.time_epanet()
+        return checks.seconds(100, slowness=0)
+
+    assert seconds_if_a_run_takes(3) == pytest.approx(3 * seconds_if_a_run_takes(1))
 
 
 def test_a_line_of_progress_gives_the_time_left(capsys):
