@@ -27,10 +27,12 @@ _QUALITY, _AGE, _SWITCHED_OFF = 12, 2, 2
 _DURATION, _STEP, _PATTERN_START = 0, 1, 4
 _CONTROL_COUNT, _RULE_COUNT, _CHECK_VALVE, _RESET_FLOWS = 5, 6, 0, 10
 _NODE_COUNT, _FIRST_QUALITY, _SAVE = 0, 4, 1
-_UNSOLVED = (1, 110)
+_UNSOLVED, _AT_THE_LAST_TRIAL = (1, 110), 2
 _TRIALS, _ACCURACY, _HEAD_ERROR, _IF_UNBALANCED = 0, 1, 5, 14
 # Accuracy and head error. Where closed links keep EPANET from one, the next is tried.
 _TIGHTNESS = ((1e-6, 1e-6), (1e-5, 0.0), (1e-3, 0.0))
+# Where rounding keeps the head error from being met, step after step would use all its trials.
+_MOST_TRIALS, _FEWER_TRIALS = 200.0, 20.0
 
 
 class Steps(NamedTuple):
@@ -68,6 +70,7 @@ class Session:
             )
         self._levels = {tank.source: tank.level for tank in network.tanks}
         self._is_tight = is_tight
+        self._used_all_trials = False
         self._heads = project.reader("getnodevalue", self._nodes, _HEAD)
         self._demands = project.reader("getnodevalue", self._nodes[: len(network.demand)], _DEMAND)
         self._flows = project.reader("getlinkvalue", self._links, _FLOW)
@@ -81,8 +84,6 @@ class Session:
         self._pattern_start = project.get(c_long, "gettimeparam", _PATTERN_START)
         project.call("setstatusreport", 0)
         project.call("setreport", b"MESSAGES NO")
-        if is_tight:
-            project.call("setoption", _TRIALS, 200.0)
         if is_tight or project.get(c_double, "getoption", _IF_UNBALANCED) < 0:
             project.call("setoption", _IF_UNBALANCED, 0.0)  # go on
         project.call("openH")
@@ -189,11 +190,16 @@ class Session:
         if not self._is_tight:
             code = self._project.call("runH", byref(time))
             return time.value, code not in _UNSOLVED
+        trials = _FEWER_TRIALS if self._used_all_trials else _MOST_TRIALS
         for accuracy, head_error in _TIGHTNESS:
+            self._project.call("setoption", _TRIALS, trials)
             self._project.call("setoption", _ACCURACY, accuracy)
             self._project.call("setoption", _HEAD_ERROR, head_error)
-            if self._project.call("runH", byref(time)) not in _UNSOLVED:
+            code = self._project.call("runH", byref(time))
+            if code not in _UNSOLVED:
+                self._used_all_trials = code == _AT_THE_LAST_TRIAL
                 return time.value, True
+            trials = _MOST_TRIALS
         return time.value, False
 
     def _read(self, time: int, converged: bool, heads_only: bool = False) -> tuple:

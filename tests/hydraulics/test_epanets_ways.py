@@ -4,15 +4,18 @@ import subprocess
 import sys
 from ctypes import CDLL, byref, c_double, c_int
 
+import numpy as np
 import pytest
 from helpers import CASES, DATA, changed, refusal
 
 import hydraulics
+from hydraulics.epanet import running
 from hydraulics.epanet.toolkit import opened
 from hydraulics.inp.document import Document
 from hydraulics.inp.operating import read_operation
 from hydraulics.inp.reading import build_network
 from hydraulics.inp.wntr import model_of
+from jaxwds.problems.data import epyt_networks
 from jaxwds.studies.sweep import compare_day, compare_heads
 
 pytestmark = pytest.mark.unoptimised
@@ -143,3 +146,19 @@ def test_a_speed_that_looks_like_a_percentage_is_warned_of(speed, notes):
     model = changed((DATA / "pumped.inp").read_text(), ("Lift OPEN", f"Lift {speed}"))
     network = build_network(Document("pumped.inp", model))
     assert ["For 75%, write 0.75" in note for note in network.notes] == [True] * notes
+
+
+def test_a_head_error_out_of_reach_does_not_take_all_trials_at_every_step(monkeypatch):
+    """The pumps of ky13 run at 75 times their speed, so its heads round by more than that error."""
+    network = hydraulics.read_network(epyt_networks() / "asce-tf-wdst" / "ky13.inp")
+
+    def heads_and_trials():
+        with running.session_for(network) as session:
+            head = session.day(2).head[:, np.flatnonzero(network.demand > 0)]
+            return head, session._project.get(c_double, "getstatistic", 0)
+
+    quick, few = heads_and_trials()
+    monkeypatch.setattr(running, "_FEWER_TRIALS", running._MOST_TRIALS)
+    slow, many = heads_and_trials()
+    assert few < many / 5
+    np.testing.assert_allclose(quick, slow, rtol=1e-6)
