@@ -224,7 +224,8 @@ def _step(model: Model, links: Coefficients, boundary: Boundary, old: Iterate) -
         has_stalled = (error < _ROUNDING_FLOOR) & (2 * error > largest(old.imbalance))
         converged |= is_steady & has_stalled
     if len(model.network.pumps) > 1:
-        converged |= is_steady & (old.steps >= _CREEPING_STEPS) & (error < _CREEPING_TOLERANCE)
+        creeps = (old.steps >= _CREEPING_STEPS) & (2 * error > largest(old.imbalance))
+        converged |= is_steady & creeps & (error < _CREEPING_TOLERANCE)
     if (controls := model.pressure_controls) is not None:
         reached = regulators.excess_at(controls.gauges, state.loss[: model.watched])
         given = (reached >= -HEAD_TOLERANCE) & (moving & converged)[None]

@@ -77,7 +77,7 @@ def test_a_model_without_tanks_repeats_its_instants():
             np.testing.assert_allclose(day.head[hour], session.instant(hour).head[0, :6], atol=1e-4)
 
 
-@pytest.mark.parametrize("name", ["Net3", "BWSN_Network_1", "CTOWN"])
+@pytest.mark.parametrize("name", ["Net3", "BWSN_Network_1", "CTOWN", "ky9"])
 def test_other_peoples_days_match_epanet(name):
     shipped = [*wntr_networks().glob(f"{name}.inp"), *epyt_networks().rglob(f"{name}.inp")]
     verdict, detail = compare_day(hydraulics.read_network((shipped or [shared_network(name)])[0]))
