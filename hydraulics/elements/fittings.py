@@ -153,7 +153,7 @@ def last_order(
         return _last_of_few(orders, given)
     number = np.arange(1, len(given) + 1, dtype=np.int32)[:, None]
     last = computed_once(highest_among(orders.to_each, computed_once(given * number)))
-    status = np.append(-1, orders.status).astype(np.int32)
+    status = np.append([-1], orders.status).astype(np.int32)
     setting = np.append(0, orders.setting)
     return jnp.take(status, last, mode="clip"), jnp.take(setting, last, mode="clip")
 

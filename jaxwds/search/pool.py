@@ -53,7 +53,7 @@ def non_dominated(
     """
     order = np.argsort(cost, kind="stable")
     best = np.maximum.accumulate(benefit[order])
-    kept = order[benefit[order] + slack > np.append(-np.inf, best[:-1])]
+    kept = order[benefit[order] + slack > np.append([-np.inf], best[:-1])]
     return kept if slack else kept[np.append(np.diff(cost[kept]) > 0, True)[: len(kept)]]
 
 
