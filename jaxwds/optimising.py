@@ -191,7 +191,8 @@ def _search(
         may_fill = ranks_by_first_day and _evolves(settings)
         blends = most_blends(problem, settings.evaluations or 0) if may_fill else 0
         checks = Checks(problem, with_report=home is not None, blends=blends)
-        beside.submit(checks.time_epanet)
+        if progress.shown:
+            beside.submit(checks.time_epanet)
         forecast = Forecast(
             search.setup, search.position, deadline, checks.seconds, lambda: not warmed_up.done()
         )

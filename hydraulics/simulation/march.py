@@ -17,11 +17,7 @@ from hydraulics.elements import tanks
 from hydraulics.elements.friction import Coefficients
 from hydraulics.elements.tanks import PerTank
 from hydraulics.kernels.devices import computed_once
-from hydraulics.kernels.rows import (
-    summed,
-    total,
-    with_rows,
-)
+from hydraulics.kernels.rows import summed, total, with_rows
 from hydraulics.planning.model import Model
 from hydraulics.planning.timeline import Timeline
 from hydraulics.simulation import controls, rules

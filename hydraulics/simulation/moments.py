@@ -13,14 +13,7 @@ from hydraulics.elements.fittings import obey
 from hydraulics.elements.plant import Plant
 from hydraulics.elements.tanks import NEVER, PerTank
 from hydraulics.kernels.devices import computed_once
-from hydraulics.kernels.rows import (
-    Rows,
-    column,
-    gather,
-    on_curves,
-    sum_up,
-    summed,
-)
+from hydraulics.kernels.rows import Rows, column, gather, on_curves, sum_up, summed
 from hydraulics.planning.fittings import Boundary, Commands
 from hydraulics.planning.model import Model
 from hydraulics.planning.sums import Sums

@@ -28,9 +28,10 @@ def work_of_a_design(problem: Problem) -> float:
     return scorer.work_alone + scorer.work_to_report + _work_of_faults(problem)
 
 
-def work_of_ordering(problem: Problem, works: int) -> float:
+def work_of_a_plan(problem: Problem, works: int, urgent: int = 0) -> float:
+    """Once in order, a work that can wait is solved for its step and for its reason."""
     rounds, in_a_round = _rounds_for(problem, works)
-    return min(rounds, works) * in_a_round
+    return (2 * works + urgent) * work_of_a_design(problem) + min(rounds, works) * in_a_round
 
 
 def _rounds_for(problem: Problem, works: int) -> tuple[int, float]:

@@ -11,7 +11,7 @@ _FORECAST_AFTER = 4.0  # s
 
 class Progress:
     def __init__(self, *, shown: bool) -> None:
-        self._shown = shown
+        self.shown = shown
         on_terminal = shown and sys.stderr.isatty()
         self._bar = tqdm(
             total=1.0,
@@ -41,7 +41,7 @@ class Progress:
         if not self._bar.disable:
             self._bar.n = fraction
             self._bar.set_description_str(text)
-        elif self._shown and now - self._last_line >= _LINE_EVERY:
+        elif self.shown and now - self._last_line >= _LINE_EVERY:
             print(f"{fraction:4.0%} {text}", file=sys.stderr, flush=True)
             is_first = self._last_line < 0  # it has no rate yet, so the second follows soon
             self._last_line = now - (_LINE_EVERY - 1) * is_first
@@ -52,7 +52,7 @@ class Progress:
             self.note(f"{task} takes about {_roughly(seconds)}.")
 
     def note(self, message: str) -> None:
-        if self._shown:
+        if self.shown:
             self.warn(message)
 
     def warn(self, message: str) -> None:

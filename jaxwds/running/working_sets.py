@@ -11,11 +11,7 @@ from jaxwds.scoring.screening import verdicts
 from jaxwds.scoring.sifting import WorkingSet
 from jaxwds.scoring.surveys import beyond_the_cuts, may_lower_pressures
 from jaxwds.search.archive import Archive, Entries
-from jaxwds.search.pool import (
-    entries_of,
-    length_along,
-    pick,
-)
+from jaxwds.search.pool import entries_of, length_along, pick
 
 Added = list[Int[np.ndarray, " cases"]]  # to each family's working set
 

@@ -124,7 +124,7 @@ def arrivals_of(
     if family.timeline is None:
         return None
     kernels = [kernel_for_run_ups(scorer, device) for device in workers()]
-    size = kernels[0].chunk
+    size = min(kernels[0].chunk, _DESIGNS_IN_A_CALL)
 
     def run_up_from(call: Callable[..., ArrivalTable], first: int) -> ArrivalTable:
         count = min(size, len(designs) - first)

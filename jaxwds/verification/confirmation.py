@@ -18,6 +18,7 @@ from jaxwds.metrics.resilience import resilience_of
 from jaxwds.problems.notes import DAY, week_of
 from jaxwds.problems.problem import Cases, Loading, Problem
 from jaxwds.reading.problem_file import variant_of
+from jaxwds.results.filling import FULL_FRONT
 from jaxwds.results.result import Result, narrowed
 from jaxwds.running.working_sets import spread_along
 from jaxwds.scoring.evaluation import evaluate
@@ -38,7 +39,7 @@ from jaxwds.verification.validation import DAY_RESILIENCE_TOLERANCE, excess_of
 Designs = Int[np.ndarray, "n decisions"]
 
 _CONFIRMING_WORK = 3e7  # microseconds of EPANET
-_FEWEST_CONFIRMED = 125
+_FEWEST_CONFIRMED = FULL_FRONT
 _SAME_RUN = 0.05  # m, in every least head and level
 _TIGHTEST_CASES = 2  # of each loading
 _SAME_CASE = 0.5  # m, in the tightest pressure

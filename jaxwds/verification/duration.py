@@ -7,7 +7,7 @@ import numpy as np
 
 from hydraulics import InputError
 from hydraulics.kernels.workers import usable_cores
-from jaxwds.plans.ordering import work_of_a_design, work_of_ordering
+from jaxwds.plans.ordering import work_of_a_design, work_of_a_plan
 from jaxwds.problems.problem import Problem
 from jaxwds.results.filling import FULL_FRONT
 from jaxwds.results.report.plans import MOST_PLANNING_WORK
@@ -61,9 +61,8 @@ class Checks:
 
     def _reporting(self) -> float:
         """A plan that would take too long is left out."""
-        each = work_of_a_design(self.problem)
         works = min(_USUAL_WORKS, len(self.problem.decisions) // 3)
-        planning = 2 * works * each + work_of_ordering(self.problem, works)
+        planning = work_of_a_plan(self.problem, works)
         planning *= planning <= MOST_PLANNING_WORK
-        showing = _SECONDS_IN_FLOAT64 * _DESIGNS_IN_A_REPORT * each
+        showing = _SECONDS_IN_FLOAT64 * _DESIGNS_IN_A_REPORT * work_of_a_design(self.problem)
         return _SHORTEST_REPORT + showing + _SECONDS_OF_PLANNING * planning

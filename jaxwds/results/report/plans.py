@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from jaxwds.plans.ordering import Design, work_of_a_design, work_of_ordering
+from jaxwds.plans.ordering import Design, work_of_a_plan
 from jaxwds.plans.plan import Plan, Standing, deferring, plan_of
 from jaxwds.problems.problem import Problem
 from jaxwds.results.report.today import Fault
@@ -28,10 +28,9 @@ def plans_of(result: Result, faults: list[Fault]) -> dict[int, dict[str, Any] | 
 
 
 def _work_of_planning(problem: Problem, design: Design) -> float:
-    """Once in order, a work that can wait is solved for its step and for its reason."""
     start, urgent = deferring(problem, design)
     works = int((start != design).sum())
-    return (2 * works + len(urgent)) * work_of_a_design(problem) + work_of_ordering(problem, works)
+    return work_of_a_plan(problem, works, len(urgent))
 
 
 def _shown(plan: Plan, faults: list[Fault]) -> dict[str, Any]:

@@ -57,7 +57,9 @@ def net3():
     return sized(hydraulics.read_network(wntr_networks() / "Net3.inp"), {"hours": 24}, fires)
 
 
-@pytest.mark.parametrize(("name", "number"), [("grid", 0), ("leaky", 0), ("leaky", 1), ("net3", 0)])
+@pytest.mark.parametrize(
+    ("name", "number"), [("grid", 0), ("grid", 1), ("leaky", 0), ("leaky", 1), ("net3", 0)]
+)
 def test_the_bounds_spare_many_solves_but_none_of_a_case_that_fails(request, name, number):
     problem = request.getfixturevalue(name)
     scorer, designs = scorer_for(problem, "float32"), near_the_drawn(problem, 128)
