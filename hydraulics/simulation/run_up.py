@@ -15,6 +15,7 @@ from hydraulics.elements.friction import Coefficients
 from hydraulics.elements.tanks import NEVER, PerTank
 from hydraulics.kernels.devices import computed_once
 from hydraulics.kernels.rows import gather
+from hydraulics.kernels.scattering import scattered
 from hydraulics.planning.fittings import Commands
 from hydraulics.planning.model import Model
 from hydraulics.planning.timeline import Timeline
@@ -79,7 +80,7 @@ def with_arrival(
     moment = computed_once(jnp.where(is_there, lax.div(since, spacing), len(moments)))
     arrival = _packed(timeline, now.solution.converged, now.volume, now.solution.last.commands)
     lanes = np.arange(len(table), dtype=np.int32)
-    return table.at[lanes, moment].set(computed_once(arrival.T), mode="drop")
+    return scattered(table, (lanes, moment), computed_once(arrival.T))
 
 
 def _packed(

@@ -11,6 +11,7 @@ from jaxtyping import Bool, Float
 from hydraulics.kernels.devices import computed_once
 from hydraulics.kernels.linear import System, corner_of, eliminate, substitute
 from hydraulics.kernels.rows import Rows, added, gather, summed, with_rows
+from hydraulics.kernels.scattering import scattered
 from hydraulics.planning.elimination import EliminationPlan
 from hydraulics.planning.jacobian import Jacobian, Split
 from hydraulics.planning.model import Model
@@ -61,7 +62,7 @@ def _in_two_precisions(
     last = added(split.stiff_sums, slope, gather(first, split.handed).astype(jnp.float64))
     exact, extra = _solved(split.last, eliminate(split.last, computed_once(last)), regulate)
     given = computed_once(exact.astype(slope.dtype))
-    first = first.at[split.loops].set(given, mode="promise_in_bounds", unique_indices=True)
+    first = scattered(first, split.loops, given)
     change = computed_once(jnp.where(moving[None], -substitute(split.first.plan, first), 0))
     exact = computed_once(jnp.where(moving[None], -exact, 0))
     watched = summed(split.watched_by_first, change).astype(jnp.float64)

@@ -12,6 +12,7 @@ from jaxtyping import Bool, Int, UInt32
 
 from hydraulics.kernels.devices import chunk_size, computed_once, for_device, is_sequential
 from hydraulics.kernels.rows import running, take
+from hydraulics.kernels.scattering import scattered
 from jaxwds.scoring.scorer import Flows, Rating, Scorer, score_chunk
 
 # From places in the queue to those designs and, perhaps, flows to start them from.
@@ -60,12 +61,10 @@ def score_queue(
         may_defer = (head + chunk <= count) & (head + chunk < tail)
         stragglers = jnp.where(may_defer, int(chunk * _STRAGGLER_SHARE), 0).astype(jnp.int32)
         fresh, _ = kernel.score(*fetch(places), stragglers)
-        scores = jax.tree.map(
-            lambda known, new: known.at[places].set(new, mode="promise_in_bounds"), scores, fresh
-        )
+        scores = jax.tree.map(lambda known, new: scattered(known, places, new), scores, fresh)
         deferred = ~fresh.converged & may_defer
         rank = running(lax.add, deferred.astype(jnp.int32))
-        queue = queue.at[jnp.where(deferred, tail + rank - 1, len(queue))].set(places, mode="drop")
+        queue = scattered(queue, jnp.where(deferred, tail + rank - 1, len(queue)), places)
         return head + chunk, tail + rank[-1], queue, scores
 
     queue = jnp.pad(order.astype(jnp.int32), (0, capacity + chunk))
@@ -129,6 +128,5 @@ def places_of(wanted: Bool[Array, " n"]) -> tuple[Int[Array, " n"], Int[Array, "
     """The places that are true, in order and followed by zeros, and their number."""
     rank = running(lax.add, wanted.astype(jnp.int32))
     places = jnp.arange(len(wanted), dtype=jnp.int32)
-    return jnp.zeros_like(places).at[jnp.where(wanted, rank - 1, len(wanted))].set(
-        places, mode="drop"
-    ), rank[-1]
+    turn = jnp.where(wanted, rank - 1, len(wanted))
+    return scattered(jnp.zeros_like(places), turn, places), rank[-1]

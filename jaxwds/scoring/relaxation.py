@@ -10,6 +10,7 @@ from jaxtyping import Float, Int
 
 from hydraulics.kernels.devices import computed_once, for_device, is_sequential
 from hydraulics.kernels.rows import gather, positive
+from hydraulics.kernels.scattering import scattered
 from jaxwds.problems.choice import RelaxedChoice
 from jaxwds.scoring.cases import Family, Supply, judge, shortfalls_in
 from jaxwds.scoring.instants import score_hour
@@ -80,7 +81,7 @@ def score_slopes(
         if scorer.aimed_survey:
             slope += per_loss[:, None] * in_cases[-1][0][places]
         fresh = Slopes(jnp.where(jnp.isfinite(slope), slope, 0), violation)
-        return jax.tree.map(lambda old, new: old.at[places].set(new), known, fresh)
+        return jax.tree.map(lambda old, new: scattered(old, places, new), known, fresh)
 
     nothing = Slopes(jnp.zeros_like(position), jnp.zeros(len(position), jnp.float32))
     if len(position) <= kernel.chunk and not is_sequential():  # no look by the host
@@ -133,7 +134,7 @@ def _in_cases(
         slope, margin = gradient(lanes, computed_once(watched[places].ravel()))
         slope = computed_once(jnp.where(jnp.isfinite(slope), slope, 0)).reshape(-1, at_once, slots)
         fresh = computed_once(slope.sum(2)).T, margin.reshape(at_once, slots)
-        return jax.tree.map(lambda old, new: old.at[places].set(new), known, fresh)
+        return jax.tree.map(lambda old, new: scattered(old, places, new), known, fresh)
 
     nothing = jnp.zeros_like(position), jnp.zeros(watched.shape, jnp.float32)
     return in_chunks(kernel._replace(chunk=at_once), count, note, nothing)

@@ -12,6 +12,7 @@ from jaxtyping import Float, Int
 
 from hydraulics.kernels.devices import computed_once, for_device
 from hydraulics.kernels.rows import gather
+from hydraulics.kernels.scattering import scattered
 from hydraulics.kernels.sharing import shared_by_content
 from hydraulics.kernels.workers import dealt, lowered, workers
 from hydraulics.simulation.run_up import arrival_size
@@ -146,7 +147,7 @@ def run_up(
     def note(turns: Array, known: Array) -> Array:
         places = computed_once(gather(order, turns))
         found = computed_once(jnp.moveaxis(run(columns(places)), 2, 0))
-        return known.at[places].set(found, mode="promise_in_bounds")
+        return scattered(known, places, found)
 
     return in_chunks(kernel, count, note, _blank_arrivals(family, len(order), jnp))
 

@@ -16,6 +16,7 @@ from jaxtyping import Bool, Float, Int
 
 from hydraulics.kernels.devices import computed_once, for_device
 from hydraulics.kernels.rows import gather, total
+from hydraulics.kernels.scattering import scattered
 from hydraulics.kernels.sharing import shared_by_content
 from hydraulics.kernels.workers import dealt, lowered, workers
 from jaxwds.scoring.cases import Family, Supply, judge
@@ -76,7 +77,7 @@ def surveyed(
     def with_normal(turns: Array, known: Array) -> Array:
         places = computed_once(gather(order, turns))
         delivered = supply_at(places, jnp.full_like(places, len(cases) - 1)).delivered
-        return known.at[places].set(delivered, mode="promise_in_bounds")
+        return scattered(known, places, delivered)
 
     normal = jnp.full_like(value, cases.loading.demand.clip(min=0).sum())
     if not is_always_served(kernel.scorer, survey):
@@ -185,7 +186,7 @@ def _case_by_case(
             turn = lax.rem(pairs, group)
             place = gather(places, lax.div(pairs, group))
             term = term_at(place, computed_once(gather(working.order, done + turn)))
-            return found.at[turn, place].set(term, mode="promise_in_bounds")
+            return scattered(found, (turn, place), term)
 
         nothing = jnp.zeros((_MOST_AT_ONCE, len(sums)), sums.dtype)
         terms = in_chunks(kernel, left * group, note, nothing)
@@ -197,7 +198,7 @@ def _case_by_case(
             pairs = computed_once(gather(doubtful, turns))
             turn, place = computed_once((lax.div(pairs, designs), lax.rem(pairs, designs)))
             term = exact_term_at(place, computed_once(gather(working.order, done + turn)))
-            return found.at[turn, place].set(term, mode="promise_in_bounds")
+            return scattered(found, (turn, place), term)
 
         return done + group, sums + total(in_chunks(kernel, count, note_exactly, nothing))
 
@@ -216,6 +217,6 @@ def _in_period(
     def note(turns: Array, found: Array) -> Array:
         places = computed_once(gather(order, turns))
         fresh = march(columns(places), computed_once(gather(tolerated, places)))
-        return found.at[places].set(fresh, mode="promise_in_bounds")
+        return scattered(found, places, fresh)
 
     return violation + in_chunks(kernel, count, note, jnp.zeros_like(violation))

@@ -15,6 +15,7 @@ from jaxtyping import Bool, Float, Int
 
 from hydraulics.kernels.devices import computed_once, is_sequential, only_if
 from hydraulics.kernels.rows import gather, running, total
+from hydraulics.kernels.scattering import scattered
 from jaxwds.scoring.scorer import Rating
 
 WAITING_ROOM = 512
@@ -204,7 +205,7 @@ def _queue_up(
     points = scores.cost[run, places], scores.benefit[run, places]
     arrivals = Entries(*points, designs_at(places), jnp.zeros(places.shape, bool))
     waiting = jax.tree.map(
-        lambda leaf, new: leaf.at[run, slot].set(new, mode="drop"), archive.waiting, arrivals
+        lambda leaf, new: scattered(leaf, (run, slot), new), archive.waiting, arrivals
     )
     archive = archive._replace(waiting=waiting, waiting_count=archive.waiting_count + moved)
     return archive, accepted & (rank > moved[:, None])
@@ -232,10 +233,10 @@ def _merge(archive: Archive, run: Int[Array, ""]) -> Archive:
     growth = computed_once(jnp.where(enters, 1 - (end - first), 0))
     grown = running(lax.add, growth)
     place = jnp.where(enters, first + grown - growth, capacity)
-    shift = running(lax.add, jnp.zeros(capacity, jnp.int32).at[place].set(growth, mode="drop"))
+    shift = running(lax.add, scattered(jnp.zeros(capacity, jnp.int32), place, growth))
     source = computed_once(jnp.clip(jnp.arange(capacity, dtype=jnp.int32) - shift, 0, capacity - 1))
     merged = jax.tree.map(
-        lambda old, new: gather(old, source).at[place].set(gather(new, order), mode="drop"),
+        lambda old, new: scattered(gather(old, source), place, gather(new, order)),
         front,
         waiting,
     )
@@ -258,11 +259,7 @@ def _cheapest_first(waiting: Entries) -> Int[Array, " slots"]:
         (benefit[:, None] == benefit[None]) & (turn[:, None] < turn[None])
     )
     is_earlier = (cost[:, None] < cost[None]) | ((cost[:, None] == cost[None]) & is_earlier)
-    return (
-        jnp.zeros_like(turn)
-        .at[total(is_earlier.astype(jnp.int32))]
-        .set(turn, mode="promise_in_bounds")
-    )
+    return scattered(jnp.zeros_like(turn), total(is_earlier.astype(jnp.int32)), turn)
 
 
 def _blanked(entries: Entries, unused: Bool[Array, " slots"]) -> Entries:

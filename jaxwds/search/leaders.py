@@ -8,6 +8,7 @@ from jax import Array, lax
 from jaxtyping import Float, Int
 
 from hydraulics.kernels.rows import running
+from hydraulics.kernels.scattering import scattered
 from jaxwds.search.archive import Archive, place_in
 from jaxwds.search.randomness import Key, below, derive, uniform
 
@@ -30,9 +31,8 @@ def cell_bounds(grid: Grid, archive: Archive) -> Int[Array, " bounds"]:
     by_benefit = jnp.append(place_in(benefit, jnp.asarray(grid.benefit_lines)), archive.size)
     bounds = jnp.zeros(len(by_cost) + len(by_benefit), jnp.int32)
     for crossings, other, side in ((by_cost, by_benefit, "left"), (by_benefit, by_cost, "right")):
-        bounds = bounds.at[jnp.arange(len(crossings)) + place_in(other, crossings, side)].set(
-            crossings
-        )
+        places = jnp.arange(len(crossings)) + place_in(other, crossings, side)
+        bounds = scattered(bounds, places, crossings)
     return bounds
 
 

@@ -11,6 +11,7 @@ from jaxtyping import Bool, Float, Int
 
 from hydraulics.kernels.devices import computed_once
 from hydraulics.kernels.rows import gather
+from hydraulics.kernels.scattering import scattered
 from jaxwds.search.randomness import Key, below, bits, derive, uniform
 from jaxwds.search.stage import Setup, Tally
 
@@ -158,4 +159,4 @@ def _stepped(
     option = computed_once(jnp.clip(present + sense, 0, highest).astype(child.dtype))
     is_earlier = (turn[:, None] > turn[None]) & (decision[:, None] == decision[None])
     is_taken = (turn < taken[None]) & ~is_earlier.any(1)  # a GPU writes repeats in any order
-    return child.at[rows, jnp.where(is_taken, decision, child.shape[1])].set(option, mode="drop")
+    return scattered(child, (rows, jnp.where(is_taken, decision, child.shape[1])), option)

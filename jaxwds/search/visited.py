@@ -5,6 +5,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Int, UInt64
 
+from hydraulics.kernels.scattering import scattered
 from jaxwds.scoring.queue import places_of
 
 EMPTY = np.uint64(2**64 - 1)
@@ -45,7 +46,7 @@ def visit(
         tables, new = _enter(
             state[0], run, hashes.ravel()[places], index * _SLICE + jnp.arange(_SLICE) < count
         )
-        return tables, state[1].at[jnp.where(new, places, wanted.size)].set(True, mode="drop")
+        return tables, scattered(state[1], jnp.where(new, places, wanted.size), True)
 
     tables, new = lax.fori_loop(
         jnp.int32(0), -(-count // _SLICE), visit_slice, (tables, jnp.zeros(wanted.size, bool))
@@ -69,7 +70,7 @@ def _enter(
         state: tuple[Array, Array, Array, Array, Array],
     ) -> tuple[Array, Array, Array, Array, Array]:
         tables, slot, vacant, searching, new = state
-        tables = tables.at[run, jnp.where(vacant, slot, mask + 1)].min(entry, mode="drop")
+        tables = scattered(tables, (run, jnp.where(vacant, slot, mask + 1)), entry, "min")
         holder, onward = tables[run, slot], (slot + stride) & mask
         searching &= holder >> _PLACE_BITS != name
         vacant_next = searching & (tables[run, onward] == EMPTY)

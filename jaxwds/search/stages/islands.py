@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 
+from hydraulics.kernels.scattering import scattered
 from jaxwds.scoring.scorer import Rating
 from jaxwds.search.archive import Archive, Entries, place_in
 from jaxwds.search.moves import Relatives, children_of, designs_in, draws_of, signed_reach
@@ -97,9 +98,10 @@ def tell(setup: Setup, islands: Islands, archive: Archive, request: Any, scores:
     def settle(of_run: Islands, children: Array, cost: Array, merit: Array) -> Islands:
         slot = _contested(setup, of_run, cost)
         child = jnp.arange(len(merit), dtype=jnp.int32)
-        best = of_run.merit.at[slot].max(merit)
+        best = scattered(of_run.merit, slot, merit, "max")
         wins = (merit == best[slot]) & jnp.isfinite(merit)
-        winner = jnp.full(len(best), -1, jnp.int32).at[slot].max(jnp.where(wins, child, -1))
+        nobody = jnp.full(len(best), -1, jnp.int32)
+        winner = scattered(nobody, slot, jnp.where(wins, child, -1), "max")
         return of_run._replace(
             design=jnp.where((winner >= 0)[:, None], children[winner], of_run.design),
             cost=jnp.where(winner >= 0, cost[winner], of_run.cost),
