@@ -15,6 +15,7 @@ import numpy as np
 
 from hydraulics import InputError
 from hydraulics.kernels.devices import CPU_LANES
+from hydraulics.kernels.placement import cards
 from jaxwds.limits.tanks import excused_tanks
 from jaxwds.problems.data import WITHOUT_2014_FRONT, MissingDataError, reference_front
 from jaxwds.problems.problem import Problem
@@ -25,7 +26,7 @@ from jaxwds.results.plots import import_plotting
 from jaxwds.results.rechecking import rechecked_front
 from jaxwds.results.result import Result, verified
 from jaxwds.running.checkpoints import Checkpoint, import_orbax, load_checkpoint, save_checkpoint
-from jaxwds.running.cluster import agreed, is_first_host
+from jaxwds.running.cluster import agreed, is_first_host, names_a_card
 from jaxwds.running.folder import RunFolder, new_record
 from jaxwds.running.forecast import Forecast
 from jaxwds.running.loop import caught_signals, drive
@@ -172,19 +173,22 @@ def _search(
         warmed_up = beside.submit(_warm_up, problem, for_report=home is not None)
         # An enumeration has let go of the designs that a failing one beat, so it starts again.
         saved = None if is_stale and settings.exhaustive else saved
-        search = Search(problem, settings, saved, audit)
+        was_on_a_card = names_a_card(record["device"]) if saved and "device" in record else None
+        search = Search(problem, settings, saved, audit, was_on_a_card)
         ranks_by_first_day = bool(search.scorer.whole_periods)
         if saved and (is_stale or ranks_by_first_day != record.get("ranks_by_first_day", False)):
             search.score_again()
-        if ranks_by_first_day and not record.get("ranks_by_first_day"):
+        if ranks_by_first_day:
             record["ranks_by_first_day"] = True
-            if home is not None and is_first_host():
-                home.write_record(record)
-        device = search.cluster.description
+        device = record["device"] = search.cluster.description
+        if home is not None and is_first_host():
+            home.write_record(record)
         progress.note(
             f"{problem.name}: {len(problem.decisions)} decisions, {_effort(settings)}, "
             f"{settings.runs} runs on {device}" + (f", in {home.path}" if home else "")
         )
+        if cards() and not search.setup.has_accelerator and not (saved or settings.tuning):
+            progress.note("Its steps are too small to fill the GPU. --device gpu puts them there.")
         for note in (*problem.notes, *excused_tanks(problem)):
             progress.note(f"Warning: {note}")
         deadline, checkpoint_every = clock
@@ -214,7 +218,6 @@ def _search(
         "evaluations_by_stage": {stage: sum(spent) for stage, spent in position.spent.items()},
         "evaluations_by_run": [sum(spent) for spent in zip(*position.spent.values(), strict=True)],
         "seconds": round(position.seconds, 1),
-        "device": device,
     }
     if problem.cases:
         record["cases"] = {

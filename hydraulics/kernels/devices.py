@@ -1,74 +1,63 @@
-"""How the solver is laid out on a device: the designs it takes at once, and how it is compiled.
+"""The two forms of every kernel.
 
 A GPU wants a few wide kernels. A CPU core wants the opposite: one kernel that goes through the rows
-in turn, on as few designs as fill its vector registers. The primitives in `rows` and `linear` have
-both forms, and everything above them is the same code.
+in turn, on as few designs as fill its vector registers. The primitives in `rows`, `scattering` and
+`linear` have both forms, and everything above them is the same code.
 """
 
-import os
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache, partial
+from functools import partial
 from itertools import compress
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
-from jax.sharding import make_single_device_sharding
-
-from hydraulics.errors import InputError
-from hydraulics.planning.model import Model
 
 Arrays = TypeVar("Arrays")
-Function = TypeVar("Function", bound=Callable[..., Any])
-Options = tuple[tuple[str, Any], ...]
 
 # LLVM unrolls a loop over fewer designs than this instead of vectorising it.
 CPU_LANES = 64
-_MOST_CPU_LANES = 256
-_CPU_CACHE_BYTES = 2**19
-_GPU_MEMORY_SHARE = 0.25
-_ASSUMED_GPU_BYTES = 16 * 2**30
 
-_sequential = jax.make_user_context(default_value=False)
-
-
-def local_devices() -> list[jax.Device]:
-    """JAX's devices, unless this process is a fork of one that has used them, and so would hang."""
-    if _first_process() != os.getpid():
-        raise InputError(
-            "This process was forked after a solve, and JAX would hang in it. Start workers with "
-            'multiprocessing.get_context("spawn").'
-        )
-    return jax.local_devices()
-
-
-@cache
-def _first_process() -> int:
-    return os.getpid()
+_form = jax.make_user_context(default_value=None)
 
 
 def is_sequential() -> bool:
     """Whether the code being traced is part of one kernel for a CPU core."""
-    return _sequential.value
+    return _form.value == "sequential"
 
 
-def for_device(function: Function, device: jax.Device) -> Function:
-    """On a CPU, have XLA emit the function as one kernel, loops and all.
+def is_wide() -> bool:
+    """Whether it is part of our kernels for a GPU. A user's own JAX program is neither.
 
-    It then cannot hold a sort or a library call, and needs `compiler_options`.
+    That gets the wide primitives, but none of the measures that only pay for thousands of designs.
     """
-    if device.platform != "cpu":
-        return function
+    return _form.value == "wide"
 
-    def as_one_kernel(*arguments: Any) -> Any:
-        if is_sequential():
+
+def as_wide_kernels(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The function in the form for a GPU."""
+
+    def wide(*arguments: Any) -> Any:
+        with _form("wide"):
             return function(*arguments)
-        with _sequential(True):
+
+    wide.__name__ = getattr(function, "func", function).__name__
+    return wide
+
+
+def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Have XLA emit the function as one kernel for a CPU core, loops and all.
+
+    It then cannot hold a sort, a scatter or a library call, and needs `one_kernel_options`.
+    """
+
+    def whole(*arguments: Any) -> Any:
+        with _form("sequential"):
             traced, shapes = jax.make_jaxpr(lambda: function(*arguments), return_shape=True)()
 
             # A constant of one value would be filled in by a kernel of its own.
@@ -88,8 +77,8 @@ def for_device(function: Function, device: jax.Device) -> Function:
             results = _call(partial(_call, body), *inputs, xla_cpu_small_call="true")
         return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
-    as_one_kernel.__name__ = getattr(function, "func", function).__name__
-    return as_one_kernel  # type: ignore[return-value]
+    whole.__name__ = getattr(function, "func", function).__name__
+    return whole
 
 
 def _is_uniform(value: Any) -> bool:
@@ -114,8 +103,10 @@ def computed_once(arrays: Arrays) -> Arrays:
 def only_if(
     needed: jax.Array, work: Callable[[], Arrays], otherwise: Callable[[], Arrays]
 ) -> Arrays:
-    """`work` must be right in either case. A GPU always does it, to spare the host a look."""
-    return lax.cond(needed, work, otherwise) if is_sequential() else work()
+    """Like `lax.cond`. A GPU does both, since the host would have to wait for the condition."""
+    if is_sequential():
+        return lax.cond(needed, work, otherwise)
+    return jax.tree.map(partial(jnp.where, needed), work(), otherwise())
 
 
 def _identity(array: Any) -> Any:
@@ -134,57 +125,3 @@ _ONCE.def_abstract_eval(_identity)
 ad.deflinear2(_ONCE, lambda slope, _: [slope if type(slope) is ad.Zero else _ONCE.bind(slope)])
 batching.defvectorized(_ONCE)
 mlir.register_lowering(_ONCE, mlir.lower_fun(_through_a_call, multiple_results=False))
-
-
-def bytes_per_design(model: Model, itemsize: int) -> int:
-    """A generous count of the solver's working arrays."""
-    slot_size = 8 if model.factorises_in_float64 else itemsize
-    return 12 * itemsize * len(model.link) + 2 * slot_size * model.plan.slots
-
-
-def chunk_size(design_bytes: int, device: jax.Device) -> int:
-    """A power of two: on a CPU what stays in cache, and elsewhere what memory allows."""
-    if device.platform == "cpu":
-        fitting, least, most = _CPU_CACHE_BYTES // design_bytes, CPU_LANES, _MOST_CPU_LANES
-    else:
-        memory = _ASSUMED_GPU_BYTES
-        with suppress(jax.errors.JaxRuntimeError):  # a device that is only compiled for
-            memory = (device.memory_stats() or {}).get("bytes_limit", memory)
-        fitting = int(memory * _GPU_MEMORY_SHARE) // design_bytes
-        least = 1
-        most = 2**17
-    return 1 << min(max(fitting, least), most).bit_length() - 1
-
-
-def compiler_options(device: jax.Device) -> dict[str, str | int | bool]:
-    """On a CPU: keep barriers, keep each kernel on one thread, and call no library."""
-    if device.platform != "cpu":
-        return {}
-    passes = [
-        "cse_barrier_expander", "cpu-parallel-task-assigner", "small-while-loop-hoisting",
-        "tree_reduction_rewriter",
-    ]  # fmt: skip
-    level = 2  # level 3 unrolls `CPU_LANES` too
-    if jax.config.values.get("jax_disable_most_optimizations"):
-        level = 0
-        passes += ["simplify-while-loops", "while-loop-invariant-code-motion", "algsimp"]
-    wanted: dict[str, str | int | bool] = {
-        "xla_disable_hlo_passes": ",".join(passes),
-        "xla_cpu_experimental_ynn_fusion_type": "",
-        "xla_cpu_use_fusion_emitters": False,  # a scatter then becomes a loop
-        "xla_cpu_prefer_vector_width": 512,
-        "xla_cpu_copy_insertion_use_region_analysis": level > 0,  # loops then copy less state
-        "xla_backend_optimization_level": level,
-    }
-    return dict(_known_among(device, tuple(wanted.items())))
-
-
-@cache
-def _known_among(device: jax.Device, options: Options) -> Options:
-    """XLA refuses an option that it does not know, and drops some from release to release."""
-    scalar = jax.ShapeDtypeStruct((), np.int32, sharding=make_single_device_sharding(device))
-    try:
-        jax.jit(_identity).lower(scalar).compile(dict(options))
-    except (jax.errors.JaxRuntimeError, ValueError):
-        return tuple(one for one in options if len(options) > 1 and _known_among(device, (one,)))
-    return options

@@ -20,7 +20,7 @@ _MOST_APPENDED_LEVELS = 4  # more take XLA too long to compile
 
 def eliminate(plan: EliminationPlan, system: System) -> System:
     if not is_sequential():
-        return _by_levels(plan.levels[0], system)
+        return _by_levels(plan.levels[0], system, plan.diagonal)
     pieces, runs, _ = plan.sequential
 
     def finish_run(run: Array, system: System) -> System:
@@ -50,7 +50,7 @@ def substitute(
         corner = corner if taken is None else corner + taken[:, None]
         system = with_rows(system, corner.reshape(-1, system.shape[1]), plan.unknowns)
     if not is_sequential():
-        system = _by_levels(plan.levels[1], system)
+        system = _by_levels(plan.levels[1], system, plan.diagonal)
         return system[: plan.unknowns] / gather(system, plan.diagonal)
     pieces = plan.sequential.backward
     system = in_turn(len(pieces), partial(_take_piece, pieces), system)
@@ -79,7 +79,7 @@ def _take_piece(pieces: Int[np.ndarray, "pieces _"], piece: Array, system: Syste
     return with_rows(system, computed_once(reduce(lax.sub, products, target)), slots[0])
 
 
-def _by_levels(levels: list[Level], system: System) -> System:
+def _by_levels(levels: list[Level], system: System, pivots: Int[np.ndarray, " n"]) -> System:
     """A level's results are appended, which takes one kernel where writing them back takes two."""
     for first in range(0, len(levels), _MOST_APPENDED_LEVELS):
         parts, place = [system], np.arange(len(system))
@@ -89,7 +89,12 @@ def _by_levels(levels: list[Level], system: System) -> System:
                 gather(known, place[slots].ravel()).reshape(*slots.shape, -1)
                 for slots in level.terms
             )
-            finished = gather(known, place[level.target]) - (left * right / pivot).sum(0)
+            given = gather(known, place[level.target])
+            finished = given - (left * right / pivot).sum(0)
+            if (is_pivot := np.isin(level.target, pivots)).any():
+                # Rounding can leave a tiny one negative or zero. Its size gives a usable step.
+                size = jnp.maximum(jnp.abs(finished), jnp.finfo(given.dtype).eps * given)
+                finished = jnp.where(is_pivot[:, None], size, finished)
             place[level.target] = len(known) + np.arange(len(finished))
             parts.append(lax.optimization_barrier(finished))
         system = gather(jnp.concatenate(parts), place)

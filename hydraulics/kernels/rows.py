@@ -14,7 +14,7 @@ from jax import Array, lax
 from jax.typing import DTypeLike
 from jaxtyping import Bool, Float, Int, Shaped
 
-from hydraulics.kernels.devices import computed_once, is_sequential
+from hydraulics.kernels.devices import computed_once, is_sequential, is_wide
 from hydraulics.planning.curves import Curves
 from hydraulics.planning.sums import Pieces, Sums
 from hydraulics.planning.sweep import Sweep
@@ -127,9 +127,10 @@ def clipped(values: Rows, least: Array, most: Array) -> Rows:
 def linear(forward: Linear, transposed: Linear) -> Linear:
     """A linear map with its own transpose, where JAX's would need a scatter or a stored loop.
 
-    Further arguments are constants of the map.
+    Further arguments are constants of the map. A user's own program keeps JAX's, and with it
+    forward derivatives.
     """
-    if not is_sequential():
+    if not (is_sequential() or is_wide()):
         return forward
     mapping = jax.custom_vjp(lambda *arguments: forward(*arguments))
     mapping.defvjp(
@@ -281,6 +282,7 @@ def anywhere(array: Bool[Array, "rows batch"]) -> Bool[Array, " batch"]:
 def running(combine: Callable[..., Array], values: Shaped[Array, "... n"]) -> Array:
     """The running sum, maximum or minimum along the last axis."""
     if not is_sequential():
+        values = lax.optimization_barrier(values)  # XLA would take seconds to fold a constant
         return {lax.add: lax.cumsum, lax.max: lax.cummax, lax.min: lax.cummin}[combine](
             values, values.ndim - 1
         )

@@ -3,14 +3,14 @@
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
-from functools import lru_cache, wraps
+from functools import wraps
 from typing import Any, TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from hydraulics.inp.document import Document, Record
-from hydraulics.kernels.devices import compiler_options, local_devices
+from hydraulics.kernels.compiling import once_for_each, one_kernel_options
 
 Compiler = TypeVar("Compiler", bound=Callable[..., Any])
 
@@ -26,13 +26,13 @@ class _Plans:
 def shared_by_content(compile_for: Compiler) -> Compiler:
     """Like `lru_cache`, for arguments that hold the same. It reads all of them at every call."""
 
-    @lru_cache(maxsize=32)
+    @once_for_each
     def kernel_for(plans: _Plans) -> Any:
         return compile_for(*plans.arguments)
 
     @wraps(compile_for)
     def shared(*arguments: Any) -> Any:
-        digest = _digest((arguments, compiler_options(local_devices()[0])), {})
+        digest = _digest((arguments, one_kernel_options()), {})
         return kernel_for(_Plans(digest, arguments))
 
     return shared  # type: ignore[return-value]

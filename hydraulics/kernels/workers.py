@@ -1,4 +1,4 @@
-"""One thread for each local device, each with its own stream of kernels.
+"""Share work out among threads, each with its own stream of kernels.
 
 A program that spans several CPU devices waits for all of them after every kernel, and often wakes
 two on one core. Threads that never wait for each other keep every core busy.
@@ -8,22 +8,15 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
-from jax.sharding import make_single_device_sharding
-
-from hydraulics.kernels.devices import compiler_options, for_device, local_devices
 
 Kernel = TypeVar("Kernel")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-
-def workers() -> list[jax.Device]:
-    """The device of each thread. CPU devices share their memory, so one compilation serves all."""
-    devices = local_devices()
-    return devices[:1] * len(devices) if devices[0].platform == "cpu" else devices
+_MOST_THREADS = 1024
 
 
 def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
@@ -71,20 +64,5 @@ def usable_cores() -> int:
 
 @cache
 def _threads() -> ThreadPoolExecutor:
-    """They last, since a new thread starts on a core that is busy."""
-    return ThreadPoolExecutor(2 * jax.local_device_count())
-
-
-def lowered(
-    function: Callable[..., Any], device: jax.Device, *like: Any, in_place: bool = False
-) -> jax.stages.Lowered:
-    """For arguments of the given shapes. With `in_place`, the results reuse the first."""
-    there = make_single_device_sharding(device)
-    shapes = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=there), like)
-    kernel = jax.jit(
-        for_device(function, device),
-        donate_argnums=(0,) * in_place,
-        compiler_options=compiler_options(device),
-    )
-    with jax.enable_x64(True):
-        return kernel.lower(*shapes)
+    """They last, since a new thread starts on a core that is busy. None starts until needed."""
+    return ThreadPoolExecutor(_MOST_THREADS)

@@ -7,13 +7,14 @@ exact in a steady state, and smears a front. Tanks mix fully.
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import DTypeLike
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from hydraulics.inp.document import Record, keyword_of
 from hydraulics.kernels.devices import computed_once, is_sequential
@@ -39,7 +40,9 @@ from hydraulics.planning.sums import Sums
 PerNode = Float[Array, "nodes batch"]
 
 _SETTLED = 2e-3  # hours
-_MOST_SWEEPS = 400
+_ROUNDING = 1e-6  # as a share of an age
+_MOST_SWEEPS = 10_000  # beyond one for each node; only water that goes round needs any
+_SWEEPS_BETWEEN_LOOKS = 8  # by the host of a GPU
 _LEAST_VOLUME = 1e-5  # m³
 
 
@@ -59,9 +62,9 @@ class Exposure(NamedTuple):
     drawn: Float[Array, " batch"]
 
     def after(self, age: Rows, demand: Rows, hours: Array, threshold: float) -> "Exposure":
-        """Only water that is at least as old as the threshold counts as aged."""
+        """Only water that is at least as old as the threshold counts as aged. NaN stays."""
         drawn = positive(demand).astype(age.dtype)
-        aged = total(drawn * jnp.where(age >= threshold, age, 0))
+        aged = total(drawn * jnp.where(age < threshold, 0, age))
         return Exposure(self.aged + aged * hours, self.drawn + total(drawn) * hours)
 
     @property
@@ -79,6 +82,13 @@ class Ways(NamedTuple):
     sense: Float[np.ndarray, " ways"]
     source: Int[np.ndarray, " ways"]
     target: Int[np.ndarray, " ways"]
+
+
+class _Sweeps(NamedTuple):
+    age: PerNode
+    counted: Rows  # what each way has passed on, where they are taken in turn
+    is_unsettled: Bool[Array, " batch"]
+    taken: Int[Array, ""]
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +138,8 @@ class Transport:
         older = summed(self.to_nodes.transposed, arriving[:nodes]) - arriving[nodes:]
         at_nodes += jnp.where(is_tank, summed(self.to_nodes, computed_once(share * older)), 0)
         stands = inflow[:junctions] <= _LEAST_VOLUME
-        age = positive(arriving[:junctions] + jnp.where(stands, hours / 2, 0))
+        age = arriving[:junctions] + jnp.where(stands, hours / 2, 0)
+        age = jnp.where(age < 0, 0, age)  # NaN stays
         return Water(in_links, at_nodes, jnp.where(hours > 0, age, water.age), water.held)
 
     def _mixed(
@@ -154,28 +165,41 @@ class Transport:
         return self._passed_on(jnp.where(mixes, flushed_out, standing), through), inflow
 
     def _passed_on(self, age: PerNode, through: Rows) -> PerNode:
-        """Add to each node's age that of the water which comes straight through from others."""
+        """Add to each node's age that of the water which comes straight through from others.
 
-        def sweep(state: tuple[PerNode, Rows, Array, Array]) -> tuple[PerNode, Rows, Array, Array]:
-            age, counted, change, count = state
-            moves = (change > _SETTLED).astype(age.dtype)[None]  # no design depends on its batch
-            return *self._swept(age, counted, through, computed_once(moves)), count + 1
+        It is NaN for a design in which pumps send water round so often that it does not settle.
+        """
+        age, most = computed_once(age), len(age) + _MOST_SWEEPS
+        sweep = self._along_each_way if is_sequential() else partial(self._one_way_on, age)
 
-        return lax.while_loop(
-            lambda state: (state[2] > _SETTLED).any() & (state[3] < _MOST_SWEEPS),
-            sweep,
-            (computed_once(age), jnp.zeros_like(through), jnp.ones_like(age[0]), jnp.int32(0)),
-        )[0]
+        def next_sweep(old: _Sweeps) -> _Sweeps:
+            moves = old.is_unsettled.astype(age.dtype)[None]  # no design depends on its batch
+            return sweep(through, old, computed_once(moves))._replace(taken=old.taken + 1)
 
-    def _swept(
-        self, age: PerNode, counted: Rows, through: Rows, moves: Float[Array, "1 batch"]
-    ) -> tuple[PerNode, Rows, Float[Array, " batch"]]:
-        """Along every way once, with the largest change. `counted` is what each has passed on."""
-        ways = self.ways
-        if not is_sequential():
-            more = (through * gather(age, ways.source) - counted) * moves
-            return added(self.to_targets, more, age), counted + more, largest(more)
-        ends = np.column_stack([ways.source, ways.target])
+        def next_sweeps(old: _Sweeps) -> _Sweeps:
+            return lax.fori_loop(0, _SWEEPS_BETWEEN_LOOKS, lambda _, old: next_sweep(old), old)
+
+        last = lax.while_loop(
+            lambda old: old.is_unsettled.any() & (old.taken < most),
+            next_sweep if is_sequential() else next_sweeps,
+            _Sweeps(age, jnp.zeros_like(through), jnp.ones(age.shape[1], bool), jnp.int32(0)),
+        )
+        return jnp.where(last.is_unsettled[None], jnp.nan, last.age)
+
+    def _one_way_on(
+        self, own: PerNode, through: Rows, old: _Sweeps, moves: Float[Array, "1 batch"]
+    ) -> _Sweeps:
+        """Pass ages along all ways at once. What is still to come adds up over the longest path."""
+        age = added(self.to_targets, through * gather(old.age, self.ways.source), own)
+        change = largest(positive(jnp.abs(age - old.age) - _ROUNDING * jnp.abs(age)))
+        is_unsettled = old.is_unsettled & (change > _SETTLED / len(age))
+        return old._replace(age=jnp.where(moves > 0, age, old.age), is_unsettled=is_unsettled)
+
+    def _along_each_way(
+        self, through: Rows, old: _Sweeps, moves: Float[Array, "1 batch"]
+    ) -> _Sweeps:
+        """Pass ages along the ways in turn, which takes most water to its end in one sweep."""
+        ends = np.column_stack([self.ways.source, self.ways.target])
 
         def along(way: Array, state: tuple[PerNode, Rows, Rows]) -> tuple[PerNode, Rows, Rows]:
             age, counted, change = state
@@ -188,8 +212,9 @@ class Transport:
                 jnp.where(jnp.abs(more) > change, jnp.abs(more), change),
             )
 
-        age, counted, change = in_turn(len(ends), along, (age, counted, jnp.zeros_like(moves)))
-        return age, counted, change[0]
+        start = old.age, old.counted, jnp.zeros_like(moves)
+        age, counted, change = in_turn(len(ends), along, start)
+        return _Sweeps(age, counted, change[0] > _SETTLED, old.taken)
 
     def _volumes(self, built: Parameters) -> Rows:
         """A row holds the water of its twin too."""

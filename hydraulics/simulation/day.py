@@ -231,11 +231,13 @@ def _course(
     stops = jnp.asarray(np.append(times, timeline.duration).astype(np.int32))
     start = set_out(model, timeline, links, span)
     (march, course), reports = lax.scan(report, (start, blank), stops)
+    converged, mean_age = march.converged, None
+    if course.ageing is not None:
+        mean_age = course.ageing[1].mean_age
+        converged &= ~jnp.isnan(mean_age)
     return Course(
         jax.tree.map(lambda part: part[:-1], reports),
-        course.extremes._replace(
-            converged=march.converged, mean_age=course.ageing and course.ageing[1].mean_age
-        ),
+        course.extremes._replace(converged=converged, mean_age=mean_age),
         course.consumption,
         march.instants,
     )

@@ -16,7 +16,7 @@ from jaxtyping import Bool, Float, Int
 from hydraulics.elements import tanks
 from hydraulics.elements.friction import Coefficients
 from hydraulics.elements.tanks import PerTank
-from hydraulics.kernels.devices import computed_once
+from hydraulics.kernels.devices import computed_once, is_wide
 from hydraulics.kernels.rows import summed, total, with_rows
 from hydraulics.planning.model import Model
 from hydraulics.planning.timeline import Timeline
@@ -120,12 +120,17 @@ def march_until(
     def is_under_way(march: March) -> Bool[Array, " batch"]:
         return ~march.ended & (march.observed < until)
 
+    def iterated(state: Iterate, setting: Setting, going: Bool[Array, " batch"]) -> Iterate:
+        if is_wide():
+            return newton.without_looking(model, looped, setting.boundary, state, warm=True)
+        lagging = going.sum(dtype=jnp.int32) // _LAGGING_SHARE
+        return newton.iterate(model, looped, setting.boundary, state, lagging)
+
     def trip(carried: tuple[March, Notes]) -> tuple[March, Notes]:
         (march, notes), going = carried, is_under_way(carried[0])
         state = march.newton
         if model.iterated:
-            lagging = going.sum(dtype=jnp.int32) // _LAGGING_SHARE
-            state = newton.iterate(model, looped, march.setting.boundary, state, lagging)
+            state = iterated(state, march.setting, going)
             due = going & ~newton.is_pending(model, state)
         else:
             due = going

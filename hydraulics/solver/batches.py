@@ -13,16 +13,11 @@ from jaxtyping import Float
 from hydraulics.elements.friction import Coefficients, link_coefficients, twin_flows
 from hydraulics.elements.plant import plant_of
 from hydraulics.errors import InputError, list_some
-from hydraulics.kernels.devices import (
-    bytes_per_design,
-    chunk_size,
-    compiler_options,
-    for_device,
-    local_devices,
-)
+from hydraulics.kernels.compiling import compiled
+from hydraulics.kernels.placement import bytes_per_design, is_card, workers_for
 from hydraulics.kernels.rows import column, take
 from hydraulics.kernels.sharing import shared_by_content
-from hydraulics.kernels.workers import dealt, workers
+from hydraulics.kernels.workers import dealt
 from hydraulics.network import ABSENT_BELOW, Network
 from hydraulics.parameters import Parameters
 from hydraulics.planning.model import Model
@@ -75,11 +70,6 @@ def placeholders(network: Network) -> list[str]:
     return [network.pipe_ids[pipe] for pipe in np.flatnonzero(absent & cut_off.any())]
 
 
-def compiled(kernel: Callable[..., Any]) -> Callable[..., Any]:
-    device = local_devices()[0]
-    return jax.jit(for_device(kernel, device), compiler_options=compiler_options(device))
-
-
 @shared_by_content
 def shared_kernel(function: Callable[..., Any], *plans: Any) -> Callable[..., Any]:
     """The function, compiled with the plans as its first arguments."""
@@ -96,30 +86,25 @@ def in_chunks(
 ) -> Any:
     """Run a kernel that has designs along its last axis. Here they are along the first."""
     count = len(designs.diameter)
-    size = _designs_in_a_chunk(model, count, states, one_size)
-    chunks = max(1, -(-count // size))
-    padded = jax.tree.map(lambda rows: np.resize(rows, (chunks, size, rows.shape[1])), designs)
+    design_bytes = bytes_per_design(model, 8) + 32 * states * len(model.link)
+    devices, size = workers_for(count, design_bytes)
+    if not is_card(devices[0]):
+        size = _designs_for_a_core(model, count, size, states, one_size)
 
-    def solve(call: Callable[..., Any], chunk: int) -> Any:
-        columns = jax.tree.map(lambda rows: rows[chunk].T, padded)
-        return jax.device_get(call(columns, *shared))
+    def solve(device: jax.Device, first: int) -> Any:
+        block = jax.tree.map(lambda rows: rows[first : first + size], designs)
+        columns = jax.tree.map(lambda rows: np.resize(rows, (size, rows.shape[1])).T, block)
+        return jax.device_get(kernel(columns, *shared, device=device))
 
     def joined(*parts: np.ndarray) -> np.ndarray:
         return np.moveaxis(np.concatenate(parts, -1), -1, 0)[:count]
 
-    first = dealt(solve, [kernel], [0])  # alone, so that it compiles once
-    others = dealt(solve, [kernel] * len(workers()), range(1, chunks))
-    return jax.tree.map(joined, *first, *others)
+    return jax.tree.map(joined, *dealt(solve, devices, range(0, max(count, 1), size)))
 
 
-def _designs_in_a_chunk(model: Model, count: int, states: int, one_size: bool) -> int:
-    device = local_devices()[0]
-    whole = chunk_size(bytes_per_design(model, 8) + 32 * states * len(model.link), device)
-    fitted = min(whole, 1 << max(count - 1, 0).bit_length())
-    if device.platform != "cpu":
-        return fitted
+def _designs_for_a_core(model: Model, count: int, whole: int, states: int, one_size: bool) -> int:
     if not one_size:
-        return fitted if count <= _FEW else whole
+        return 1 << max(count - 1, 0).bit_length() if count <= _FEW else whole
     is_large = len(model.link) * states > _MOST_PADDED_STATES
     return 1 if is_large and count <= _MOST_ALONE else whole
 

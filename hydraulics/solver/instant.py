@@ -9,7 +9,7 @@ from jaxtyping import Bool, Float
 
 from hydraulics.elements import fittings, regulators
 from hydraulics.elements.friction import IMPOSSIBLE_LOSS, SHUT_SLOPE, Coefficients, friction_loss
-from hydraulics.kernels.devices import computed_once
+from hydraulics.kernels.devices import computed_once, is_wide
 from hydraulics.kernels.linear import corner_of, substitute
 from hydraulics.kernels.rows import Rows, largest, linear, sum_down, summed, with_rows
 from hydraulics.planning.fittings import Boundary, Commands
@@ -56,6 +56,8 @@ def steady_state(
     state = newton.first_iterate(model, looped, boundary, commands, flow[: model.iterated], warm)
     if resistance_then is not None:
         state = newton.on_secants(looped, state, resistance_then[: model.iterated])
+    if model.iterated and is_wide():
+        state = newton.without_looking(model, looped, boundary, state, warm=warm)
     if model.iterated:
         state = newton.iterate(model, looped, boundary, state, stragglers)
     return completed(model, links, state, flow[model.iterated :])

@@ -49,6 +49,8 @@ TOLERANCE = {"float32": (1e-4, 2e-6), "float64": (1e-8, 1e-13)}
 # The rounding of a larger loss, in m, would hide whether a link that has just shut should stay so.
 _MOST_SHUT_LOSS = {"float32": 3e4, "float64": 1e12}
 _ROUNDING_FLOOR = 1e-6  # m; the rounding of a shut link's flow may keep a loop this far out
+_USUAL_COLD_STEPS = 6  # the slowest of 40,000 designs takes 5 to 9 on most benchmarks
+_USUAL_WARM_STEPS = 3
 _MOST_STEPS = 50
 _MOST_STEPS_WITH_SWITCHES = 200
 _STEPS_OF_FREE_SWITCHING = 12  # later, a valve changes status only once the flows have settled
@@ -133,6 +135,17 @@ def iterate(
             lambda state: _step(model, links, boundary, state),
             state,
         )
+
+
+def without_looking(
+    model: Model, links: Coefficients, boundary: Boundary, state: Iterate, *, warm: bool
+) -> Iterate:
+    """Take the steps that the slowest design of a wide chunk nearly always needs.
+
+    A GPU waits for the host after each step of `iterate`, but not in a loop of a fixed length.
+    """
+    steps = _USUAL_WARM_STEPS if warm else _USUAL_COLD_STEPS
+    return lax.fori_loop(0, steps, lambda _, state: _step(model, links, boundary, state), state)
 
 
 def with_losses(

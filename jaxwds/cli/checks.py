@@ -139,7 +139,8 @@ def bench(arguments: Namespace) -> None:
         )
     if arguments.only == "cases" and front is None:
         raise InputError("--only cases times the designs of a front. Give its run with --front.")
-    print(speed.hardware(usable_cores()))
+    print(speed.hardware())
+    print(f"Rates are designs a second, the median of {speed.ROUNDS} alternating rounds.")
     rows = []
     with baseline.epanet_loop(usable_cores(), partial(print, file=sys.stderr)) as epanet:
         for problem in problems:

@@ -52,9 +52,10 @@ def add_command(
     )
     parser.add_argument(
         "--device",
-        choices=("auto", "cpu", "gpu"),
+        choices=("auto", "cpu", "gpu", "wide"),
         default="auto",
-        help="where to compute (default: a GPU if there is one)",
+        help="where to compute (default: a GPU for work that fills it); wide runs a GPU's code "
+        "on the CPU, as a test",
     )
     parser.set_defaults(handler=handler)
     return parser

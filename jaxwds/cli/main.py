@@ -24,12 +24,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = build_parser()
     arguments = parser.parse_args(argv)
     if arguments.version:
-        print(import_module("importlib.metadata").version("jaxwds"))
+        print(_version())
         return 0
     if arguments.command is None:
         parser.print_help()
         return 2
     return _guarded(arguments)
+
+
+def _version() -> str:
+    metadata = import_module("importlib.metadata")  # slow to import
+    try:
+        return metadata.version("jaxwds")
+    except metadata.PackageNotFoundError:
+        return "unknown: this copy is not installed"
 
 
 def study(argv: Sequence[str]) -> int:
@@ -49,8 +57,8 @@ def _guarded(arguments: Namespace) -> int:
         from jaxwds.cli.runtime import deferred_warnings, set_up
 
         try:
-            set_up(arguments)
-            with deferred_warnings(shown=module != "searching"):  # a search shows them as it starts
+            # A search shows its warnings as it starts.
+            with set_up(arguments), deferred_warnings(shown=module != "searching"):
                 return getattr(import_module(f"jaxwds.cli.{module}"), function)(arguments) or 0
         except (InputError, MemoryError, RuntimeError) as error:
             if isinstance(error, RuntimeError) and not _OUT_OF_MEMORY.search(str(error)):

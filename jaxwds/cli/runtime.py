@@ -13,24 +13,22 @@ import jax
 import platformdirs
 
 from hydraulics.errors import InputError, InputWarning
+from hydraulics.kernels.placement import cards, preferring
 from hydraulics.kernels.workers import usable_cores
 
 _MOST_CACHE_BYTES = 2**30
 _INSTALL_GPU = (
-    'Install JAX for CUDA with: pip install ".[cuda]" in the jaxwds folder, or pip install '
-    '"jax[cuda12]"'
+    'Install JAX for CUDA 13 with: pip install ".[cuda]" in the jaxwds folder, or ".[cuda12]" for '
+    "CUDA 12"
 )
 
 
-def set_up(arguments: Namespace) -> None:
-    if arguments.device == "cpu":
-        jax.config.update("jax_platforms", "cpu")
-    if (
-        "JAX_NUM_CPU_DEVICES" not in os.environ
-        and "host_platform_device_count" not in os.environ.get("XLA_FLAGS", "")
-    ):
-        with suppress(RuntimeError):  # the caller has started JAX already
-            jax.config.update("jax_num_cpu_devices", usable_cores())
+@contextmanager
+def set_up(arguments: Namespace) -> Iterator[None]:
+    """Start JAX with the devices, the cache and the hosts that the arguments ask for."""
+    # JAX would take three quarters of a card's memory at once, whatever the command needs.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    _choose_devices(arguments.device)
     _use_compilation_cache()
     _join_hosts(arguments)
     try:
@@ -41,6 +39,26 @@ def set_up(arguments: Namespace) -> None:
         ) from None
     if arguments.device == "gpu" and platform != "gpu":
         raise InputError(f"JAX finds no GPU on this machine. {_INSTALL_GPU}. Or use --device cpu.")
+    with preferring(arguments.device):
+        if arguments.device == "wide" and not cards():
+            raise InputError("--device wide needs two CPU devices. Set JAX_NUM_CPU_DEVICES to 2.")
+        yield
+
+
+def _choose_devices(device: str) -> None:
+    """The host's cores always take part, each as a device."""
+    platforms = jax.config.values["jax_platforms"]
+    if device in ("cpu", "wide"):
+        jax.config.update("jax_platforms", "cpu")
+    elif platforms and "cpu" not in platforms.split(","):
+        jax.config.update("jax_platforms", f"{platforms},cpu")
+    if (
+        "JAX_NUM_CPU_DEVICES" not in os.environ
+        and "host_platform_device_count" not in os.environ.get("XLA_FLAGS", "")
+    ):
+        count = max(usable_cores(), 2) if device == "wide" else usable_cores()
+        with suppress(RuntimeError):  # the caller has started JAX already
+            jax.config.update("jax_num_cpu_devices", count)
 
 
 @contextmanager

@@ -1,20 +1,28 @@
 """The commands of scripts/reproduce.py and scripts/study.py, which measure jaxwds itself."""
 
+import tempfile
 from argparse import Namespace
 from collections import Counter
+from pathlib import Path
 
+from hydraulics import InputError
+from hydraulics.kernels.workers import on_every_core
 from jaxwds.cli.main import main
 from jaxwds.cli.printing import print_table
+from jaxwds.problems.data import BENCHMARKS, WITHOUT_2014_FRONT
+from jaxwds.problems.saving import saving
 from jaxwds.reading.problem_file import load_problem
 from jaxwds.results.merging import load_alike
 from jaxwds.results.result import load_result
 from jaxwds.studies import contests, documented_path, figures, paper, publishing
+from jaxwds.studies import expected as values
 from jaxwds.studies import gpu as compiling
 from jaxwds.studies import life_cycle as costing
 from jaxwds.studies import minutes as supply
 from jaxwds.studies import scaling as growth
 from jaxwds.studies import sweep as shipped
-from jaxwds.studies.speed import subjects_of
+from jaxwds.studies.acceptance import FULL, MINIATURE, Acceptance
+from jaxwds.studies.speed import hardware, subjects_of
 from jaxwds.studies.survival import HEADER, survival_along
 
 _STANDINGS = ["Network", "Search", "Hypervolume", "2014 points missed", "Cheapest"]
@@ -121,6 +129,29 @@ def survival(arguments: Namespace) -> None:
 def minutes(arguments: Namespace) -> None:
     fronts = load_result(arguments.resilience), load_result(arguments.minutes)
     print_table(supply.HEADER, supply.minutes_by_budget(*fronts, arguments.budgets))
+
+
+def expected(arguments: Namespace) -> None:
+    names = arguments.networks or [name for name in BENCHMARKS if name not in WITHOUT_2014_FRONT]
+    found = on_every_core(values.differences_on, names)
+    print_table(values.HEADER, [one.row for one in found])
+    if wrong := [one.network for one in found if not one.are_tolerable]:
+        raise InputError(f"The values of {', '.join(wrong)} are wrong. Do not rely on this device.")
+
+
+def acceptance(arguments: Namespace) -> None:
+    out, scale = arguments.out, MINIATURE if arguments.miniature else FULL
+    if (out / "results.md").exists():
+        raise InputError(f"{out} has results already. Give another --out.")
+    subjects_of(arguments.town)  # so that a wrong name is refused now, and not minutes later
+    with saving(out):
+        out.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        given = arguments.device, arguments.town, arguments.seconds
+        failed = Acceptance(out, Path(scratch), scale, *given).carry_out(hardware())
+    if failed:
+        raise InputError(f"These steps failed: {'; '.join(failed)}. See {out / 'results.md'}.")
+    print(f"Every step passed. The results are in {out / 'results.md'}.")
 
 
 def gpu(arguments: Namespace) -> None:

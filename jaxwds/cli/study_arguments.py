@@ -65,8 +65,23 @@ def build_study_parser() -> ArgumentParser:
     )
     life.add_argument("problem", type=Path, help="a problem file with [energy]")
     life.add_argument("--evaluations", type=positive, required=True, help="of each search")
+    expected = add_command(
+        commands, "expected", "studies:expected", "compare with the benchmarks' expected values"
+    )
+    expected.add_argument("--networks", metavar="NAME", nargs="+", help="by default all twelve")
+    acceptance = add_command(
+        commands, "acceptance", "studies:acceptance", "check and time a machine and its GPU"
+    )
+    acceptance.add_argument("--out", metavar="FOLDER", type=Path, default=Path("runs", "machine"))
+    acceptance.add_argument("--town", default="Net3", help="a model with a day (default: Net3)")
+    acceptance.add_argument(
+        "--seconds", type=positive, default=465, help="for all steps (default: 465)"
+    )
+    acceptance.add_argument(
+        "--miniature", action="store_true", help="take every step briefly, and measure nothing"
+    )
     gpu = add_command(commands, "gpu", "studies:gpu", "compile for a GPU without one, and count")
-    gpu.add_argument("--cards", nargs="+", choices=("A100", "H100"), default=["A100", "H100"])
+    gpu.add_argument("--cards", nargs="+", choices=("A100", "H100"), default=["H100"])
     gpu.add_argument("--network", default="PES", help="for every stage (default: PES)")
     gpu.add_argument("--day", default="Net3", help="for a day's scorer (default: Net3)")
     gpu.add_argument(

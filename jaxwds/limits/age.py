@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass, replace
 
+import jax.numpy as jnp
 import numpy as np
 
-from hydraulics.kernels.rows import positive
 from hydraulics.parameters import Parameters
 from hydraulics.planning.model import Model
 from hydraulics.simulation.age import (
@@ -45,7 +45,7 @@ class _Ageing(Watch):
         return water, notes[1].after(water.age, step.demand, hours, self.age_from)
 
     def shortfall(self, notes: Notes, model: Model, built: Parameters) -> PerDesign:
-        return positive(notes[1].mean_age - self.most)
+        return jnp.maximum(notes[1].mean_age - self.most, 0)  # NaN, if ages did not settle
 
     def for_first_day(self) -> Watch:
         return _Unwatched()

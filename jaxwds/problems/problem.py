@@ -310,9 +310,24 @@ class Problem:
         )
 
     def checked(
-        self, designs: Int[Any, "n decisions"] | Sequence[Sequence[int]]
+        self, designs: Int[Any, "n decisions"] | Sequence[Sequence[int]], first_row: int = 0
     ) -> Int[np.ndarray, "n decisions"]:
         """Designs as a compact array, or an error that names the first bad entry."""
+        given = self.as_table(designs)
+        unsigned = given.view(f"u{given.itemsize}")  # a negative option becomes a large one
+        if unsigned.max(initial=0) >= min(self.option_counts.min(), np.iinfo(given.dtype).max):
+            for row, column in np.argwhere((given < 0) | (given >= self.option_counts))[:1]:
+                raise InputError(
+                    f"Design {first_row + row} has option {given[row, column]} for "
+                    f"'{self.decisions[column].name}'. "
+                    f"Give 0 to {self.option_counts[column] - 1}."
+                )
+        return given.astype(self.design_dtype, copy=False)
+
+    def as_table(
+        self, designs: Int[Any, "n decisions"] | Sequence[Sequence[int]]
+    ) -> Int[np.ndarray, "n decisions"]:
+        """Designs as integers of the right shape, whose options are still to be `checked`."""
         given = np.asarray(designs)
         if given.ndim != 2 or given.shape[1] != len(self.decisions):
             raise InputError(
@@ -324,15 +339,7 @@ class Problem:
             raise InputError(
                 f"The designs are {given.dtype}. Give integers: options counted from 0."
             )
-        unsigned = given.view(f"u{given.itemsize}")  # a negative option becomes a large one
-        if unsigned.max() >= min(self.option_counts.min(), np.iinfo(given.dtype).max):
-            for row, column in np.argwhere((given < 0) | (given >= self.option_counts))[:1]:
-                raise InputError(
-                    f"Design {row} has option {given[row, column]} for "
-                    f"'{self.decisions[column].name}'. "
-                    f"Give 0 to {self.option_counts[column] - 1}."
-                )
-        return given.astype(self.design_dtype, copy=False)
+        return given
 
     @cached_property
     def fingerprint(self) -> str:

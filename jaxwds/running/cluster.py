@@ -11,7 +11,9 @@ import numpy as np
 from jax.experimental import multihost_utils
 
 from hydraulics import InputError
-from hydraulics.kernels.workers import in_parallel, lowered, workers
+from hydraulics.kernels.compiling import lowered
+from hydraulics.kernels.placement import is_card
+from hydraulics.kernels.workers import in_parallel
 
 Tree = TypeVar("Tree")
 
@@ -34,14 +36,15 @@ class Split:
 class Cluster:
     """Runs are dealt to the workers in turn. Idle ones even them out, unseen by the caller."""
 
-    def __init__(self, runs: int) -> None:
-        hosts = Counter(device.process_index for device in jax.devices())
+    def __init__(self, runs: int, workers: list[jax.Device]) -> None:
+        hosts = Counter(device.process_index for device in jax.devices(workers[0].client))
         if len(hosts) > runs:
             raise InputError(
                 f"There are {len(hosts)} processes for {runs} runs. Give at least one run for each."
             )
-        self.runs, self.per_device = runs, -(-runs // (len(hosts) * min(hosts.values())))
-        self.devices = workers()[: -(-runs // (self.per_device * len(hosts)))]
+        self.runs = runs
+        self.per_device = -(-runs // (len(hosts) * min(len(workers), *hosts.values())))
+        self.devices = workers[: -(-runs // (self.per_device * len(hosts)))]
         self._shares = len(self.devices) * len(hosts)
 
     def each(self, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -93,7 +96,7 @@ class Cluster:
     @property
     def description(self) -> str:
         hosts = f" on {jax.process_count()} hosts" if jax.process_count() > 1 else ""
-        return f"{self._shares} x {self.devices[0].device_kind}{hosts}"
+        return f"{self._shares} x {kind_of(self.devices[0])}{hosts}"
 
 
 @lru_cache(maxsize=32)
@@ -101,6 +104,15 @@ def _compiled(
     device: jax.Device, kernel: Callable[..., Any], constants: tuple, shapes: tuple
 ) -> Any:
     return lowered(partial(kernel, **dict(constants)), device, *shapes).compile()
+
+
+def kind_of(device: jax.Device) -> str:
+    return "wide form" if device.platform == "cpu" and is_card(device) else device.device_kind
+
+
+def names_a_card(description: str) -> bool:
+    """Whether a `Cluster.description`, as a run folder has it, is of cards."""
+    return " x cpu" not in description
 
 
 def is_first_host() -> bool:

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-from hydraulics.kernels.workers import workers
+from hydraulics.kernels.placement import cores
 from jaxwds.running.state import Position
 from jaxwds.search.stage import Setup
 from jaxwds.search.stages import STAGES
@@ -88,6 +88,6 @@ class Forecast:
         if name not in self._paces:
             scorer = self.setup.scorer
             is_sifted = scorer.is_sifted and not self.setup.settings.tuning
-            seconds = _SECONDS_OF_WORK * (_IF_SIFTED if is_sifted else 1) / len(workers())
+            seconds = _SECONDS_OF_WORK * (_IF_SIFTED if is_sifted else 1) / len(cores())
             self._paces[name] = seconds * STAGES[name].work(self.setup)
         return self._paces[name]

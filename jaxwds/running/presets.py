@@ -6,10 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import jax
-
 from hydraulics import InputError
 from hydraulics.errors import did_you_mean
+from hydraulics.kernels.placement import cards, takes_a_card
 from hydraulics.memory import require_memory
 from jaxwds.problems.problem import Problem
 from jaxwds.problems.tables import read_table
@@ -31,11 +30,12 @@ _TINY_WORK = 5e9  # a few seconds
 _FURTHER_STAGES = ("gradient", "islands", "variation")
 _SILENT_ON_METHOD = {"preset", "runs", "seed", "batch", "precision"}
 
-_GPU_BATCH, _CPU_BATCH = 2**16, 10_240
+_CPU_BATCH = 10_240
+_CARD_WIDENING = 4  # the least that lets the steps of a medium network fill a card
 _MOST_CPU_STEP_WORK = 5e7  # beyond it, width gains no speed
 _CPU_NEIGHBOURS_IN_A_RUN = 2048
 _FEWEST_IN_A_RUN = 64
-_FEWEST_STEPS, _FEWEST_GPU_STEPS = 2000, 400
+_FEWEST_STEPS = 2000
 _MOST_BATCH_VARIABLES = 2**26
 _BYTES_FOR_A_DECISION = 4 * 2**12  # in each run: its smallest archive, and the copies made of it
 
@@ -96,6 +96,9 @@ def settings_for(problem: Problem, changes: Mapping[str, Any]) -> Settings:
     if "exchange" not in given and not any(chosen.get(stage) for stage in _FURTHER_STAGES):
         chosen["exchange"] = False
     settings = with_batch(problem, Settings(**chosen))
+    if "batch" not in given and not settings.swarm_only:
+        wider = widened(problem, settings, may_spend_more="evaluations" not in given)
+        settings = wider if suits_a_card(problem, wider) else settings
     if settings.preset == "default" and not settings.swarm_only and "particles" not in given:
         width = Setup(problem, settings).width
         settings = replace(settings, particles=min(width, FIELDS["particles"].metadata["most"]))
@@ -103,25 +106,52 @@ def settings_for(problem: Problem, changes: Mapping[str, Any]) -> Settings:
 
 
 def with_batch(problem: Problem, settings: Settings) -> Settings:
-    batch = settings.batch or default_batch(problem, settings, jax.local_devices()[0])
-    return replace(settings, batch=batch)
+    return replace(settings, batch=settings.batch or default_batch(problem, settings))
 
 
-def default_batch(problem: Problem, settings: Settings, device: jax.Device) -> int:
-    """As wide as the device needs, while the budget still pays for enough steps."""
+def default_batch(problem: Problem, settings: Settings) -> int:
+    """As wide as cores need, while the budget still pays for enough steps."""
     runs, budget = settings.runs, settings.evaluations or math.inf
     in_memory = _MOST_BATCH_VARIABLES / len(problem.decisions)
-    is_evolving = not (settings.swarm_only or settings.exhaustive)
-    if device.platform != "cpu":
-        by_steps = min(default_budget(problem), budget) / _FEWEST_GPU_STEPS
-        fitting = min(_GPU_BATCH, in_memory, by_steps if is_evolving else budget)
-        return max(_power_of_two(fitting), runs * _FEWEST_IN_A_RUN)
-    if not is_evolving:
+    if settings.swarm_only or settings.exhaustive:
         return runs * _power_of_two(min(_CPU_NEIGHBOURS_IN_A_RUN, in_memory / runs))
     by_steps = min(default_budget(problem), budget) / _FEWEST_STEPS
     by_time = _MOST_CPU_STEP_WORK / first_day_scorer(problem, "float32").work
     fitting = min(_CPU_BATCH, in_memory, by_steps, by_time) / runs
     return runs * max(_power_of_two(fitting), _FEWEST_IN_A_RUN)
+
+
+def widened(problem: Problem, settings: Settings, *, may_spend_more: bool = True) -> Settings:
+    """The settings for a card: the steps that cores would take, each with more designs.
+
+    Fewer steps would give a poorer front, so a budget that is fixed must pay for the width.
+    """
+    assert settings.batch is not None and settings.evaluations is not None
+    usual = _FEWEST_STEPS * settings.batch if settings.exhaustive else default_budget(problem)
+    may_spend_more &= not settings.exhaustive
+    affordable = _CARD_WIDENING if may_spend_more else settings.evaluations / usual
+    in_memory = _MOST_BATCH_VARIABLES / (settings.batch * len(problem.decisions))
+    widening = _power_of_two(min(_CARD_WIDENING, affordable, in_memory))
+    budget = settings.evaluations * (widening if may_spend_more else 1)
+    return replace(settings, batch=settings.batch * widening, evaluations=budget)
+
+
+def suits_a_card(problem: Problem, settings: Settings, did_so_far: bool | None = None) -> bool:
+    """Whether a search's steps go to the cards. Tuning takes none, and its rounds are small."""
+    if settings.tuning or not cards():
+        return False
+    designs = settings.runs * settings.particles if settings.swarm_only else settings.batch
+    design_bytes = scorer_for(problem, settings.precision).design_bytes
+    return takes_a_card(designs or 0, design_bytes, did_so_far)
+
+
+def widening_of(problem: Problem, settings: Settings) -> int:
+    """By how much both the batch and the budget exceed those that cores get."""
+    if not (settings.batch and settings.evaluations):
+        return 1
+    of_batch = settings.batch / default_batch(problem, settings)
+    of_budget = settings.evaluations / default_budget(problem)
+    return _power_of_two(min(_CARD_WIDENING, of_batch, of_budget))
 
 
 def _power_of_two(most: float) -> int:

@@ -9,11 +9,13 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int
 
+from hydraulics.kernels.placement import cards, cores
 from jaxwds.problems.problem import Problem
 from jaxwds.running.checkpoints import Checkpoint
 from jaxwds.running.cluster import Cluster
 from jaxwds.running.migration import from_version_1
 from jaxwds.running.ordering import in_search_order
+from jaxwds.running.presets import suits_a_card, widening_of
 from jaxwds.running.rescoring import rechecked_archive, rechecked_seeds, rescored_archive
 from jaxwds.running.schedule import plan_phases
 from jaxwds.running.state import Flat, Position, Snapshot, flatten, seeds_in, unflatten
@@ -26,7 +28,7 @@ from jaxwds.running.working_sets import (
     screen,
     working_sets,
 )
-from jaxwds.scoring.queue import kernel_for
+from jaxwds.scoring.queue import kernel_for_steps
 from jaxwds.scoring.scorer import Rating
 from jaxwds.search.archive import WAITING_ROOM, Archive, capacity_for, empty_archive, enlarged
 from jaxwds.search.pool import entries_of, join, non_dominated, pick
@@ -53,16 +55,18 @@ class Search:
         settings: Settings,
         saved: Checkpoint | None = None,
         audit: Audit | None = None,
+        was_on_a_card: bool | None = None,
     ) -> None:
         self._audit = audit
         ordered, self._original_option = in_search_order(problem)
-        self.cluster = Cluster(settings.runs)
-        self.setup = Setup(ordered, settings, self.cluster.devices[0].platform != "cpu")
+        is_on_a_card = suits_a_card(problem, settings, was_on_a_card)
+        self.cluster = Cluster(settings.runs, cards() if is_on_a_card else cores())
+        self.setup = Setup(ordered, settings, is_on_a_card, widening_of(problem, settings))
         self.scorer = self.setup.scorer
         _ = self.setup.operating_cost  # before anything that needs it is traced
         each = max(self.setup.width, settings.particles) * self.cluster.per_device
         self._kernels = {
-            device: kernel_for(self.scorer, device, each) for device in self.cluster.devices
+            device: kernel_for_steps(self.scorer, device, each) for device in self.cluster.devices
         }
         if saved is None:
             at = _beginning(self.setup)
@@ -319,12 +323,14 @@ def _step_until(
     live: Live,
 ) -> Live:
     """Or until an archive may lack room for the `entries` of another step."""
+    left = until - int(np.asarray(live.tally.step).max())
     while True:
-        step, size = (int(np.max(np.asarray(a))) for a in (live.tally.step, live.archive.size))
-        room = live.archive.front.cost.shape[1] - size - WAITING_ROOM
-        if (count := min(until - step, room // entries if entries else UNLIMITED)) <= 0:
+        room = live.archive.front.cost.shape[1] - WAITING_ROOM
+        room -= int(np.asarray(live.archive.size).max())
+        if (count := min(left, room // entries if entries else UNLIMITED)) <= 0:
             return live
         live = step_on[device][0](live, count)
+        left -= count
 
 
 def _called(kernels: dict[jax.Device, Future[Any]], device: jax.Device, request: Designs) -> Any:

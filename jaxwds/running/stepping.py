@@ -11,7 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from hydraulics.kernels.workers import lowered
+from hydraulics.kernels.compiling import lowered
+from hydraulics.kernels.workers import usable_cores
 from jaxwds.problems.problem import Problem
 from jaxwds.scoring.queue import Kernel
 from jaxwds.scoring.scorer import Rating, Scorer
@@ -22,7 +23,7 @@ from jaxwds.search.requests import Request
 from jaxwds.search.settings import Settings
 from jaxwds.search.stage import Setup, Stage, Tally
 
-_COMPILERS = ThreadPoolExecutor(2)
+_COMPILERS = ThreadPoolExecutor(max(usable_cores(), 2))
 
 
 class Live(NamedTuple):
@@ -118,8 +119,8 @@ def _compile(
 ) -> tuple[Future[Any], Any]:
     shapes = jax.tree.unflatten(structure, leaves)
     bound = partial(function, *constants)
-    program = lowered(bound, device, *shapes, in_place=function not in (answer, tolerated, rivals))
-    return _COMPILERS.submit(program.compile), program.out_info
+    kernel = lowered(bound, device, *shapes, in_place=function not in (answer, tolerated, rivals))
+    return _COMPILERS.submit(kernel.compile), kernel.program.out_info
 
 
 @lru_cache(maxsize=8)

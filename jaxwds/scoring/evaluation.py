@@ -1,4 +1,4 @@
-"""The public evaluators, which spread their designs over every local JAX device."""
+"""The public evaluators, which spread their designs over the cores or the cards."""
 
 from collections.abc import Callable, Mapping
 from functools import lru_cache, partial
@@ -11,19 +11,20 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
+from hydraulics.kernels.compiling import lowered
+from hydraulics.kernels.placement import is_card
 from hydraulics.kernels.sharing import shared_by_content
-from hydraulics.kernels.workers import dealt, lowered, workers
+from hydraulics.kernels.workers import dealt
 from hydraulics.solver.batches import check_precision
 from jaxwds.problems.problem import Problem
 from jaxwds.scoring.neighbours import neighbour_exists, score_neighbours
-from jaxwds.scoring.queue import Kernel, kernel_for, score_designs
+from jaxwds.scoring.queue import Kernel, kernels_for, score_designs
 from jaxwds.scoring.scorer import Rating, Scorer, scorer_for
 from jaxwds.scoring.slack import violations_in
 from jaxwds.scoring.surveys import totals_of
 
 _OPTIONS_IN_A_CALL = 2**19
 _FEWEST_CHUNKS_IN_A_CALL = 8
-_SMALLEST_GPU_CHUNK = 64
 _VERDICTS_AT_ONCE = 2**22
 
 
@@ -52,7 +53,7 @@ def evaluate(
 ) -> Scores:
     """Score designs, given as 0-based options. The capital cost is exact in either precision."""
     check_precision(precision)
-    return _as_scores(rate_in_full(problem, problem.checked(designs), precision))
+    return _as_scores(rate_in_full(problem, problem.as_table(designs), precision))
 
 
 def evaluate_neighbours(
@@ -92,9 +93,10 @@ def rate_in_full(
     """With every case. What float32 cannot solve is solved again in float64."""
     scorer = scorer_for(problem, precision)
     rating = rate(scorer, designs)
-    _add_cases(scorer, rating, np.arange(len(designs)), designs)
-    if with_surveys:
-        _add_surveys(scorer, rating, np.arange(len(designs)), designs)
+    if scorer.families:
+        _add_cases(scorer, rating, np.arange(len(designs)), problem.checked(designs))
+    if scorer.surveys and with_surveys:
+        _add_surveys(scorer, rating, np.arange(len(designs)), problem.checked(designs))
     if precision == "float32" and not rating.converged.all():
         _retry(problem, rating, ~rating.converged, designs[~rating.converged])
     return rating
@@ -174,30 +176,30 @@ def _score_around(
     return score_neighbours(kernel, parents, wanted)
 
 
-def call_shape(scorer: Scorer, device: jax.Device, rows: int, each: int) -> tuple[Kernel, int]:
-    """The kernel and the rows of one call, for so many rows of `each` designs.
+def compiled_rating(kernel: Kernel) -> Callable[..., Rating]:
+    """What `rate` calls for each block of designs."""
+    return _compiled(_score, kernel, _rows_in_a_call(kernel, 1))
 
-    A CPU skips what a call lacks. A GPU cannot, so a few designs get a kernel of their own size.
-    """
-    kernel = kernel_for(scorer, device)
-    if device.platform != "cpu":
-        fitting = _SMALLEST_GPU_CHUNK
-        while fitting < rows * each:
-            fitting *= 8
-        kernel = kernel._replace(chunk=min(fitting, kernel.chunk))
-        return kernel, max(kernel.chunk // each, 1)
-    chunks = _OPTIONS_IN_A_CALL // (len(scorer.problem.decisions) * kernel.chunk)
-    return kernel, kernel.chunk * (max(chunks, _FEWEST_CHUNKS_IN_A_CALL) if each == 1 else 1)
+
+def _rows_in_a_call(kernel: Kernel, each: int) -> int:
+    """For rows of `each` designs. A core skips the chunks that a call lacks; a card takes one."""
+    if is_card(kernel.device):
+        return max(kernel.chunk // each, 1)
+    chunks = _OPTIONS_IN_A_CALL // (len(kernel.scorer.problem.decisions) * kernel.chunk)
+    return kernel.chunk * (max(chunks, _FEWEST_CHUNKS_IN_A_CALL) if each == 1 else 1)
 
 
 def _in_blocks(
     score: Callable[..., Rating], scorer: Scorer, designs: Int[np.ndarray, "n decisions"], each: int
 ) -> Rating:
-    """Every call has one shape, and each worker takes the next block when it is free."""
-    devices = workers()
-    share = max(-(-len(designs) // len(devices)), 1)
-    kernel, capacity = call_shape(scorer, devices[0], share, each)
-    size = min(capacity, max(share, kernel.chunk // each))
+    """Every call has one shape, and each thread takes the next block when it is free.
+
+    The threads also check and pack their designs, while a card works for the others.
+    """
+    kernels = kernels_for(scorer, len(designs) * each)
+    capacity = _rows_in_a_call(kernels[0], each)
+    share = max(-(-len(designs) // len(kernels)), 1)
+    size = min(capacity, max(share, kernels[0].chunk // each))
     shape = (len(designs),) if each == 1 else (*designs.shape, 2)
     metrics = {name: np.empty(shape) for name in scorer.reported} or None
     rating = Rating(
@@ -206,16 +208,17 @@ def _in_blocks(
     fields = jax.tree.leaves(rating)
 
     def fill_in(call: Callable[..., Rating], first: int) -> None:
-        count = len(block := designs[first : first + size])
+        block = scorer.problem.checked(designs[first : first + size], first)
+        count = len(block)
         padded = block if count == capacity else np.pad(block, ((0, capacity - count), (0, 0)))
-        for field, found in zip(
-            fields, jax.tree.leaves(call(padded, np.int32(count))), strict=True
-        ):
-            field[first : first + count] = np.asarray(found)[:count]
+        results = jax.device_get(jax.tree.leaves(call(padded, np.int32(count))))
+        for field, found in zip(fields, results, strict=True):
+            field[first : first + count] = found[:count]
 
+    scorer.problem.checked(designs[:size])  # most faults show before anything compiles
     firsts = range(0, len(designs), size)
-    kernels = [kernel._replace(device=device) for device in devices[: max(len(firsts), 1)]]
-    dealt(fill_in, [_compiled(score, one, capacity) for one in kernels], firsts)
+    calls = [_compiled(score, one, capacity) for one in kernels[: max(len(firsts), 1)]]
+    dealt(fill_in, calls, firsts)
     return rating
 
 

@@ -22,8 +22,11 @@ from hydraulics.solver.instant import steady_state
 MOST_FIRE_FLOW = 2.0  # m³/s
 _FIRST_FIRE_FLOW = 0.05
 _TOLERANCE = 2e-4  # of the pressure to spare, or of the flow
-_MOST_TRIALS = 40
+_LEAST_LOG_FLOW = -30.0
 _FREE_TRIALS = 8  # later, every other one halves the bracket
+# So many close the widest bracket, and no search is cut short.
+_HALVINGS = int(np.ceil(np.log2((np.log(MOST_FIRE_FLOW) - _LEAST_LOG_FLOW) / _TOLERANCE)))
+_MOST_TRIALS = _FREE_TRIALS + 2 * _HALVINGS + 1
 _LONGEST_LEAP = float(np.log(8))
 _USUAL_EXPONENT = 1.7
 
@@ -98,7 +101,7 @@ def available_flows(
     def goes_on(state: tuple[Array, _Bracket, Rows, Available]) -> Array:
         return (state[0] < _MOST_TRIALS) & state[1].is_open.any()
 
-    values = np.log(_FIRST_FIRE_FLOW), -30.0, np.inf, np.nan, np.nan
+    values = np.log(_FIRST_FIRE_FLOW), _LEAST_LOG_FLOW, np.inf, np.nan, np.nan
     first = _Bracket._make([*(jnp.full(hydrant.shape, one, dtype) for one in values), hydrant >= 0])
     blank = Available(None, hydrant, jnp.zeros((_MOST_TRIALS, len(hydrant)), dtype), hydrant >= 0)
     _, bracket, _, found = lax.while_loop(

@@ -9,10 +9,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int, UInt32
 
+from hydraulics.kernels.devices import is_sequential
 from hydraulics.kernels.rows import take
 from jaxwds.problems.problem import Problem
 from jaxwds.scoring.queue import Kernel, packed, places_of, score_queue, unpacked
-from jaxwds.scoring.scorer import Flows, Rating
+from jaxwds.scoring.scorer import Flows, Rating, score_chunk
 
 
 def neighbour_exists(
@@ -41,7 +42,7 @@ def score_neighbours(
     wanted: Bool[Array, "parents decisions 2"],
 ) -> Rating:
     """Solve the parents, then each wanted neighbour to full convergence from its parent's flows."""
-    chunk = kernel.chunk
+    chunk = kernel.chunk if is_sequential() else min(kernel.chunk, len(parents))
     padded = jnp.pad(parents, ((0, -len(parents) % chunk), (0, 0))).reshape(
         -1, chunk, parents.shape[1]
     )
@@ -76,7 +77,7 @@ def _neighbour_costs(
 
 def _flows_by_design(kernel: Kernel, parents: Int[Array, "n decisions"]) -> list[Array]:
     """A parent that did not converge hands on the tree's flows instead of its own."""
-    scores, flows = kernel.score(parents.T)
+    scores, flows = score_chunk(kernel.scorer, parents.T)
     return [
         jnp.where(
             scores.converged[:, None, None],

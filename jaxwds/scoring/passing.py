@@ -9,14 +9,14 @@ import numpy as np
 from jax import Array
 from jaxtyping import Int
 
-from hydraulics.kernels.workers import dealt, lowered, workers
+from hydraulics.kernels.compiling import lowered
+from hydraulics.kernels.workers import dealt
 from hydraulics.simulation.march import Instant
 from hydraulics.simulation.run_up import arrival_size, with_arrival
 from jaxwds.scoring.cases import Family
-from jaxwds.scoring.evaluation import call_shape
 from jaxwds.scoring.instants import score_hour
 from jaxwds.scoring.periods import Period, score_and_record
-from jaxwds.scoring.queue import Kernel
+from jaxwds.scoring.queue import Kernel, kernels_for
 from jaxwds.scoring.scorer import Rating, Scorer, rating_of
 from jaxwds.scoring.screening import ArrivalTable
 
@@ -29,14 +29,14 @@ def rate_with_arrivals(
     scorer: Scorer, designs: Int[np.ndarray, "n decisions"]
 ) -> tuple[Rating, Arrivals]:
     """Without the cases themselves."""
-    kernels = [call_shape(scorer, device, len(designs), 1)[0] for device in workers()]
+    kernels = kernels_for(scorer)
     chunk = kernels[0].chunk
 
     def rate_from(call: Callable[..., tuple[Rating, Arrivals]], first: int) -> tuple:
         block = designs.take(np.arange(first, first + chunk), 0, mode="clip")
         return jax.device_get(call(block.T.astype(np.int32)))
 
-    parts = dealt(rate_from, list(map(compiled_passing, kernels)), range(0, len(designs), chunk))
+    parts = dealt(rate_from, list(map(_compiled_passing, kernels)), range(0, len(designs), chunk))
     return jax.tree.map(lambda *fields: np.concatenate(fields)[: len(designs)], *parts)
 
 
@@ -93,6 +93,6 @@ def _noted(families: list[Family], tables: list[Array], now: Instant) -> list[Ar
 
 
 @lru_cache(maxsize=8)
-def compiled_passing(kernel: Kernel) -> Callable[..., tuple[Rating, Arrivals]]:
+def _compiled_passing(kernel: Kernel) -> Callable[..., tuple[Rating, Arrivals]]:
     shape = jax.ShapeDtypeStruct((len(kernel.scorer.problem.decisions), kernel.chunk), np.int32)
     return lowered(partial(score_passing, kernel.scorer), kernel.device, shape).compile()

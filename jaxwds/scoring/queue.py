@@ -10,7 +10,8 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Int, UInt32
 
-from hydraulics.kernels.devices import chunk_size, computed_once, for_device, is_sequential
+from hydraulics.kernels.devices import computed_once, is_sequential
+from hydraulics.kernels.placement import core_chunk, is_card, most_on_a_card, workers_for
 from hydraulics.kernels.rows import running, take
 from hydraulics.kernels.scattering import scattered
 from jaxwds.scoring.scorer import Flows, Rating, Scorer, score_chunk
@@ -28,17 +29,22 @@ class Kernel(NamedTuple):
     chunk: int
     device: jax.Device
 
-    def score(self, *arguments: Any) -> tuple[Rating, Flows]:
-        """`score_chunk`, in the device's form."""
-        return for_device(partial(score_chunk, self.scorer), self.device)(*arguments)
+
+def kernels_for(scorer: Scorer, designs: int = 0) -> list[Kernel]:
+    """One for each thread that should score so many designs; by default the host's cores."""
+    devices, chunk = workers_for(designs, scorer.design_bytes)
+    return [Kernel(scorer, chunk, device) for device in devices]
 
 
-def kernel_for(scorer: Scorer, device: jax.Device, designs: int | None = None) -> Kernel:
-    """For so many designs at a time. On a CPU the chunk is fixed, since rounding varies with it."""
-    chunk = chunk_size(scorer.design_bytes, device)
-    if designs is not None and device.platform != "cpu":
-        chunk = -(-designs // -(-designs // chunk))
-    return Kernel(scorer, chunk, device)
+def kernel_for_steps(scorer: Scorer, device: jax.Device, designs: int) -> Kernel:
+    """For a search with so many designs in a step, which a card takes in equal chunks.
+
+    On a core the chunk is fixed, since rounding varies with it.
+    """
+    if not is_card(device):
+        return Kernel(scorer, core_chunk(scorer.design_bytes), device)
+    chunks = -(-designs // most_on_a_card(scorer.design_bytes, device))
+    return Kernel(scorer, -(-designs // chunks), device)
 
 
 def score_queue(
@@ -60,7 +66,7 @@ def score_queue(
         places = computed_once(jnp.where(head + lanes < tail, window, window[0]))
         may_defer = (head + chunk <= count) & (head + chunk < tail)
         stragglers = jnp.where(may_defer, int(chunk * _STRAGGLER_SHARE), 0).astype(jnp.int32)
-        fresh, _ = kernel.score(*fetch(places), stragglers)
+        fresh, _ = score_chunk(kernel.scorer, *fetch(places), stragglers)
         scores = jax.tree.map(lambda known, new: scattered(known, places, new), scores, fresh)
         deferred = ~fresh.converged & may_defer
         rank = running(lax.add, deferred.astype(jnp.int32))

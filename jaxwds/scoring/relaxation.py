@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float, Int
 
-from hydraulics.kernels.devices import computed_once, for_device, is_sequential
+from hydraulics.kernels.devices import computed_once, is_sequential
 from hydraulics.kernels.rows import gather, positive
 from hydraulics.kernels.scattering import scattered
 from jaxwds.problems.choice import RelaxedChoice
@@ -71,7 +71,7 @@ def score_slopes(
         )
         return jnp.where(scores.converged, value, 0).sum(), scores.violation.astype(jnp.float32)
 
-    gradient = for_device(jax.grad(weighted_sum, (0, 1), has_aux=True), kernel.device)
+    gradient = jax.grad(weighted_sum, (0, 1), has_aux=True)
 
     def note(turns: Array, known: Slopes) -> Slopes:
         places = order[turns]
@@ -125,7 +125,7 @@ def _in_cases(
         excess = jnp.where(found.converged, found.violation, 1)
         return excess.sum(), jnp.where(excess > 0, -excess, found.margin).astype(jnp.float32)
 
-    gradient = for_device(jax.grad(violation, has_aux=True), kernel.device)
+    gradient = jax.grad(violation, has_aux=True)
     at_once = max(kernel.chunk // slots, 1)
 
     def note(turns: Array, known: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
-from hydraulics.kernels.devices import bytes_per_design
+from hydraulics.kernels.placement import bytes_per_design
 from hydraulics.kernels.rows import total
 from hydraulics.planning.model import Model
 from hydraulics.simulation.run_up import Arrivals, arrivals_at

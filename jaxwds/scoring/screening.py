@@ -10,15 +10,17 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float, Int
 
-from hydraulics.kernels.devices import computed_once, for_device
+from hydraulics.kernels.compiling import lowered
+from hydraulics.kernels.devices import CPU_LANES, computed_once
+from hydraulics.kernels.placement import is_card
 from hydraulics.kernels.rows import gather
 from hydraulics.kernels.scattering import scattered
 from hydraulics.kernels.sharing import shared_by_content
-from hydraulics.kernels.workers import dealt, lowered, workers
+from hydraulics.kernels.workers import dealt
 from hydraulics.simulation.run_up import arrival_size
 from jaxwds.problems.problem import Cases, Problem
 from jaxwds.scoring.cases import Family, Shortfalls, Supply, Verdict, judge
-from jaxwds.scoring.queue import Kernel, in_chunks, kernel_for, packed, unpacked
+from jaxwds.scoring.queue import Kernel, in_chunks, kernels_for, packed, unpacked
 from jaxwds.scoring.scorer import Scorer, run_up_chunk, scorer_for, shortfalls_of_chunk
 
 Columns = Callable[[Int[Array, " chunk"]], Int[Array, "decisions chunk"]]  # designs, by place
@@ -26,7 +28,7 @@ ArrivalTable = Float[Any, "designs starts values"]
 Measure = Callable[[Shortfalls], Any]  # gives arrays with the chunk along their first axis
 
 _DESIGNS_IN_A_CALL = 256
-_PAIRS_IN_A_CALL, _MOST_PAIRS_IN_A_CHUNK = 2**12, 2**14
+_PAIRS_IN_A_CALL = 2**12
 
 
 def verdicts(
@@ -74,9 +76,10 @@ def measured_at(
     arrivals: ArrivalTable | None = None,
 ) -> Any:
     """What `measure` makes of the design in each `row`, in the case beside it. Rows must rise."""
-    kernels = [kernel_for_cases(scorer, family, device) for device in workers()]
-    capacity = pairs_in_a_call(kernels[0])
-    size = min(capacity, max(-(-len(row) // len(kernels)), 64))
+    kernels = kernels_for(scorer, min(len(row), _DESIGNS_IN_A_CALL * len(family.cases)))
+    capacity = _pairs_in_a_call(kernels[0])
+    share = max(-(-len(row) // len(kernels)), CPU_LANES)
+    size = capacity if is_card(kernels[0].device) else min(capacity, share)
     arrivals = arrivals_of(scorer, family, designs) if arrivals is None else arrivals
 
     def measure_pairs(call: Callable[..., Any], pairs: slice) -> Any:
@@ -103,17 +106,7 @@ def _calls_for(row: Int[np.ndarray, " pairs"], size: int) -> list[slice]:
     return calls or [slice(0)]
 
 
-def kernel_for_cases(scorer: Scorer, family: Family, device: jax.Device) -> Kernel:
-    """A GPU solves every lane of its chunk, so that is no wider than a call can fill."""
-    pairs = _DESIGNS_IN_A_CALL * len(family.cases)
-    return kernel_for(scorer, device, min(pairs, _MOST_PAIRS_IN_A_CHUNK))
-
-
-def kernel_for_run_ups(scorer: Scorer, device: jax.Device) -> Kernel:
-    return kernel_for(scorer, device, _DESIGNS_IN_A_CALL)
-
-
-def pairs_in_a_call(kernel: Kernel) -> int:
+def _pairs_in_a_call(kernel: Kernel) -> int:
     """A whole number of chunks."""
     return kernel.chunk * max(_PAIRS_IN_A_CALL // kernel.chunk, 1)
 
@@ -124,14 +117,14 @@ def arrivals_of(
     """The state in which each design arrives at each start of the cases, if they have a run-up."""
     if family.timeline is None:
         return None
-    kernels = [kernel_for_run_ups(scorer, device) for device in workers()]
+    kernels = kernels_for(scorer)
     size = min(kernels[0].chunk, _DESIGNS_IN_A_CALL)
 
     def run_up_from(call: Callable[..., ArrivalTable], first: int) -> ArrivalTable:
         count = min(size, len(designs) - first)
         return _first(count, call(_block_from(first, designs), np.int32(count)))
 
-    calls = [compiled_run_up(kernel, family) for kernel in kernels]
+    calls = [_compiled_run_up(kernel, family) for kernel in kernels]
     parts = dealt(run_up_from, calls, range(0, len(designs), size))
     return np.concatenate([_blank_arrivals(family, 0, np), *parts])
 
@@ -142,7 +135,7 @@ def run_up(
     """The arrivals of the first `count` designs in `order`, each at its own place."""
     if family.timeline is None:
         return None
-    run = for_device(partial(run_up_chunk, kernel.scorer, family), kernel.device)
+    run = partial(run_up_chunk, kernel.scorer, family)
 
     def note(turns: Array, known: Array) -> Array:
         places = computed_once(gather(order, turns))
@@ -165,8 +158,7 @@ def solved_in(
     if arrivals is not None:
         row = computed_once(place * arrivals.shape[1] + family.start_of(case))
         arrival = computed_once(computed_once(gather(lax.collapse(arrivals, 0, 2), row)).T)
-    solve = for_device(partial(shortfalls_of_chunk, kernel.scorer, family), kernel.device)
-    return solve(columns(place), case, arrival)
+    return shortfalls_of_chunk(kernel.scorer, family, columns(place), case, arrival)
 
 
 def _blank_arrivals(family: Family, designs: int, xp: Any) -> ArrivalTable:
@@ -192,7 +184,7 @@ def _blank_designs(kernel: Kernel) -> np.ndarray:
 
 @lru_cache(maxsize=16)
 @shared_by_content
-def compiled_run_up(kernel: Kernel, family: Family) -> Callable[..., ArrivalTable]:
+def _compiled_run_up(kernel: Kernel, family: Family) -> Callable[..., ArrivalTable]:
     def run_up_block(designs: Array, count: Array) -> ArrivalTable:
         columns = partial(unpacked, packed(designs), like=designs)
         return run_up(kernel, family, columns, jnp.arange(len(designs), dtype=jnp.int32), count)
@@ -203,7 +195,7 @@ def compiled_run_up(kernel: Kernel, family: Family) -> Callable[..., ArrivalTabl
 @lru_cache(maxsize=16)
 @shared_by_content
 def compiled_cases(measure: Measure, kernel: Kernel, family: Family) -> Callable[..., Any]:
-    capacity = pairs_in_a_call(kernel)
+    capacity = _pairs_in_a_call(kernel)
 
     def measure_pairs(designs: Array, arrivals: Any, row: Array, case: Array, count: Array) -> Any:
         columns = partial(unpacked, packed(designs), like=designs)

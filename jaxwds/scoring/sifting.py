@@ -8,20 +8,20 @@ from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
-from hydraulics.kernels.devices import computed_once, for_device
+from hydraulics.kernels.compiling import lowered
+from hydraulics.kernels.devices import computed_once
 from hydraulics.kernels.rows import gather, total
 from hydraulics.kernels.scattering import scattered
 from hydraulics.kernels.sharing import shared_by_content
-from hydraulics.kernels.workers import dealt, lowered, workers
+from hydraulics.kernels.workers import dealt
 from jaxwds.scoring.cases import Family, Supply, judge
 from jaxwds.scoring.periods import Period
-from jaxwds.scoring.queue import Kernel, in_chunks, kernel_for, packed, places_of, unpacked
+from jaxwds.scoring.queue import Kernel, in_chunks, kernels_for, packed, places_of, unpacked
 from jaxwds.scoring.scorer import Rating, Scorer, violation_through
 from jaxwds.scoring.screening import Columns, run_up, solved_in
 from jaxwds.scoring.surveys import is_always_served, may_lower_pressures, supply_in
@@ -101,7 +101,7 @@ def surveyed_benefits(
     """The benefits of rated designs as a search has them, with every outage that may matter."""
     if scorer.aimed_survey is None:
         return rating.benefit
-    kernels = [kernel_for_surveys(scorer, device) for device in workers()]
+    kernels = kernels_for(scorer)
     size = min(kernels[0].chunk, _DESIGNS_IN_A_CALL)
 
     def survey_from(call: Callable[..., Array], first: int) -> np.ndarray:
@@ -114,17 +114,13 @@ def surveyed_benefits(
         return np.asarray(found)[: min(size, len(designs) - first)]
 
     dtype = scorer.problem.design_dtype
-    parts = dealt(survey_from, list(map(compiled_survey, kernels)), range(0, len(designs), size))
+    parts = dealt(survey_from, list(map(_compiled_survey, kernels)), range(0, len(designs), size))
     return np.concatenate([np.zeros(0), *parts])
-
-
-def kernel_for_surveys(scorer: Scorer, device: jax.Device) -> Kernel:
-    return kernel_for(scorer, device, _DESIGNS_IN_A_CALL * _MOST_AT_ONCE)
 
 
 @lru_cache(maxsize=8)
 @shared_by_content
-def compiled_survey(kernel: Kernel) -> Callable[..., Array]:
+def _compiled_survey(kernel: Kernel) -> Callable[..., Array]:
     scorer = kernel.scorer
     assert scorer.aimed_survey is not None
     cases = np.flatnonzero(may_lower_pressures(scorer.aimed_survey.cases)).astype(np.int32)
@@ -212,7 +208,7 @@ def _in_period(
     kernel: Kernel, period: Period, columns: Columns, violation: PerDesign, tolerated: PerDesign
 ) -> PerDesign:
     order, count = places_of(_is_left(violation, tolerated))
-    march = for_device(partial(violation_through, kernel.scorer, period), kernel.device)
+    march = partial(violation_through, kernel.scorer, period)
 
     def note(turns: Array, found: Array) -> Array:
         places = computed_once(gather(order, turns))

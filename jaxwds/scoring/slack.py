@@ -9,10 +9,11 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
+from hydraulics.kernels.compiling import lowered
 from hydraulics.kernels.devices import computed_once
 from hydraulics.kernels.rows import column, gather, smallest
 from hydraulics.kernels.sharing import shared_by_content
-from hydraulics.kernels.workers import dealt, lowered, workers
+from hydraulics.kernels.workers import dealt
 from hydraulics.simulation.run_up import Arrivals, arrival_size
 from hydraulics.solver.bounds import fall_in_a_fire, fall_in_an_outage, is_monotone
 from hydraulics.solver.events import Events, disturbance_by
@@ -20,12 +21,11 @@ from hydraulics.solver.instant import steady_state
 from jaxwds.limits.pressure import PressureWatch
 from jaxwds.problems.observing import Step
 from jaxwds.scoring.cases import Family, first_instant, judge
-from jaxwds.scoring.queue import Kernel, kernel_for
+from jaxwds.scoring.queue import Kernel, kernels_for
 from jaxwds.scoring.scorer import Scorer
 from jaxwds.scoring.screening import ArrivalTable, arrivals_of, measured_at
 
 _FEWEST_DESIGNS, _FEWEST_PLACES = 128, 16  # that pay for another kernel
-MOST_IN_A_CALL = 1024
 _ROUNDING = 0.01  # m, and as a share of the bound
 
 
@@ -58,7 +58,7 @@ def surely_holding(
     designs: Int[np.ndarray, "n decisions"],
     arrivals: ArrivalTable | None,
 ) -> Bool[np.ndarray, "n cases"]:
-    kernels = [kernel_for(scorer, device, MOST_IN_A_CALL) for device in workers()]
+    kernels = kernels_for(scorer)
     chunk, starts = kernels[0].chunk, len(family.cases) // len(family.cases.places)
     holds = np.empty((len(designs), starts, len(family.cases.places)), bool)
 
@@ -70,13 +70,13 @@ def surely_holding(
         holds[rows, start] = np.asarray(found).T
 
     tasks = list(product(range(0, len(designs), chunk), range(starts)))
-    dealt(fill_in, [compiled_slack(kernel, family) for kernel in kernels], tasks)
+    dealt(fill_in, [_compiled_slack(kernel, family) for kernel in kernels], tasks)
     return holds.reshape(len(designs), -1)
 
 
 @lru_cache(maxsize=16)
 @shared_by_content
-def compiled_slack(kernel: Kernel, family: Family) -> Callable[..., Array]:
+def _compiled_slack(kernel: Kernel, family: Family) -> Callable[..., Array]:
     designs = np.zeros((len(kernel.scorer.problem.decisions), kernel.chunk), np.int32)
     arrival = family.timeline and np.zeros((arrival_size(family.timeline), kernel.chunk))
     covered = partial(_covered, kernel.scorer, family)

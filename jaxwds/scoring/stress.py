@@ -1,7 +1,7 @@
 """One design under stress: the fire flow that each junction gives, and what each outage loses."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -13,9 +13,11 @@ from jaxtyping import Bool, Float, Int
 
 from hydraulics import InputError
 from hydraulics.elements.friction import Coefficients, link_coefficients
-from hydraulics.kernels.devices import CPU_LANES, bytes_per_design, chunk_size, computed_once
+from hydraulics.kernels.compiling import compiled
+from hydraulics.kernels.devices import CPU_LANES, computed_once
+from hydraulics.kernels.placement import bytes_per_design, core_chunk, cores
 from hydraulics.kernels.rows import anywhere, column
-from hydraulics.kernels.workers import dealt, lowered, workers
+from hydraulics.kernels.workers import dealt
 from hydraulics.network import PressureDemand
 from hydraulics.parameters import Parameters
 from hydraulics.planning.model import Model, build_model
@@ -26,7 +28,6 @@ from jaxwds.scoring.fire_flows import Available, Normal, available_flows
 
 Lacking = tuple[Bool[np.ndarray, " pipes"], Bool[np.ndarray, " pipes"]]
 
-_MOST_LANES = 2**12
 _VECTOR = 16  # lanes
 
 
@@ -48,7 +49,6 @@ class _Solver:
 
     model: Model
     solve: Callable[..., Any]
-    compiled: dict[tuple[str, int, jax.Device], Any] = field(default_factory=dict)
 
     def __call__(self, built: Parameters, table: Any, *shared: Any) -> Any:
         """What float32 leaves without `was_solved` is solved again in float64."""
@@ -62,23 +62,26 @@ class _Solver:
     def in_chunks(self, dtype: str, built: Parameters, table: Any, *shared: Any) -> Any:
         links = link_coefficients(self.model, built.diameter.T, built.roughness.T)
         links, shared = jax.tree.map(lambda part: part.astype(dtype), (links, shared))
-        count, devices = len(jax.tree.leaves(table)[0]), workers()
-        width = self._width(count, devices[0])
+        count = len(jax.tree.leaves(table)[0])
+        width = self._width(count)
         rows = np.resize(np.arange(count), (-(-count // width), width))
-        chunks = [_rows_of(table, row) for row in rows]
-        for device in devices:
-            if (dtype, width, device) not in self.compiled:
-                program = lowered(self._widened, device, links, chunks[0], *shared)
-                self.compiled[dtype, width, device] = program.compile()
-        calls = [self.compiled[dtype, width, device] for device in devices]
-        found = dealt(lambda call, own: jax.device_get(call(links, own, *shared)), calls, chunks)
+
+        def solve(device: jax.Device, chunk: Int[np.ndarray, " width"]) -> Any:
+            own = _rows_of(table, chunk)
+            return jax.device_get(self._compiled(links, own, *shared, device=device))
+
+        found = dealt(solve, cores(), list(rows))
         return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *found)
 
-    def _width(self, count: int, device: jax.Device) -> int:
-        """On a CPU, chunks widen so that there is an even number of full ones."""
-        usual = min(chunk_size(bytes_per_design(self.model, 8), device), _MOST_LANES)
-        if count == 1 or device.platform != "cpu":
-            return min(usual, 1 << (count - 1).bit_length())
+    @cached_property
+    def _compiled(self) -> Callable[..., Any]:
+        return compiled(self._widened)
+
+    def _width(self, count: int) -> int:
+        """Chunks widen so that there is an even number of full ones."""
+        if count == 1:
+            return 1
+        usual = core_chunk(bytes_per_design(self.model, 8))
         chunks = 2 * max(round(count / (2 * usual)), 1)
         return max(_VECTOR * -(-count // (_VECTOR * chunks)), CPU_LANES)
 

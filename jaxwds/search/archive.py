@@ -5,6 +5,7 @@ wait in a short list, which is merged in now and then.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -157,11 +158,15 @@ def offer(
     def busy(state: tuple[Archive, Array]) -> Array:
         return state[1].any() | (state[0].waiting_count > patience).any()
 
+    if not is_sequential():  # this is mostly all that there is to do, so the host looks once
+        archive, accepted = _queue_up(archive, accepted, scores, designs_at)
     return lax.while_loop(busy, admit, (archive, accepted))[0]
 
 
 def settle(archive: Archive, due: Bool[Array, " runs"]) -> Archive:
-    """Merge the waiting designs of the runs that are due, one run at a time and in place."""
+    """Merge the waiting designs of the runs that are due. A core takes one run at a time."""
+    if not is_sequential():
+        return jax.vmap(_merged_if)(due, archive)
 
     def merge_next(state: tuple[Archive, Array]) -> tuple[Archive, Array]:
         archive, due = state
@@ -212,15 +217,25 @@ def _queue_up(
 
 
 def _merge(archive: Archive, run: Int[Array, ""]) -> Archive:
-    """Each newcomer takes the place of a stretch of the run's front, perhaps an empty one."""
+    """Merge one run's waiting designs, in place."""
 
     def own(leaf: Array) -> Array:
         return lax.dynamic_index_in_dim(leaf, run, keepdims=False)
 
-    def replaced(leaf: Array, values: Any) -> Array:
-        return lax.dynamic_update_index_in_dim(leaf, jnp.asarray(values, leaf.dtype), run, 0)
+    def with_own(leaf: Array, before: Array, after: Array) -> Array:
+        return leaf if after is before else lax.dynamic_update_index_in_dim(leaf, after, run, 0)
 
-    front, waiting, size = jax.tree.map(own, (archive.front, archive.waiting, archive.size))
+    of_run = jax.tree.map(own, archive)
+    return jax.tree.map(with_own, archive, of_run, _merged(of_run))
+
+
+def _merged_if(is_due: Bool[Array, ""], of_run: Archive) -> Archive:
+    return only_if(is_due, partial(_merged, of_run), lambda: of_run)
+
+
+def _merged(of_run: Archive) -> Archive:
+    """Each newcomer takes the place of a stretch of the run's front, perhaps an empty one."""
+    front, waiting = of_run.front, of_run.waiting
     capacity = len(front.cost)
     order = _cheapest_first(waiting)
     cost, lack = computed_once((gather(waiting.cost, order), -gather(waiting.benefit, order)))
@@ -240,14 +255,13 @@ def _merge(archive: Archive, run: Int[Array, ""]) -> Archive:
         front,
         waiting,
     )
-    merged = _blanked(merged, jnp.arange(capacity, dtype=jnp.int32) >= size + grown[-1])
-    emptied = _blanked(waiting, jnp.ones(WAITING_ROOM, bool))
-    return archive._replace(
-        front=jax.tree.map(replaced, archive.front, merged),
-        size=replaced(archive.size, size + grown[-1]),
-        waiting=jax.tree.map(replaced, archive.waiting, emptied),
-        waiting_count=replaced(archive.waiting_count, 0),
-        admitted=replaced(archive.admitted, own(archive.admitted) + enters.sum()),
+    size = of_run.size + grown[-1]
+    return of_run._replace(
+        front=_blanked(merged, jnp.arange(capacity, dtype=jnp.int32) >= size),
+        size=size,
+        waiting=_blanked(waiting, jnp.ones(WAITING_ROOM, bool)),
+        waiting_count=jnp.zeros_like(of_run.waiting_count),
+        admitted=of_run.admitted + enters.sum(),
     )
 
 

@@ -46,6 +46,7 @@ class Setup:
     problem: Problem
     settings: Settings
     has_accelerator: bool = False
+    widening: int = 1  # of each step and of the budget, over those of a search on cores
 
     @property
     def width(self) -> int:

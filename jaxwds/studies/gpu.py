@@ -3,7 +3,6 @@
 import importlib.util
 import os
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,29 +11,20 @@ import jax
 from jax.experimental import topologies
 
 from hydraulics import InputError
+from hydraulics.kernels.placement import card_chunk
 from jaxwds.problems.problem import Problem
 from jaxwds.reading.problem_file import variant_of
-from jaxwds.running.presets import default_batch, settings_for
+from jaxwds.running.presets import settings_for, widened
 from jaxwds.running.search import Search
 from jaxwds.running.stepping import kernels_of
 from jaxwds.running.working_sets import working_sets
 from jaxwds.scoring.cases import judge
-from jaxwds.scoring.evaluation import call_shape
-from jaxwds.scoring.passing import compiled_passing
-from jaxwds.scoring.queue import kernel_for
-from jaxwds.scoring.scorer import Scorer, scorer_for
-from jaxwds.scoring.screening import (
-    compiled_cases,
-    compiled_run_up,
-    kernel_for_cases,
-    kernel_for_run_ups,
-    pairs_in_a_call,
-)
-from jaxwds.scoring.searching import tuning_scorer
-from jaxwds.scoring.sifting import compiled_survey, kernel_for_surveys
-from jaxwds.scoring.slack import MOST_IN_A_CALL, compiled_slack, has_bounds
+from jaxwds.scoring.evaluation import compiled_rating
+from jaxwds.scoring.queue import Kernel, kernel_for_steps
+from jaxwds.scoring.scorer import scorer_for
+from jaxwds.scoring.screening import compiled_cases
 from jaxwds.scoring.surveys import supply_in
-from jaxwds.search.tuning import DESIGNS_IN_A_ROUND
+from jaxwds.search.settings import Settings
 from jaxwds.studies.launches import Launches, Program
 
 HEADER = [
@@ -42,7 +32,6 @@ HEADER = [
     "in float64", "Host round trips", "Memory (MB)",
 ]  # fmt: skip
 
-_INSTALL = "pip install --no-deps jax-cuda12-plugin=={0} jax-cuda12-pjrt=={0} nvidia-cuda-nvcc-cu12"
 _FIRE_FLOW = 25  # L/s
 
 
@@ -79,12 +68,15 @@ class Counts(NamedTuple):
 
 
 def imagined(name: str) -> jax.Device:
-    toolkit = importlib.util.find_spec("nvidia") and importlib.util.find_spec("nvidia.cuda_nvcc")
-    if not (toolkit and importlib.util.find_spec("jax_cuda12_plugin")):
-        raise InputError(f"XLA's GPU compiler is missing. Run: {_INSTALL.format(jax.__version__)}")
-    folder = Path(next(iter(toolkit.submodule_search_locations or ())))
-    os.environ["PATH"] += os.pathsep + str(folder / "bin")
-    os.environ["XLA_FLAGS"] = f"{os.environ.get('XLA_FLAGS', '')} --xla_gpu_cuda_data_dir={folder}"
+    """A card that XLA can compile for, though it is not there."""
+    vendor = importlib.util.find_spec("nvidia")
+    folders = vendor.submodule_search_locations if vendor else None
+    assemblers = [path for folder in folders or () for path in Path(folder).glob("*/bin/ptxas")]
+    if not assemblers:
+        raise InputError('XLA\'s GPU compiler is missing. Install it with: pip install ".[cuda]"')
+    toolkit = assemblers[0].parent.parent
+    os.environ["PATH"] += os.pathsep + str(toolkit / "bin")
+    os.environ["XLA_FLAGS"] = f"{os.environ.get('XLA_FLAGS', '')} --xla_gpu_cuda_data_dir={toolkit}"
     described = topologies.get_topology_desc(
         name, "cuda", target_config=_target_config(name), topology="1x1x1"
     )
@@ -114,42 +106,35 @@ def subjects(network: Problem, day: Problem) -> list[tuple[str, Problem, set[str
 
 
 def count_search(problem: Problem, device: jax.Device, stages: set[str] | None) -> Iterator[Counts]:
-    """For the default search, with the batch that a GPU gets."""
-    batch = default_batch(problem, replace(settings_for(problem, {}), batch=None), device)
-    settings = settings_for(problem, {"batch": batch})
+    """For the default search as `--device gpu` has it, and for what else may go to a card."""
+    wider = widened(problem, settings_for(problem, {}))
+    if not wider.tuning:
+        settings = settings_for(problem, {"batch": wider.batch, "evaluations": wider.evaluations})
+        yield from _count_steps(problem, settings, device, stages)
+    scorer = scorer_for(problem, "float32")
+    kernel = Kernel(scorer, card_chunk(scorer.design_bytes, device), device)
+    yield _counted("evaluate", kernel.chunk, [compiled_rating(kernel)])
+    parts = [
+        compiled_cases(supply_in if family.surveyed_for else judge, kernel, family)
+        for family in (*scorer.families, *scorer.surveys)
+    ]
+    if parts:
+        yield _counted("every case", kernel.chunk, parts)
+
+
+def _count_steps(
+    problem: Problem, settings: Settings, device: jax.Device, stages: set[str] | None
+) -> Iterator[Counts]:
     with jax.enable_x64(True):
         search = Search(problem, settings)
-        setup, kernel = search.setup, kernel_for(search.scorer, device, search.setup.batch)
+        kernel = kernel_for_steps(search.scorer, device, search.setup.batch)
         working = working_sets(search.scorer, search.position.binding)
         for stage, own in search.planned_stages():
             if stages is None or stage.name in stages:
                 live = jax.tree.map(partial(_with_rows, settings.runs), own)
-                kernels, request = kernels_of(stage, setup, kernel, live, working)
+                kernels, request = kernels_of(stage, search.setup, kernel, live, working)
                 parts = [future.result() for future in jax.tree.leaves(kernels)]
                 yield _counted(stage.name, request.wanted.size, parts)
-    if settings.tuning:
-        scorer = tuning_scorer(problem, settings.precision, with_gauges=True)
-        kernel = call_shape(scorer, device, DESIGNS_IN_A_ROUND, 1)[0]
-        yield _counted("tuning", kernel.chunk, [compiled_passing(kernel)])
-    if search.scorer.aimed_survey:
-        kernel = kernel_for_surveys(search.scorer, device)
-        yield _counted("outages of a plan", kernel.chunk, [compiled_survey(kernel)])
-    yield from _count_checks(scorer_for(problem, "float64"), device)
-
-
-def _count_checks(scorer: Scorer, device: jax.Device) -> Iterator[Counts]:
-    """The kernels that solve reported designs in every case."""
-    parts, pairs = [], 0
-    for family in (*scorer.families, *scorer.surveys):
-        kernel = kernel_for_cases(scorer, family, device)
-        pairs = max(pairs, pairs_in_a_call(kernel))
-        parts.append(compiled_cases(supply_in if family.surveyed_for else judge, kernel, family))
-        if family.timeline:
-            parts.append(compiled_run_up(kernel_for_run_ups(scorer, device), family))
-    for family in filter(has_bounds, scorer.families):
-        parts.append(compiled_slack(kernel_for(scorer, device, MOST_IN_A_CALL), family))
-    if parts:
-        yield _counted("every case", pairs, parts)
 
 
 def _with_rows(runs: int, leaf: Any) -> jax.ShapeDtypeStruct:

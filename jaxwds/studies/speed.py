@@ -2,6 +2,7 @@
 
 import platform
 import re
+import sys
 import tempfile
 import time
 import warnings
@@ -21,9 +22,11 @@ from hydraulics import InputError, read_network
 from hydraulics.elements.friction import HAZEN_WILLIAMS
 from hydraulics.errors import InputWarning
 from hydraulics.inp.reading import build_network
+from hydraulics.kernels.compiling import compiled
+from hydraulics.kernels.placement import cards, cores, preferring
 from hydraulics.kernels.powers import abs_power
-from hydraulics.kernels.workers import in_parallel, workers
-from hydraulics.solver.batches import compiled, placeholders
+from hydraulics.kernels.workers import in_parallel, usable_cores
+from hydraulics.solver.batches import placeholders
 from hydraulics.solver.instant import steady_state, tree_flows
 from jaxwds.drafting.template import example_catalogue
 from jaxwds.export.model import designed_document
@@ -35,6 +38,7 @@ from jaxwds.problems.usual import FIRE_FLOW, FIRE_PRESSURE, usual_pressure
 from jaxwds.reading.problem_file import load_problem, make_problem, variant_of
 from jaxwds.results.stressing import Conditions, stress_of
 from jaxwds.running.checkpoints import save_checkpoint
+from jaxwds.running.cluster import kind_of
 from jaxwds.running.forecast import Forecast
 from jaxwds.running.loop import drive
 from jaxwds.running.ordering import in_search_order
@@ -42,7 +46,7 @@ from jaxwds.running.presets import settings_for
 from jaxwds.running.progress import Progress
 from jaxwds.running.search import Search
 from jaxwds.scoring.evaluation import evaluate, evaluate_neighbours
-from jaxwds.scoring.queue import Kernel, kernel_for
+from jaxwds.scoring.queue import Kernel, kernels_for
 from jaxwds.scoring.scorer import scorer_for
 from jaxwds.scoring.screening import verdicts
 from jaxwds.search.archive import Entries
@@ -50,7 +54,7 @@ from jaxwds.search.pool import refilled
 from jaxwds.studies.baseline import EpanetLoop, wntr_seconds
 from jaxwds.studies.sweep import wntr_networks
 
-_ROUNDS = 7
+ROUNDS = 7
 _WORK_IN_A_ROUND = 3e8  # on each device, in the unit of `Scorer.work`
 _FRONT_SAMPLE = 512  # designs
 _SEARCH_SECONDS = 20.0
@@ -59,14 +63,12 @@ Rate = Callable[[], float]  # takes one sample, in designs a second
 Row = tuple[str, str, str]
 
 
-def hardware(cores: int) -> str:
+def hardware() -> str:
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    return (
-        f"{cores} cores of {model[1] if model else platform.processor()}; JAX {jax.__version__} on "
-        f"{len(workers())} x {workers()[0].device_kind}. Rates are designs a second, the "
-        f"median of {_ROUNDS} alternating rounds."
-    )
+    host = f"{usable_cores()} cores of {model[1] if model else platform.processor()}"
+    beside = f" and {len(cards())} x {kind_of(cards()[0])}" if cards() else ""
+    return f"{host}; JAX {jax.__version__} on {len(cores())} x cpu{beside}."
 
 
 def subjects_of(name: str) -> list[Problem]:
@@ -163,22 +165,42 @@ def _with_usual_cases(problem: Problem) -> Problem:
 
 
 def _sample_size(kernel: Kernel) -> int:
-    return len(workers()) * max(int(_WORK_IN_A_ROUND / kernel.scorer.work), 8 * kernel.chunk)
+    """For the host's cores."""
+    return len(cores()) * max(int(_WORK_IN_A_ROUND / kernel.scorer.work), 8 * kernel.chunk)
+
+
+def _evaluating(problem: Problem, designs: Int[np.ndarray, "n decisions"]) -> dict[str, Rate]:
+    """The rate of `evaluate`; with a card, on enough designs to keep it busy and on the cores."""
+    if not cards():
+        return {"ours": _timed(partial(evaluate, problem, designs), len(designs))}
+    kernels = kernels_for(scorer_for(problem, "float32"), sys.maxsize)
+    many = np.resize(
+        designs, (max(len(designs), len(kernels) * kernels[0].chunk), designs.shape[1])
+    )
+
+    def on_the_cores() -> None:
+        with preferring("cpu"):
+            evaluate(problem, designs)
+
+    on_the_card = partial(evaluate, problem, many)
+    return {"ours": _timed(on_the_card, len(many)), "cores": _timed(on_the_cores, len(designs))}
 
 
 def _beside(ours: str, theirs: str, rate: dict[str, float]) -> list[Row]:
     rows = [(ours, f"{rate['ours']:,.0f}", "")]
-    if "epanet" in rate:
-        rows.append((theirs, f"{rate['epanet']:,.0f}", f"{rate['ours'] / rate['epanet']:.1f}"))
+    for name, words in (("cores", "the same on the host's cores"), ("epanet", theirs)):
+        if name in rate:
+            rows.append((words, f"{rate[name]:,.0f}", f"{rate['ours'] / rate[name]:.1f}"))
     return rows
 
 
 def _near_drawn(problem: Problem, epanet: EpanetLoop | None, task: str) -> list[Row]:
-    count = _sample_size(kernel_for(scorer_for(problem, "float32"), workers()[0]))
-    steps = np.random.default_rng(0).integers(-1, 2, (count, len(problem.decisions)))
-    designs = problem.checked(np.clip(problem.as_drawn + steps, 0, problem.option_counts - 1))
+    count = _sample_size(kernels_for(scorer_for(problem, "float32"))[0])
+    steps = np.random.default_rng(0).integers(-1, 2, (count, len(problem.decisions)), np.int16)
+    steps += problem.as_drawn.astype(np.int16)
+    designs = problem.checked(steps.clip(0, problem.option_counts.astype(np.int16) - 1))
     few = designs[: max(count // 16, 32)]
-    rates = {"ours": _timed(lambda: evaluate(problem, designs), count)}
+    rates = _evaluating(problem, designs)
     if epanet:
         rates["epanet"] = lambda: len(few) / epanet.seconds(problem, few, warm=True)
     theirs = "EPANET C loop, " + ("keeping its flows" if task == "evaluate" else task)
@@ -188,25 +210,23 @@ def _near_drawn(problem: Problem, epanet: EpanetLoop | None, task: str) -> list[
 def _random(
     problem: Problem, epanet: EpanetLoop | None, front: Int[np.ndarray, "n decisions"] | None
 ) -> list[Row]:
-    kernel = kernel_for(scorer_for(problem, "float32"), workers()[0])
+    kernel = kernels_for(scorer_for(problem, "float32"))[0]
     count = _sample_size(kernel)
     shape = (count, len(problem.decisions))
     generator = np.random.default_rng(0)
     designs = generator.integers(0, problem.option_counts, shape, problem.design_dtype)
     steps = _median_steps(kernel, designs)
     few = designs[: max(min(count // 20, 2**21 // len(problem.decisions)), 64)]
-    rates = {
-        "ours": _timed(lambda: evaluate(problem, designs), count),
-        "floor": _power_floor(kernel, steps),
-    }
+    rates = _evaluating(problem, designs) | {"floor": _power_floor(kernel, steps)}
     if epanet:
         rates["epanet"] = lambda: len(few) / epanet.seconds(problem, few, warm=False)
     rate = _medians(rates)
     wntr = 5 / wntr_seconds(problem, designs[:5])
+    of_the_floor = rate.get("cores", rate["ours"]) / rate["floor"]
     rows = [
         *_beside("evaluate, random designs", "EPANET C loop, cold start", rate),
         ("WNTR EpanetSimulator, one process", f"{wntr:,.1f}", f"{rate['ours'] / wntr:,.0f}"),
-        ("head-loss powers alone", f"{rate['floor']:,.0f}", f"{rate['ours'] / rate['floor']:.2f}"),
+        ("head-loss powers alone, on the cores", f"{rate['floor']:,.0f}", f"{of_the_floor:.2f}"),
         ("Newton steps after the linear start, median", str(steps), ""),
     ]
     if front is not None and len(front):
@@ -226,7 +246,7 @@ def _timed(call: Callable[[], object], designs: float) -> Rate:
 
 
 def _medians(rates: dict[str, Rate]) -> dict[str, float]:
-    samples = [[rate() for rate in rates.values()] for _ in range(_ROUNDS)]
+    samples = [[rate() for rate in rates.values()] for _ in range(ROUNDS)]
     return dict(zip(rates, np.median(samples, 0).tolist(), strict=True))
 
 
@@ -254,9 +274,9 @@ def _power_floor(kernel: Kernel, steps: int) -> Rate:
     call(flow)
 
     def on_every_worker() -> None:
-        in_parallel(lambda _: call(flow).block_until_ready(), workers())
+        in_parallel(lambda _: call(flow).block_until_ready(), cores())
 
-    return _timed(on_every_worker, len(workers()) * kernel.chunk * passes / max(steps, 1))
+    return _timed(on_every_worker, len(cores()) * kernel.chunk * passes / max(steps, 1))
 
 
 def _neighbourhoods(

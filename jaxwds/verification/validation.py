@@ -176,25 +176,37 @@ def _worst_gaps(
     version: str | None,
 ) -> Iterator[np.ndarray]:
     reference = Reference(problem, version)
+    # Cases have the cores already, and an instant is more Python's work than EPANET's.
+    has_periods = any(loading.operation for loading in problem.loadings)
+    each = on_every_core if has_periods and not (problem.cases or problem.surveys) else map
     for first in range(0, len(designs), _DESIGNS_AT_ONCE):
-        block = designs[first : first + _DESIGNS_AT_ONCE]
+        rows = slice(first, first + _DESIGNS_AT_ONCE)
+        block = designs[rows]
         in_cases = {cases: case_margins(problem, cases, block) for cases in problem.cases}
         ours = {loading: extremes_of(problem, loading, block) for loading in problem.loadings}
-        for row, design in enumerate(block):
-            runs = Runs(reference, design)
-            gaps = [_case_gaps(runs, cases, margins[row]) for cases, margins in in_cases.items()]
-            gaps += [
-                _gaps(reference, loading, runs.built, pick(found, [row]), runs.of_loading(loading))
-                for loading, found in ours.items()
-            ]
-            shares = runs.differences(pick(dict(metrics), first + row))
-            gaps += [
-                _Gaps(metric=gap, metric_excess=gap / of.tolerance) for of, gap in shares.items()
-            ]
-            gaps += [
-                _survey_gaps(runs, survey) for survey in scorer_for(problem, "float64").surveys
-            ]
-            yield np.max(gaps, 0)
+        gaps_of = partial(_gaps_of, reference, block, in_cases, ours, pick(dict(metrics), rows))
+        yield from each(gaps_of, range(len(block)))
+
+
+def _gaps_of(
+    reference: Reference,
+    designs: Int[np.ndarray, "n decisions"],
+    in_cases: Mapping[Cases, Float[np.ndarray, "n cases"]],
+    ours: Mapping[Loading, Extremes],
+    metrics: dict[str, Float[np.ndarray, " n"]],
+    row: int,
+) -> np.ndarray:
+    """The worst gaps between EPANET and our figures for the design in one row."""
+    runs = Runs(reference, designs[row])
+    gaps = [_case_gaps(runs, cases, margins[row]) for cases, margins in in_cases.items()]
+    gaps += [
+        _gaps(reference, loading, runs.built, pick(found, [row]), runs.of_loading(loading))
+        for loading, found in ours.items()
+    ]
+    shares = runs.differences(pick(metrics, row))
+    gaps += [_Gaps(metric=gap, metric_excess=gap / of.tolerance) for of, gap in shares.items()]
+    gaps += [_survey_gaps(runs, one) for one in scorer_for(runs.problem, "float64").surveys]
+    return np.max(gaps, 0)
 
 
 def _toolkit_gaps(

@@ -11,7 +11,8 @@ from hydraulics.elements.friction import SHUT_SLOPE
 from hydraulics.inp.document import Document
 from hydraulics.inp.operating import read_operation
 from hydraulics.inp.reading import build_network
-from hydraulics.kernels import devices
+from hydraulics.kernels import compiling
+from hydraulics.kernels.compiling import compiled
 from hydraulics.kernels.linear import corner_of, eliminate, substitute
 from hydraulics.kernels.powers import abs_power, log
 from hydraulics.kernels.rows import largest, summed, total
@@ -20,7 +21,6 @@ from hydraulics.planning.model import build_model
 from hydraulics.planning.sums import Sums
 from hydraulics.planning.topology import find_topology
 from hydraulics.simulation.day import simulator_for
-from hydraulics.solver.batches import compiled
 from hydraulics.solver.linearised import correction
 from jaxwds.studies.scaling import street_grid
 from jaxwds.studies.sweep import wntr_networks
@@ -108,7 +108,7 @@ def test_loops_are_a_basis_of_the_circulations(seed):
 
 def test_a_compiler_option_that_xla_does_not_know_is_left_out():
     known, unknown = ("xla_cpu_prefer_vector_width", 256), ("xla_cpu_withdrawn_option", False)
-    assert devices._known_among(jax.devices()[0], (unknown, known)) == (known,)
+    assert compiling._known_among(jax.devices()[0], (unknown, known)) == (known,)
 
 
 def test_a_model_that_is_read_again_shares_its_kernel_but_a_changed_one_does_not():

@@ -65,7 +65,7 @@ def _feasible(seeds: Seeds) -> Entries:
 
 
 def _evaluations_in_a_phase(setup: Setup) -> int:
-    return _EFFORT * setup.settings.runs * len(setup.problem.decisions) ** 2
+    return _EFFORT * setup.widening * setup.settings.runs * len(setup.problem.decisions) ** 2
 
 
 def _share(setup: Setup, cycle: int) -> float:

@@ -13,7 +13,7 @@ from jaxtyping import Float, Int
 from jaxwds.scoring.scorer import Rating
 from jaxwds.scoring.tightest import MOST_CASES, has_local_effects
 from jaxwds.search.archive import Archive
-from jaxwds.search.exchanging import Population, measured, most_solves
+from jaxwds.search.exchanging import Exchange, Population, measured, most_solves
 from jaxwds.search.pool import Seeds, entries_of, join, length_along, pick, untried, violation_in
 from jaxwds.search.requests import Designs
 from jaxwds.search.stage import Outset, Phase, Setup, Stage, Start, Tally
@@ -64,12 +64,13 @@ def work_of_a_turn(setup: Setup) -> float:
     solved = _LOCAL_CASES if _has_local_cases(setup) else MOST_CASES
     in_cases = scorer.work_in_all_cases * min(solved / max(cases, 1), 1)
     measuring = _most_solves(setup) / 2 * (_MEASURING_WORK * scorer.work_alone + in_cases)
-    return _WALKERS * _PROGRAMME_WORK + measuring
+    return _walkers(setup) * _PROGRAMME_WORK + measuring
 
 
 def start(outset: Outset) -> Start[Walk]:
     setup, (walk, turn) = outset.setup, divmod(outset.phase.size, len(_MOST_CHANGES))
-    if outset.allowance.sum() < _most_solves(setup):
+    count = min(_walkers(setup), int(outset.allowance.sum()) // _solves_of_a_walker(setup))
+    if count < _WALKERS:
         return Start(None)
     problem, front = setup.problem, entries_of(outset.archive)
     pool = _pool(outset)
@@ -80,27 +81,28 @@ def start(outset: Outset) -> Start[Walk]:
     if is_along:
         changes = _ALONG_A_SURVEY if has_survey else _ALONG_THE_FRONT
     if turn % len(changes) and isinstance(outset.before, Walk):
-        walkers, floors = (part[0] for part in outset.devices.gather(outset.before[:2]))
+        walkers, floors = (part[0, :count] for part in outset.devices.gather(outset.before[:2]))
     elif is_along:
-        places = ((outset.number + np.arange(_WALKERS)) * _GOLDEN % 1) ** 1.5
+        places = ((outset.number * setup.widening + np.arange(count)) * _GOLDEN % 1) ** 1.5
         rows = np.searchsorted(length_along(front), places)
         walkers, floors = front.design[rows], front.benefit[rows].astype(float)
     elif is_town and walk == 0:
-        walkers = np.array([problem.as_drawn, _donors(outset, pool, -np.inf)[0]], pool.design.dtype)
-        floors = np.full(_WALKERS, -np.inf)
+        cheap = np.resize(_donors(outset, pool, -np.inf), (count - 1, len(problem.decisions)))
+        walkers = np.array([problem.as_drawn, *cheap], pool.design.dtype)
+        floors = np.full(count, -np.inf)
     else:
         cheap = np.vstack([front.design[:1], _donors(outset, pool, -np.inf)[len(front.cost[:1]) :]])
-        walkers = cheap[(walk // 2 * _WALKERS + np.arange(_WALKERS)) % len(cheap)]
-        floors = np.full(_WALKERS, -np.inf)
-    donors = [_donors(outset, pool, floor) for floor in floors]
-    if is_town and walk == 0:  # a graft would mend the model as drawn at once, and dearly
-        donors = [walkers[:0]] * _WALKERS
+        walkers = cheap[(walk // 2 * count + np.arange(count)) % len(cheap)]
+        floors = np.full(count, -np.inf)
+
+    def measure(walker: Int[np.ndarray, " decisions"], floor: float) -> Exchange:
+        # A graft would mend the model as drawn at once, and dearly.
+        donors = walkers[:0] if is_town and walk == 0 else _donors(outset, pool, floor)
+        return measured(setup, donors, walker, floor)
+
     most = changes[turn % len(changes)]
-    with ThreadPoolExecutor(_WALKERS) as threads:
-        measuring = [
-            threads.submit(measured, setup, *own)
-            for own in zip(donors, walkers, floors, strict=True)
-        ]
+    with ThreadPoolExecutor(count) as threads:
+        measuring = [threads.submit(measure, *own) for own in zip(walkers, floors, strict=True)]
         choosing = threads.map(lambda future: future.result().made(most), measuring)
         exchanges = [future.result() for future in measuring]
         if _breeds_meanwhile(setup):
@@ -141,9 +143,18 @@ def _breeding_in(outset: Outset) -> Phase:
     return Phase("variation", phase.end - _most_solves(outset.setup), cycle=phase.cycle)
 
 
+def _walkers(setup: Setup) -> int:
+    """A wider search has more walkers side by side, each in a thread, and not more turns."""
+    return _WALKERS * setup.widening
+
+
+def _solves_of_a_walker(setup: Setup) -> int:
+    """At most, in a phase, with room in every run for its finds."""
+    return most_solves(setup.problem) + 2 * setup.settings.runs
+
+
 def _most_solves(setup: Setup) -> int:
-    """In a phase, with room in every run for its finds."""
-    return _WALKERS * (most_solves(setup.problem) + 2 * setup.settings.runs)
+    return _walkers(setup) * _solves_of_a_walker(setup)
 
 
 def _usual_solves(setup: Setup) -> float:

@@ -14,7 +14,7 @@ import optax
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
-from hydraulics.kernels.devices import computed_once
+from hydraulics.kernels.devices import computed_once, only_if
 from jaxwds.problems.problem import Problem
 from jaxwds.scoring.relaxation import Slopes, Weights, watched_slots
 from jaxwds.search.archive import Archive
@@ -126,7 +126,7 @@ def tell(setup: Setup, state: Descents, archive: Archive, request: Any, found: S
     if not (is_smooth := _smooth(setup.problem)).all():
         found = found._replace(slope=jnp.where(is_smooth[None, None], found.slope, 0))
     moved = jax.vmap(_adam_step, (0, 0, None))(state, found.slope, highest)
-    position = jax.lax.cond(
+    position = only_if(
         (state.step < state.repair_from).any(),
         lambda: moved.position,
         lambda: _repaired(setup.problem, moved.position, found, highest),

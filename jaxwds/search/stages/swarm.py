@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jaxtyping import Bool, Float, Int, UInt32
 
 from hydraulics.kernels.devices import computed_once, only_if
@@ -191,7 +191,7 @@ def tell(setup: Setup, flight: Flight, archive: Archive, request: Any, scores: R
         return leader.astype(jnp.float32), bounds, archive.admitted
 
     unchanged = swarm.leader, flight.bounds, flight.admitted
-    leader, *seen = lax.cond(_is_election(rules, flight).any(), elect, lambda: unchanged)
+    leader, *seen = only_if(_is_election(rules, flight).any(), elect, lambda: unchanged)
     return Flight(swarm._replace(leader=leader), flight.key, flight.iteration + 1, *seen)
 
 

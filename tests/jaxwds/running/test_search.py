@@ -11,7 +11,7 @@ from helpers import TOWN_RUN, points_of, refusal, true_front
 import jaxwds
 from jaxwds.running import stepping
 from jaxwds.running.checkpoints import Checkpoint, load_checkpoint
-from jaxwds.running.presets import default_batch, settings_for
+from jaxwds.running.presets import settings_for
 from jaxwds.running.schedule import plan_phases
 from jaxwds.running.search import Search
 from jaxwds.scoring.queue import Kernel
@@ -44,7 +44,7 @@ def test_a_search_with_mixed_actions_reports_the_problems_own_options(renewal):
 
 
 def test_blocks_snapshots_and_devices_do_not_change_a_search(town, town_run, monkeypatch):
-    monkeypatch.setattr(jax, "devices", lambda: jax.local_devices()[:1])
+    monkeypatch.setattr(jax, "devices", lambda backend: jax.local_devices()[:1])
     settings = settings_for(town, TOWN_RUN)
     with jax.enable_x64(True):
         search = Search(town, settings)
@@ -118,7 +118,6 @@ def test_every_stage_lowers_for_cuda_without_host_callbacks(town, settings):
 def test_cycles_grow_and_every_stage_fills_the_batch():
     fossolo = jaxwds.load_problem("FOS")
     settings = settings_for(fossolo, {"evaluations": 150_000_000, "batch": 65_536})
-    assert default_batch(fossolo, settings, GPU) >= 16_384
     wide, narrow = (Setup(fossolo, own) for own in (settings, settings_for(fossolo, {})))
     assert settings.particles == wide.width == 6554
     ends = list({phase.cycle: phase.end for phase in plan_phases(narrow, 0)}.values())

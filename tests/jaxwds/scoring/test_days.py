@@ -10,7 +10,7 @@ from helpers import CASES, DATA, TOWN, changed, pumped_problem, random_designs, 
 import hydraulics
 import jaxwds
 from hydraulics.errors import InputWarning
-from hydraulics.kernels.workers import lowered
+from hydraulics.kernels.compiling import lowered
 from jaxwds.limits.tanks import excused_tanks, tank_levels
 from jaxwds.scoring.extremes import breaches_of
 from jaxwds.scoring.scorer import score_chunk, scorer_for

@@ -1,19 +1,14 @@
 import subprocess
 import sys
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from helpers import random_designs, town_problem
 
 import hydraulics
 import jaxwds
-from hydraulics.kernels.devices import chunk_size
 from jaxwds.limits.velocity import velocities
-from jaxwds.scoring.evaluation import call_shape
 from jaxwds.scoring.extremes import states_of
-from jaxwds.scoring.queue import Kernel, score_designs
 from jaxwds.scoring.scorer import scorer_for
 from jaxwds.studies.sweep import wntr_networks
 from jaxwds.verification.validation import validate
@@ -66,34 +61,6 @@ def test_neighbours_score_as_they_do_from_a_cold_start(name, request):
     np.testing.assert_allclose(
         scores.resilience[exists][cold.feasible], cold.resilience[cold.feasible], atol=1e-5
     )
-
-
-class FakeGpu:
-    platform = "gpu"
-
-    def __init__(self, memory):
-        self.memory_stats = lambda: {"bytes_limit": memory}
-
-
-def test_the_gpu_layout_follows_memory_and_scores_alike_on_the_cpu(town):
-    scorer, designs = scorer_for(town, "float32"), random_designs(town, 5000).astype(np.uint8)
-    chunk = chunk_size(scorer.design_bytes, FakeGpu(2**34))
-    assert chunk > len(designs) > chunk_size(scorer.design_bytes, FakeGpu(2**22))
-    with jax.enable_x64(True), jax.numpy_rank_promotion("raise"):
-        scores = jax.jit(
-            lambda d: score_designs(
-                Kernel(scorer, chunk, FakeGpu(2**34)), d, jnp.arange(5000), 5000
-            )
-        )(designs)
-    expected = jaxwds.evaluate(town, designs)
-    np.testing.assert_array_equal(scores.cost, expected.cost)
-    np.testing.assert_allclose(scores.benefit, expected.resilience, atol=1e-5, rtol=1e-5)
-
-
-def test_a_few_designs_on_a_gpu_take_a_small_chunk(town):
-    scorer = scorer_for(town, "float32")
-    chunks = [call_shape(scorer, FakeGpu(2**34), rows, 1)[0].chunk for rows in (1, 500, 10**6)]
-    assert chunks == [64, 512, 2**17]
 
 
 def test_importing_changes_no_jax_setting_and_help_needs_no_jax():

@@ -6,10 +6,9 @@ import pytest
 from helpers import pumped_problem
 
 import jaxwds
-from hydraulics.kernels.workers import workers
-from hydraulics.solver.batches import compiled
+from hydraulics.kernels.compiling import compiled
 from jaxwds.problems.trials import trial_designs
-from jaxwds.scoring.queue import kernel_for
+from jaxwds.scoring.queue import kernels_for
 from jaxwds.scoring.relaxation import Weights, relaxed_rating, score_slopes
 from jaxwds.scoring.representative_hours import MOST_MOMENTS, representative_hours
 from jaxwds.scoring.scorer import scorer_for
@@ -38,7 +37,7 @@ def test_slopes_with_a_pump_and_a_valve_match_finite_differences(tmp_path, extra
     count = len(positions)
     weights = Weights(*np.array([[1.0], [2.0], [0.03]], np.float32).repeat(count, 1))
     watched = np.tile(np.arange(2, dtype=np.int32), (count, 1))
-    kernel = kernel_for(scorer, workers()[0])
+    kernel = kernels_for(scorer)[0]
     with jax.enable_x64(True):
         slopes = compiled(lambda *given: score_slopes(kernel, *given))
         found = slopes(

@@ -4,7 +4,7 @@ import moocore
 import numpy as np
 import pytest
 
-from hydraulics.solver.batches import compiled
+from hydraulics.kernels.compiling import compiled
 from jaxwds.scoring.scorer import Rating
 from jaxwds.search.archive import empty_archive, merge_waiting, place_in
 from jaxwds.search.leaders import Grid, cell_bounds, choose_leaders

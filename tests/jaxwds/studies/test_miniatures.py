@@ -14,7 +14,7 @@ pytestmark = [pytest.mark.long, pytest.mark.unoptimised]
     [((), "evaluate, within one size"), (("--only", "stress"), "available fire flows")],
 )
 def test_bench_gives_its_rows(cli, monkeypatch, flags, row):
-    monkeypatch.setattr(speed, "_ROUNDS", 1)
+    monkeypatch.setattr(speed, "ROUNDS", 1)
     monkeypatch.setattr(speed, "_WORK_IN_A_ROUND", 1e5)
     status, output = cli("bench", "--network", DATA / "town.toml", *flags)
     assert status == 0
