@@ -19,6 +19,7 @@ Options = dict[str, str | int | bool]
 # XLA would otherwise time several versions of a kernel and keep the quickest. They round
 # differently, so a resumed run could take another path.
 _GPU_OPTIONS: Options = {"xla_gpu_autotune_level": 0}
+_WIDE_CPU_OPTIONS: Options = {"xla_cpu_use_fusion_emitters": False}  # the older ones compile sooner
 
 
 class Lowered(NamedTuple):
@@ -49,7 +50,9 @@ def lowered(
         with jax.enable_x64(True):
             return kernel.lower(*shapes)
 
-    wide = partial(lower, as_wide_kernels, _GPU_OPTIONS if device.platform == "gpu" else {})
+    wide = partial(
+        lower, as_wide_kernels, _GPU_OPTIONS if device.platform == "gpu" else _WIDE_CPU_OPTIONS
+    )
     if is_card(device):
         return Lowered(wide(), None)
     return Lowered(lower(as_one_kernel, one_kernel_options()), wide)

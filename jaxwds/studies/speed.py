@@ -56,6 +56,7 @@ from jaxwds.studies.sweep import wntr_networks
 
 ROUNDS = 7
 _WORK_IN_A_ROUND = 3e8  # on each device, in the unit of `Scorer.work`
+_WORK_FOR_A_CARD, _MOST_TURNS = 1e10, 16  # in a round; each turn gives every thread a chunk
 _FRONT_SAMPLE = 512  # designs
 _SEARCH_SECONDS = 20.0
 
@@ -174,9 +175,9 @@ def _evaluating(problem: Problem, designs: Int[np.ndarray, "n decisions"]) -> di
     if not cards():
         return {"ours": _timed(partial(evaluate, problem, designs), len(designs))}
     kernels = kernels_for(scorer_for(problem, "float32"), sys.maxsize)
-    many = np.resize(
-        designs, (max(len(designs), len(kernels) * kernels[0].chunk), designs.shape[1])
-    )
+    at_once = len(kernels) * kernels[0].chunk
+    turns = np.clip(_WORK_FOR_A_CARD // (at_once * kernels[0].scorer.work), 1, _MOST_TURNS)
+    many = np.resize(designs, (int(turns) * at_once, designs.shape[1]))
 
     def on_the_cores() -> None:
         with preferring("cpu"):

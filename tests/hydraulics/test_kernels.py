@@ -1,3 +1,4 @@
+import time
 from dataclasses import replace
 
 import jax
@@ -16,6 +17,8 @@ from hydraulics.kernels.compiling import compiled
 from hydraulics.kernels.linear import corner_of, eliminate, substitute
 from hydraulics.kernels.powers import abs_power, log
 from hydraulics.kernels.rows import largest, summed, total
+from hydraulics.kernels.scattering import scattered
+from hydraulics.kernels.workers import in_parallel
 from hydraulics.planning.elimination import plan_elimination
 from hydraulics.planning.model import build_model
 from hydraulics.planning.sums import Sums
@@ -143,3 +146,41 @@ def test_a_step_in_two_precisions_keeps_the_trickle_through_shut_links():
         shut = np.flatnonzero(is_shut[:, lane])
         trickle = np.asarray(found.watched)[shut, lane]
         np.testing.assert_allclose(trickle, (exact @ loops)[shut], rtol=0.01, atol=1e-12)
+
+
+@pytest.mark.parametrize("combine", ["set", "max", "min"])
+def test_a_batch_of_scattered_rows_matches_jaxs_own_scatter(run, combine):
+    generator = np.random.default_rng(0)
+    array = generator.integers(0, 99, (3, 4, 10, 2), np.int32)
+    values = generator.integers(0, 99, (3, 7, 2), np.int32)
+    row = generator.integers(0, 4, 7)
+    place = np.array([generator.permutation(13)[:7] for _ in array])  # some are past the end
+
+    def ours(array, place, values):
+        return scattered(array, (row, place), values, combine)
+
+    def theirs(array, place, values):
+        return getattr(array.at[row, place], combine)(values, mode="drop")
+
+    expected = jax.vmap(theirs)(jnp.asarray(array), place, values)
+    np.testing.assert_array_equal(run(jax.vmap(ours), array, place, values), expected)
+    program = compiling.lowered(jax.vmap(ours), jax.devices()[0], array, place, values).program
+    assert "stablehlo.scatter" not in program.as_text()
+
+
+def test_a_kernel_that_xla_refuses_runs_in_the_wide_form_with_one_line(caplog):
+    def refused(values):
+        return total(jnp.fft.rfft(values, axis=0).real)  # one kernel cannot call a library
+
+    for rows in (16, 32):
+        values = np.random.default_rng(0).random((rows, 3))
+        expected = np.fft.rfft(values, axis=0).real.sum(0)
+        np.testing.assert_allclose(compiled(refused)(values), expected)
+    assert len(caplog.messages) == 1 and "wide form" in caplog.messages[0]
+
+
+def test_threads_that_want_one_kernel_compile_it_once():
+    calls = []
+    slow = compiling.once_for_each(lambda key: time.sleep(0.05) or calls.append(key))
+    in_parallel(slow, "aaab")
+    assert sorted(calls) == ["a", "b"]

@@ -3,7 +3,7 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import random_designs, town_problem
+from helpers import random_designs, refusal, town_problem
 
 import hydraulics
 import jaxwds
@@ -88,3 +88,9 @@ def test_a_few_chosen_pipes_of_a_town_start_from_its_flows_and_score_the_same(tm
     speed = velocities(problem.network, problem.parameters(designs).diameter, state.flow)
     expected = lack + np.maximum(speed - 2.5, 0).sum(1)
     np.testing.assert_allclose(jaxwds.evaluate(problem, designs).violation, expected, rtol=1e-3)
+
+
+def test_a_bad_option_far_down_many_designs_is_named_by_its_row(town):
+    designs = random_designs(town, 200_000)
+    designs[190_001, 2] = 4
+    assert "Design 190001 has option 4 for 'P3'" in refusal(jaxwds.evaluate, town, designs)
