@@ -4,18 +4,18 @@ import codecs
 import re
 from pathlib import Path
 
+from charset_normalizer import from_bytes
+
 from hydraulics.errors import InputError
 
 MAX_FILE_BYTES = 100_000_000
 
-# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+# In order of preference, since a few accents are too little to rank them by. With more code pages,
+# short Western files are taken for one of those.
+_NARROW = ["utf_8", "cp1252"]
+_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_ANY_BYTES = "latin_1"  # so a file in another code page is still written back unchanged
+_MOST_CHAOS = 2.0  # the library's measure: above that of a table, below that of UTF-16 as bytes
 _LINE = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
 
 
@@ -33,7 +33,7 @@ def read_text(path: Path, encoding: str | None = None) -> tuple[str, str]:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise InputError(f"{path}: this is a workbook or an archive. Save it as plain text.")
-    encoding = _marked_encoding(data) or encoding or _unmarked_encoding(data)
+    encoding = encoding or _encoding_of(data)
     try:
         text = data.decode(encoding)
     except (UnicodeError, LookupError) as error:
@@ -46,18 +46,8 @@ def split_lines(text: str) -> list[str]:
     return _LINE.findall(text)
 
 
-def _marked_encoding(data: bytes) -> str | None:
-    return next((name for mark, name in _MARKS if data.startswith(mark)), None)
-
-
-def _unmarked_encoding(data: bytes) -> str:
-    sample = data[:2000].rstrip(b"\0")
-    if sample.count(0) > len(sample) // 4:
-        return "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        return encoding
-    return "latin-1"  # maps every byte, so other code pages are written back unchanged
+def _encoding_of(data: bytes) -> str:
+    matches = from_bytes(data, threshold=_MOST_CHAOS, cp_isolation=[*_NARROW, _ANY_BYTES, *_WIDE])
+    fitting = [name for match in matches for name in match.could_be_from_charset]
+    preferred = [name for name in (*_NARROW, _ANY_BYTES) if name in fitting]
+    return codecs.lookup([*preferred, *fitting, _ANY_BYTES][0]).name
