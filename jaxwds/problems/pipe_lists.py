@@ -7,31 +7,41 @@ from pathlib import Path
 from hydraulics import InputError, Network
 from hydraulics.errors import did_you_mean
 from hydraulics.planning.segments import IsolationValve
+from hydraulics.units import FOOT
 from jaxwds.problems.sheets import Cell, Sheet, read_sheet
+
+_MILE = 5.28 * FOOT  # km
+# The km that each unit of a break rate is for. None stands for the pipe's own length.
+RATE_UNITS = {
+    "per km per year": 1.0,
+    "per 100 km per year": 100.0,
+    "per 1000 km per year": 1000.0,
+    "per mile per year": _MILE,
+    "per 100 miles per year": 100 * _MILE,
+    "per 1000 ft per year": FOOT,
+    "per pipe per year": None,
+}
 
 _PIPE = re.compile(r"^(pipe|link)([ _-]?(id|name))?$|^(id|name)$")
 _NODE = re.compile(r"^(node|junction)([ _-]?(id|name))?$")
 _RATE = re.compile(r"rate|(breaks|bursts|failures)\W*(per|/|a\b)|_per_")
-_LENGTH = re.compile(
-    r"(\d[\d,]*)?[ _]?(?<![a-z])(km|kilomet\w*|mi|miles?|ft|feet|foot|m|met\w*)(?![a-z])"
-)
-_KILOMETRES = {"k": 1.0, "mi": 1.609344, "f": 3.048e-4, "m": 1e-3}
-_OTHER_TIME = re.compile(r"month|day|week|decade|\d+[ _]?y")
+_NAMES_A_RATE = re.compile(r"breaks?|bursts?|failures?|rates?|per|a|and")
+_SPELLINGS = {"mi": "mile", "miles": "mile", "yr": "year"}
+_ANY_UNIT = re.compile(r"\bper\b|/[ \d]*(km|mi|ft|y)", re.I)
 _MOST_TITLE_ROWS = 10
 
 
-def read_break_rates(path: Path, network: Network) -> dict[str, float]:
-    """Breaks a km and year, by pipe. A heading may name another length, as 'per 100 miles' does."""
+def read_break_rates(path: Path, network: Network, unit: str | None = None) -> dict[str, float]:
+    """Breaks a km and year, by pipe. `unit`, one of `RATE_UNITS`, is for a heading without one."""
     sheet = read_sheet(path)
     headings, rows = _columns(sheet, {"pipe": _PIPE, "rate": _RATE})
-    heading = headings[1].text.lower()
-    if _OTHER_TIME.search(heading):
-        raise sheet.error(headings[1], f"'{heading}' is not for a year. Give breaks a km and year.")
-    known, rates = set(network.pipe_ids), dict[str, float]()
+    kilometres = RATE_UNITS[_rate_unit(sheet, headings[1], unit, network)]
+    lengths = dict(zip(network.pipe_ids, network.length / 1e3, strict=True))
     values = sheet.numbers([rate for _, rate in rows])
+    rates: dict[str, float] = {}
     for (pipe, cell), value in zip(rows, values, strict=True):
-        name = _id_in(sheet, pipe, known, f"pipe of {network.document.name}")
-        rate = value / _kilometres_in(heading)
+        name = _id_in(sheet, pipe, lengths, f"pipe of {network.document.name}")
+        rate = value / (kilometres or float(lengths[name]))
         if rate < 0:
             raise sheet.error(cell, f"the rate of '{name}' is {cell.text}. Give zero or more.")
         if rates.setdefault(name, rate) != rate:
@@ -127,8 +137,26 @@ def _id_in(sheet: Sheet, cell: Cell, known: Collection[str], kind: str) -> str:
     raise sheet.error(cell, f"'{cell.text}' is not a {kind}.{hint}")
 
 
-def _kilometres_in(heading: str) -> float:
-    if (match := _LENGTH.search(heading)) is None:
-        return 1.0
-    unit = next(value for start, value in _KILOMETRES.items() if match[2].startswith(start))
-    return unit * float((match[1] or "1").replace(",", ""))
+def _rate_unit(sheet: Sheet, heading: Cell, given: str | None, network: Network) -> str:
+    """The unit that the problem file or the heading states. A bare 'rate' may be per km."""
+    listed = f"one of: {', '.join(RATE_UNITS)}."
+    words = _unit_words(heading.text)
+    headed = next((unit for unit in RATE_UNITS if _unit_words(unit) == words), None)
+    if given is not None and given not in RATE_UNITS:
+        raise InputError(f"{sheet.file}: '{given}' is not a unit of break rates. Give {listed}")
+    if given and headed and given != headed:
+        raise sheet.error(heading, f"the heading says {headed}, and `unit` says {given}. Keep one.")
+    if stated := given or headed:
+        return stated
+    cells = [cell for row in sheet.rows for cell in row] + sheet.comments
+    if not words and network.units.metric and not any(_ANY_UNIT.search(c.text) for c in cells):
+        return "per km per year"
+    cause = f"the unit of '{heading.text}' is not clear"
+    raise sheet.error(heading, f"{cause}. In the heading, or as `unit` in [breaks], give {listed}")
+
+
+def _unit_words(text: str) -> list[str]:
+    """The words of a unit, alike for 'breaks/1,000 km/yr' and 'per 1000 km per year'."""
+    ungrouped = re.sub(r"(?<=\d)[,.\s](?=000)", "", text.lower())
+    words = re.findall(r"\d+|[^\W\d_]+|%", ungrouped)
+    return [_SPELLINGS.get(word, word) for word in words if not _NAMES_A_RATE.fullmatch(word)]
