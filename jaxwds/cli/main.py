@@ -63,7 +63,7 @@ def _guarded(arguments: Namespace) -> int:
         except (InputError, MemoryError, RuntimeError) as error:
             if isinstance(error, RuntimeError) and not _OUT_OF_MEMORY.search(str(error)):
                 raise
-            message = error if isinstance(error, InputError) else _NO_MEMORY
+            message = _refusal(error) if isinstance(error, InputError) else _NO_MEMORY
             print(f"jaxwds: error: {message}", file=sys.stderr, flush=True)
             if getattr(arguments, "coordinator", None):
                 os._exit(1)  # an ordinary exit would wait for the other hosts
@@ -74,3 +74,10 @@ def _guarded(arguments: Namespace) -> int:
     except BrokenPipeError:  # as in `jaxwds networks | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
+
+
+def _refusal(error: ValueError) -> str:
+    """The message for bad input. Beside a refused price list, this leaves the draft to complete."""
+    from jaxwds.problems.prices.draft import PriceListError, leave_draft
+
+    return f"{error} {leave_draft(error)}" if isinstance(error, PriceListError) else str(error)

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -37,13 +38,14 @@ class Sheet:
     rows: list[list[Cell]]
     comments: list[Cell] = field(default_factory=list)  # lines that start with "# "
     appearance: Appearance = field(default_factory=Appearance)
-    hidden_sheets: list[str] = field(default_factory=list)  # of its workbook
 
     def error(self, cell: Cell, message: str) -> InputError:
         return InputError(f"{self.file}, line {cell.line}: {' '.join(message.split())[:600]}")
 
-    def numbers(self, cells: list[Cell], decimal: str | None = None) -> list[float]:
-        """Read cells with the one decimal mark that fits them all."""
+    def numbers(
+        self, cells: list[Cell], decimal: str | None = None, large: Collection[Cell] = ()
+    ) -> list[float]:
+        """Read cells with the one decimal mark that fits them all. The `large` may be thousands."""
         readings = {
             mark: [read_number(c.text, mark) if c.value is None else c.value for c in cells]
             for mark in decimal or ".,"
@@ -56,8 +58,8 @@ class Sheet:
                 cell, f"'{cell.text}' is not a number like the others. Write it as 1234{mark}5."
             )
         for cell, first, last in zip(cells, fitting[0], fitting[-1], strict=True):
-            # A file that is split at commas writes its decimals with a point.
-            if first != last and (self.delimiter != "," or "," in cell.text):
+            # A file that is split at commas mostly writes its decimals with a point.
+            if first != last and (self.delimiter != "," or "," in cell.text or cell in large):
                 raise self.error(
                     cell,
                     f"'{cell.text}' is ambiguous: it may be {first:g} or {last:g}, and no "
@@ -90,14 +92,13 @@ def read_sheets(path: Path, encoding: str | None = None) -> dict[str, Sheet]:
     if not is_workbook(path):
         return {"": _read_csv(path, encoding)}
     sheets = {}
-    worksheets, hidden = read_workbook(path)
-    for name, (rows, appearance) in worksheets.items():
+    for name, (rows, appearance) in read_workbook(path).items():
         cells = (
             _filled([_cell(line, column, value) for column, value in enumerate(row)])
             for line, row in enumerate(rows, 1)
         )
         if filled := [row for row in cells if row]:
-            sheets[name] = Sheet(f"{path}, sheet '{name}'", ";", filled, [], appearance, hidden)
+            sheets[name] = Sheet(f"{path}, sheet '{name}'", ";", filled, [], appearance)
     if not sheets:
         raise InputError(f"{path}: the workbook is empty. Give a table with a row for each entry.")
     return sheets

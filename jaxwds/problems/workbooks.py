@@ -16,7 +16,6 @@ MOST_CELLS = 2_000_000
 Place = tuple[int, int]  # a line from 1, and a column from 0
 
 _TRUE = ("1", "true")
-_ATTACHMENTS = {"legacyDrawing": "comments", "drawing": "pictures and text boxes"}
 
 
 @dataclass
@@ -29,7 +28,8 @@ class Appearance:
     struck_out: set[Place] = field(default_factory=set)
     hidden_lines: set[int] = field(default_factory=set)
     hidden_columns: list[range] = field(default_factory=list)
-    attachments: set[str] = field(default_factory=set)
+    has_comments: bool = False
+    has_text_boxes: bool = False
 
 
 class Worksheet(NamedTuple):
@@ -45,8 +45,8 @@ def is_workbook(path: Path) -> bool:
         return False
 
 
-def read_workbook(path: Path) -> tuple[dict[str, Worksheet], list[str]]:
-    """The visible sheets, and the names of the hidden ones. A formula gives its saved result."""
+def read_workbook(path: Path) -> dict[str, Worksheet]:
+    """The visible sheets. A formula gives its saved result."""
     from openpyxl.reader.excel import ExcelReader  # slow to import
 
     try:
@@ -62,7 +62,8 @@ def read_workbook(path: Path) -> tuple[dict[str, Worksheet], list[str]]:
                 if sheet.name in visible:
                     with reader.archive.open(part.target) as markup:
                         _read_markup(markup, visible[sheet.name].appearance)
-            return visible, [sheet.title for sheet in sheets if sheet.title not in visible]
+                    _read_attachments(reader.archive, part.target, visible[sheet.name].appearance)
+            return visible
     except InputError:
         raise
     except Exception as error:  # whatever a damaged file makes the library raise
@@ -131,10 +132,21 @@ def _read_markup(markup: IO[bytes], appearance: Appearance) -> None:
         elif tag == "mergeCell":
             corners = element.attrib["ref"].split(":")
             appearance.merged.append((place_of(corners[0]), place_of(corners[-1])))
-        elif tag in _ATTACHMENTS:
-            appearance.attachments.add(_ATTACHMENTS[tag])
         if tag == "row":
             element.clear()
+
+
+def _read_attachments(archive: zipfile.ZipFile, sheet_path: str, appearance: Appearance) -> None:
+    """Add whether a sheet has words outside its cells."""
+    from openpyxl.packaging.relationship import get_dependents, get_rels_path
+
+    if get_rels_path(sheet_path) not in archive.namelist():
+        return
+    for part in get_dependents(archive, get_rels_path(sheet_path)):
+        if part.Type.endswith("/comments"):
+            appearance.has_comments = True
+        elif part.Type.endswith("/drawing") and b"<a:t>" in archive.read(part.target):
+            appearance.has_text_boxes = True
 
 
 def _formula(cell: Any) -> str:

@@ -11,10 +11,10 @@
 Those in `pipes` work out their values:
 
 6. `products`: material, class and name.
-7. `sizes`, and from them `bores`.
+7. `sizes`, and from them `bores`, with the pressure that each pipe holds.
 8. `rates`, with their currency, and `roughness`.
-9. `checks`: what an engineer would doubt.
+9. `checks`: rows that contradict one another.
 
-Every step reads cells with `text`, and tells the `ledger` which it used and what it doubts or
-refuses. Of a refused list, `draft` writes what was understood.
+Every step reads cells with `text`. A doubt that could change a bore or a price is a refusal, which
+waits in the `ledger` so that `draft` can give what was understood of the rest.
 """

@@ -1,16 +1,13 @@
-"""An account of every cell of a price list: each is used, or a warning names it."""
+"""What reading one sheet has found: its numbers, its faults and the rows that it leaves out."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import groupby
 
 from hydraulics import InputError
 from hydraulics.errors import list_some
 from jaxwds.problems.sheets import Cell, Sheet
 
-_MOST_SPANS = 20
-_MOST_EXAMPLES = 3
 _LONGEST_EXAMPLE = 40
 
 
@@ -18,53 +15,34 @@ _LONGEST_EXAMPLE = 40
 class Ledger:
     sheet: Sheet
     sheet_name: str
-    cells: list[Cell] = field(default_factory=list)  # all that hold something
+    remarks: list[Cell]  # comment lines, and the workbook's sheets of notes
     numbers: dict[Cell, float] = field(default_factory=dict)  # all with one decimal mark
-    columns: list[tuple[str, list[Cell]]] = field(default_factory=list)  # by name, with headings
-    caveats: dict[Cell, str] = field(default_factory=dict)  # warnings, if the cell is used
+    doubts: dict[Cell, str] = field(default_factory=dict)  # refusals, if the cell is needed
     faults: list[InputError] = field(default_factory=list)  # any one refuses the list
-    used: set[Cell] = field(default_factory=set)
-    left_out: set[Cell] = field(default_factory=set)
-    _warnings: dict[str, list[Cell]] = field(default_factory=dict)
-
-    def use(self, cells: Iterable[Cell]) -> None:
-        self.used.update(cells)
-
-    def warn(self, message: str, *cells: Cell) -> None:
-        """Add cells to a warning, which is given once for them all."""
-        self._warnings.setdefault(message, []).extend(cells)
-
-    def leave_out(self, reason: str, example: Cell, cells: Iterable[Cell]) -> None:
-        self.warn(f"left out, as {reason}", example)
-        self.left_out.update(cells)
+    left_out: dict[str, list[Cell]] = field(default_factory=dict)  # a cell of each row, by reason
 
     def error(self, cell: Cell, cause: str) -> InputError:
         return self.sheet.error(cell, cause)
 
-    def warnings(self) -> list[str]:
-        file = self.sheet.file
-        grouped = {message: list(cells) for message, cells in self._warnings.items()}
-        for cell, message in self.caveats.items():
-            if cell in self.used:
-                grouped.setdefault(message, []).append(cell)
-        notes = [
-            f"{file}, {_located(cells)}: {message}." if cells else f"{file}: {message}."
-            for message, cells in grouped.items()
-        ]
-        if unused := self._unused():
-            notes.append(f"{file}: not used: {'; '.join(unused)}.")
-        return notes
+    def refuse(self, cell: Cell, cause: str) -> None:
+        """Refuse the list once the rest of it is understood."""
+        self.faults.append(self.error(cell, cause))
 
-    def _unused(self) -> list[str]:
-        """Name the cells that nothing else accounts for, by column where that names a whole one."""
-        rest = set(self.cells) - self.used - self.left_out
-        names: dict[str, None] = {}
-        for name, cells in self.columns:
-            if self.used.isdisjoint(cells) and not rest.isdisjoint(cells):
-                names[name] = None
-                rest -= set(cells)
-        parts = [f"column{'s' * (len(names) > 1)} {', '.join(names)}"] if names else []
-        return parts + ([_located([cell for cell in self.cells if cell in rest])] if rest else [])
+    def check(self, cell: Cell) -> None:
+        """Refuse a cell that is needed and in doubt."""
+        if cell in self.doubts:
+            raise self.error(cell, f"{quoted(cell.text)} {self.doubts[cell]}")
+
+    def leave_out(self, reason: str, example: Cell) -> None:
+        self.left_out.setdefault(reason, []).append(example)
+
+    def notes(self) -> list[str]:
+        """Name the rows that offer no pipe."""
+        notes = []
+        for reason, cells in self.left_out.items():
+            rows = dict.fromkeys(f"line {cell.line} ({quoted(cell.text)})" for cell in cells)
+            notes.append(f"{self.sheet.file}: left out, as {reason}: {list_some(list(rows))}.")
+        return notes
 
 
 @contextmanager
@@ -81,18 +59,3 @@ def quoted(text: str) -> str:
     printable = "".join(char for char in " ".join(text.split()) if char.isprintable())
     is_long = len(printable) > _LONGEST_EXAMPLE
     return f"'{printable[: _LONGEST_EXAMPLE - 1]}…'" if is_long else f"'{printable}'"
-
-
-def _located(cells: list[Cell]) -> str:
-    """Such as: lines 4-6, 9 ('Gate valve', 'Hydrant')."""
-    lines = sorted({cell.line for cell in cells})
-    runs = [
-        [line for _, line in run] for _, run in groupby(enumerate(lines), lambda at: at[1] - at[0])
-    ]
-    spans = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
-    texts = list(dict.fromkeys(quoted(cell.text) for cell in cells if cell.text))
-    examples = ", ".join(texts[:_MOST_EXAMPLES] + ["…"] * (len(texts) > _MOST_EXAMPLES))
-    return (
-        f"line{'s' * (len(lines) > 1)} {list_some(spans, _MOST_SPANS)}"
-        + f" ({examples})" * bool(texts)
-    )

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hydraulics import InputError
-from jaxwds.problems.prices.draft import offer_draft
-from jaxwds.problems.prices.layout.appearance import guessed_code_page, shown_rows
+from jaxwds.problems.prices.draft import refusal_of
+from jaxwds.problems.prices.layout.appearance import shown_rows
 from jaxwds.problems.prices.layout.columns import read_columns
-from jaxwds.problems.prices.layout.entries import account_for_columns, read_entries
+from jaxwds.problems.prices.layout.entries import read_entries
 from jaxwds.problems.prices.layout.selection import select_pipes
 from jaxwds.problems.prices.layout.tables import Names, plain_tables
 from jaxwds.problems.prices.ledger import Ledger, collecting, quoted
@@ -19,17 +19,17 @@ from jaxwds.problems.prices.pipes.rates import add_prices, currency_of
 from jaxwds.problems.prices.pipes.roughness import add_roughnesses
 from jaxwds.problems.prices.pipes.sizes import add_sizes
 from jaxwds.problems.prices.text.figures import read_figures
-from jaxwds.problems.sheets import read_sheets
-from jaxwds.problems.units import ProblemUnits
-from jaxwds.problems.workbooks import is_workbook
+from jaxwds.problems.sheets import Cell, Sheet, read_sheets
+from jaxwds.problems.units import SI_VALUE, ProblemUnits
 
-# `diameter` and `price`, and perhaps `roughness`, `nominal` and `material`, in a problem's units.
+# `diameter` and `price`, and perhaps `roughness`, `max_pressure` (0 where it is unknown), `nominal`
+# and `material`, in a problem's units.
 Catalogue = dict[str, list[Any]]
 
 
 class PriceList(NamedTuple):
     catalogue: Catalogue
-    notes: list[str]  # on what is doubtful or was not used
+    notes: list[str]  # on the rows and sheets that offer no pipe
     currency: str
 
 
@@ -52,27 +52,32 @@ def read_catalogue(
     encoding: str | None = None,
 ) -> PriceList:
     """Read a CSV file or a workbook. A unit in the list overrules the problem's."""
-    guess = None if encoding or is_workbook(path) else guessed_code_page(path)
-    sheets = read_sheets(path, encoding or guess)
+    sheets = read_sheets(path, encoding)
     if sheet is not None and sheet not in sheets:
         raise InputError(f"{path}: there is no sheet '{sheet}'. Use one of: {', '.join(sheets)}.")
-    pages = {
-        name: _read_page(Ledger(sheets[name], name), units, head_loss, decimal, names or {})
-        for name in sheets
-        if sheet in (None, name)
-    }
+    pages = {}
+    for name in sheets if sheet is None else [sheet]:
+        ledger = Ledger(sheets[name], name, _remarks(sheets))
+        pages[name] = _read_page(ledger, units, head_loss, decimal, names or {})
     name = _only_list(path, pages)
     pipes, currency, ledger = pages[name]
     if ledger.faults:
-        raise InputError(f"{ledger.faults[0]} {offer_draft(path, pipes, currency, units)}")
-    others = [other for other in (*sheets, *ledger.sheet.hidden_sheets) if other != name]
-    if others and sheet is None:
-        ledger.warn(f"other sheets are not used: {', '.join(map(quoted, others))}")
-    if guess and not all(pipe.name.isascii() for pipe in pipes):
-        ledger.warn(
-            f"its names were read in code page {guess}. If they look wrong, save it as UTF-8"
-        )
-    return PriceList(_catalogue(pipes, units), ledger.warnings(), currency)
+        raise refusal_of(path, ledger.faults[0], pipes, currency, units)
+    notes = ledger.notes()
+    if others := [quoted(other) for other in pages if other != name]:
+        notes.append(f"{path}: left out, as no price list was found there: {', '.join(others)}.")
+    return PriceList(_catalogue(pipes, units), notes, currency)
+
+
+def _remarks(sheets: dict[str, Sheet]) -> list[Cell]:
+    """The words outside any table: comment lines, and sheets that have only lines of text."""
+    remarks = []
+    for sheet in sheets.values():
+        remarks += sheet.comments
+        cells = [cell for row in sheet.rows for cell in row if cell.text]
+        if len(cells) == len(sheet.rows):
+            remarks += cells
+    return remarks
 
 
 def _read_page(
@@ -86,16 +91,18 @@ def _read_page(
         columns = [read_columns(table, names, ledger) for table in tables]
         items = read_entries(columns, ledger)
         entries = select_pipes(items, ledger)
+    for used in dict.fromkeys(entry.columns for entry in entries):
+        ledger.faults[:0] = used.faults
     cells = [cell for entry in entries for cell in entry.figures]
-    ledger.numbers = read_figures(cells, decimal, ledger)
+    prices = [cell for entry in entries for cell in entry.prices]
+    ledger.numbers = read_figures(cells, prices, decimal, ledger)
     pipes = named_pipes(entries, ledger)
     add_sizes(pipes, units.si("diameter"), ledger)
     add_bores(pipes, ledger)
     add_prices(pipes, units.si("length"), ledger)
     add_roughnesses(pipes, head_loss, units, ledger)
     currency = currency_of(entries, ledger)
-    check_pipes(pipes, currency, ledger)
-    account_for_columns(entries, ledger)
+    check_pipes(pipes, ledger)
     return _Page(pipes, currency, ledger)
 
 
@@ -113,14 +120,16 @@ def _only_list(path: Path, pages: dict[str, _Page]) -> str:
         )
     if priced:
         return priced[0]
-    return max(pages, key=lambda name: (len(pages[name].pipes), len(pages[name].ledger.cells)))
+    return max(pages, key=lambda name: (len(pages[name].pipes), len(pages[name].ledger.sheet.rows)))
 
 
 def _catalogue(pipes: list[Pipe], units: ProblemUnits) -> Catalogue:
+    bar = SI_VALUE["pressure"]["bar"] / units.si("pressure")
     columns: Catalogue = {
         "diameter": [_tidy(pipe.bore / units.si("diameter")) for pipe in pipes],
         "price": [_tidy(pipe.price * units.si("length")) for pipe in pipes],
         "roughness": [_tidy(pipe.roughness) for pipe in pipes if not isnan(pipe.roughness)],
+        "max_pressure": [_tidy(pipe.bar * bar) for pipe in pipes],
         "nominal": [pipe.nominal for pipe in pipes],
         "material": [pipe.name for pipe in pipes],
     }

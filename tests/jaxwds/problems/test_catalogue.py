@@ -7,12 +7,13 @@ import openpyxl
 import pytest
 from helpers import CASES, DATA, changed, copy_of_data, refusal
 
+import hydraulics
 import jaxwds
 from jaxwds.export.model import designed_document
 from jaxwds.export.tables import front_csv, read_designs
 from jaxwds.problems import workbooks
 from jaxwds.problems.prices.reading import read_catalogue
-from jaxwds.problems.units import ProblemUnits
+from jaxwds.problems.units import ProblemUnits, units_of
 
 UNITS = ProblemUnits("mm", "m", "m", "m/s", "LPS", "mm")
 
@@ -35,7 +36,6 @@ def read(tmp_path, content, **options):
         "sep=;\nprice;DN\n31,5 EUR;DN100\n1200 EUR;DN250\n",
         "diameter (cm),price per km\n10,31500\n25,1200000\n",
         "diameter,price\ncm,$/m\n10,31.5\n25,1200\n",
-        "100,31.5\n250,1200\n",
         "ID,Pipe size,Weight (kg/m),Unit price\n1,100,2,31.5\n2,250,9,1200\n",
         "Diamètre intérieur (mm);Prix HT (€/ml)\n100;31,5\n250;1 200\n",
         "Innendurchmesser [mm];Einheitspreis [EUR/lfm]\n100;31,50\n250;1.200,-\n",
@@ -79,7 +79,7 @@ def test_a_price_list_reads_alike_however_it_was_saved(content, tmp_path):
         ("Size,Unit,Price\n100,t,3\n", ["line 2", "'t' is not a length"]),
         ("Size,Unit,Price per m\n100,ft,3\n", ["disagree"]),
         ("Size,Rate,Laying\n100,3,4\n", ["'Rate' and 'Laying'", "ambiguous"]),
-        ("Size,Supply,Laying,Total\n100,3,4,9\n", ["not the sum"]),
+        ("Size,Supply,Laying,Total\n100,3,4,9\n", ["none is the sum"]),
         ("Size,Price,Discount\n100,3,10\n", ["'Discount'"]),
         ("Size,Price\n100,€3\n150,$4\n", ["one currency"]),
         ("Size,Price\n100,3/kg\n", ["line 2"]),
@@ -103,32 +103,27 @@ EXPECTED = json.loads((DATA / "prices" / "expected.json").read_text())
 
 
 @pytest.mark.parametrize("name", EXPECTED)
-def test_each_kind_of_list_gives_its_bores_and_prices(name, tmp_path):
+def test_each_kind_of_list_gives_its_bores_and_prices(name):
     expected = EXPECTED[name]
-    copy = shutil.copy(DATA / "prices" / name, tmp_path)  # a refusal writes a file beside it
-    files = CASES / expected.get("model", "loop.inp"), copy
-    if "doubt" in expected:
-        try:
-            doubts = jaxwds.make_problem(*files, min_pressure=10).notes
-        except jaxwds.InputError as error:
-            doubts = [str(error)]
-        assert any(doubt.startswith(copy) for doubt in doubts)
-        return
+    path = DATA / "prices" / name
+    network = hydraulics.read_network(CASES / expected.get("model", "loop.inp"))
+    units = units_of(network)
     if "refused" in expected:
-        assert name in refusal(jaxwds.make_problem, *files, min_pressure=10)
+        message = refusal(read_catalogue, path, units, network.head_loss)
+        assert message.startswith(str(path))
+        assert expected["refused"] in message
         return
-    options = jaxwds.make_problem(*files, min_pressure=10).decisions[0].options
-    assert [1e3 * option.diameter for option in options] == pytest.approx(expected["bore_mm"])
-    assert [option.price for option in options] == pytest.approx(expected["price_per_m"], rel=1e-4)
-    assert [option.roughness for option in options] == expected.get(
-        "roughness", [None] * len(options)
-    )
-
-
-def test_what_is_not_used_is_named(tmp_path):
-    (tmp_path / "a.csv").write_text("Size,Acme price,Xyz\n100,3,7\n150,4,2\n200,5,4\n")
-    heading, column = read_catalogue(tmp_path / "a.csv", UNITS, "H-W").notes
-    assert "'acme'" in heading and "'Xyz'" in column
+    catalogue, notes, _ = read_catalogue(path, units, network.head_loss)
+    bores = 1e3 * units.si("diameter") * np.array(catalogue["diameter"])
+    prices = np.array(catalogue["price"]) / units.si("length")
+    order = np.lexsort((prices, bores))
+    assert bores[order] == pytest.approx(expected["bore_mm"], rel=1e-4)
+    assert prices[order] == pytest.approx(expected["price_per_m"], rel=1e-4)
+    for key in ("roughness", "max_pressure"):
+        if key in expected:
+            assert np.array(catalogue[key])[order] == pytest.approx(expected[key], rel=1e-3)
+    assert bool(notes) == ("left_out" in expected)
+    assert all(expected["left_out"] in note for note in notes)
 
 
 def test_a_problem_file_names_the_columns_and_the_sheet(tmp_path):

@@ -8,7 +8,7 @@ from hydraulics import InputError
 from hydraulics.errors import did_you_mean
 from jaxwds.problems.prices.layout.appearance import filled
 from jaxwds.problems.prices.layout.price_columns import Roles, listed, price_columns
-from jaxwds.problems.prices.layout.tables import Column, Names, PerRow, Table, plain_heading
+from jaxwds.problems.prices.layout.tables import Column, Names, Table, plain_heading
 from jaxwds.problems.prices.ledger import Ledger, collecting, quoted
 from jaxwds.problems.prices.text import words
 from jaxwds.problems.prices.text.descriptions import mention, read_description
@@ -73,7 +73,7 @@ def read_columns(table: Table, names: Names, ledger: Ledger) -> Columns:
         _check_headings(found, set(named), ledger)
         for column in having(None, "factor"):
             if column.is_numeric and column not in found.prices + found.parts:
-                _check_unknown(found, column, roles[column], ledger)
+                _check_spare(found, column, ledger)
     return found
 
 
@@ -93,20 +93,11 @@ def _named(table: Table, heading: str, ledger: Ledger) -> Column:
 
 def _roles(table: Table) -> Roles:
     roles = {column: _role(column) for column in table.columns}
-    if any(column.reading.role in SIZES for column in table.columns):  # others may be depths
-        roles |= {
-            column: None for column in roles if roles[column] in SIZES and not column.reading.role
-        }
-    sizes = [
-        column for column, role in roles.items() if role in SIZES and not _is_called_id(column)
-    ]
-    for column in table.columns:
-        if roles[column] in SIZES and _is_called_id(column):
-            is_near = not sizes or any(_is_near(column.rough, other.rough) for other in sizes)
-            is_count = _counts_rows(column.rough) and column.rough[0] <= 1
-            has_rival = not sizes and any(map(_holds_descriptions, table.columns))
-            if not column.is_numeric or not is_near or is_count or has_rival:
-                roles[column] = "aside"
+    sizes = [column for column, role in roles.items() if role in SIZES]
+    for column in filter(_is_called_id, sizes):
+        has_rival = len(sizes) == 1 and any(map(_holds_descriptions, table.columns))
+        if not column.is_numeric or _counts_rows(column) or has_rival:
+            roles[column] = "aside"
     return roles
 
 
@@ -116,21 +107,19 @@ def _role(column: Column) -> str | None:
     texts = [cell.text for cell in filled(column.cells)]
     if not texts:
         return role if role in (*SIZES, "price") else "aside"
-    if column.is_numeric and mention(words.FITTING, plain_text(column.heading)):
+    others = f"{words.FITTING}|{words.OTHER_MEASURE}|{words.TAX}"
+    if column.is_numeric and mention(others, plain_text(column.heading)):
         return role if role in (*SIZES, *MONEY) else "aside"
     if role in (None, "aside") and not column.is_numeric and _holds_units(texts):
         return "unit"
+    if role in ("aside", "part") and _holds_descriptions(column, role):
+        return "description"
     if column.is_numeric:
-        by_units = _role_by_units(column)
-        if role == "description":
-            return role if by_units == "diameter" else by_units
-        return "part" if role == "material" else role or by_units
+        return "part" if role == "material" else role
     has_letters = any(char.isalpha() for text in texts for char in text)
     if not has_letters or "piece" in column.reading.meanings:  # such as dates, or kinds of joint
         return role or "aside"
-    if role is None or (role in ("aside", "part") and _holds_descriptions(column, role)):
-        return "description"
-    return role
+    return role or "description"
 
 
 def _holds_units(texts: list[str]) -> bool:
@@ -144,23 +133,10 @@ def _holds_units(texts: list[str]) -> bool:
     return 2 * len(units) > len(texts) and any(basis.priced_length for basis in units)
 
 
-def _role_by_units(column: Column) -> str | None:
-    """What numbers are, if they carry a currency or the unit of a diameter."""
-    readings = column.beside_numbers
-    if all(reading.currency for reading in readings):
-        return "price"
-    if "piece" in column.reading.meanings and all(reading.priced_length for reading in readings):
-        return "length"
-    if all(reading.meanings or reading.has_size_unit for reading in readings):
-        return "diameter"
-    is_bare_unit = not column.reading.unknown and column.reading.has_size_unit
-    return "diameter" if is_bare_unit else None
-
-
 def _holds_descriptions(column: Column, role: str | None = None) -> bool:
     """Whether a column such as "Item" holds words about pipes, and not codes or remarks."""
     is_called_item = any(word.startswith(words.ITEM_PREFIXES) for word in words_of(column.heading))
-    if column.is_numeric or (role == "aside" and not is_called_item):
+    if role == "aside" and not is_called_item:
         return False
     texts = [plain_text(cell.text) for cell in filled(column.cells)]
     return any(
@@ -186,48 +162,36 @@ def _only(role: str, rivals: list[Column], found: Columns, ledger: Ledger) -> Co
 
 
 def _check_headings(found: Columns, named: set[Column], ledger: Ledger) -> None:
+    """Refuse a word that may be a unit, and in the heading of a size any that is unknown."""
     measures = [found.by_role[role] for role in MEASURES if role in found.by_role]
     for column in (column for column in measures + found.prices if column not in named):
         reading = column.reading
+        strange = reading.doubtful + reading.unknown if column in found.sizes else reading.doubtful
         has_number = column in found.sizes and (reading.multiple or reading.per)
-        if reading.doubtful or has_number:
-            strange = quoted(" ".join(reading.doubtful)) if reading.doubtful else "a number"
+        if strange or has_number:
+            found.is_size_in_doubt |= column in found.sizes
             if column in found.prices:
                 found.prices = []
-            cause = f"{strange} in the heading {quoted(column.heading)} is not understood."
+            word = quoted(" ".join(strange)) if strange else "a number"
+            cause = f"{word} in the heading {quoted(column.heading)} is not understood."
             raise found.table.unclear(cause, ledger)
-        if reading.unknown and reading.role:
-            strange = quoted(" ".join(reading.unknown))
-            ledger.warn(f"{strange} in the heading {quoted(column.heading)} is not understood")
 
 
-def _check_unknown(found: Columns, column: Column, role: str | None, ledger: Ledger) -> None:
-    """Refuse a column of numbers that may hold bores, roughnesses or a discount."""
-    values = column.rough[~np.isnan(column.rough)]
-    is_like_c = ((values >= 60) & (values <= 160)).all() and not _counts_rows(values)
-    may_be_roughness = is_like_c and "roughness" not in found.by_role
-    may_be_bore = "internal" not in found.by_role and any(
-        _is_near(column.rough, size.rough) for size in found.sizes
-    )
+def _check_spare(found: Columns, column: Column, ledger: Ledger) -> None:
+    """Refuse a column of unknown numbers, which may be bores, roughnesses or discounts."""
     is_net = any("preferred" in price.reading.meanings for price in found.prices)
-    may_be_discount = role == "factor" and not is_net
-    found.is_size_in_doubt |= may_be_bore
-    if may_be_discount:
-        found.prices = []
-    if may_be_bore or may_be_roughness or may_be_discount:
-        name = f"the column {quoted(column.heading)}" if column.heading else "an unheaded column"
-        cause = f"{name} is not understood, and may bear on the sizes or the prices."
-        raise found.table.unclear(cause, ledger)
+    if _counts_rows(column) or (is_net and column.reading.role == "factor"):
+        return
+    found.is_size_in_doubt |= "internal" not in found.by_role
+    found.prices = []
+    name = f"the column {quoted(column.heading)}" if column.heading else "an unheaded column"
+    cause = f"{name} is not understood, and may bear on the sizes or the prices."
+    raise found.table.unclear(cause, ledger)
 
 
-def _is_near(values: PerRow, sizes: PerRow) -> bool:
-    both = ~np.isnan(values + sizes)
-    scaled = [sizes[both] * unit for unit in (1, 25.4, 1 / 25.4)]
-    return both.any() and any((abs(values[both] - size) < 0.45 * size).all() for size in scaled)
-
-
-def _counts_rows(values: PerRow) -> bool:
-    return bool((np.diff(values) == 1).all() and values[0] % 1 == 0)
+def _counts_rows(column: Column) -> bool:
+    values = column.rough[~np.isnan(column.rough)]
+    return bool(len(values) and values[0] in (0, 1) and (np.diff(values) == 1).all())
 
 
 def _same_in_two_units(first: Column, second: Column) -> bool:

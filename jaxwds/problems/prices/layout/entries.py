@@ -1,15 +1,13 @@
 """Turn the rows of a table into entries, each with the section that it stands in."""
 
+import re
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import groupby
-
-import numpy as np
 
 from jaxwds.problems.prices.layout.appearance import filled
 from jaxwds.problems.prices.layout.columns import MEASURES, Columns
 from jaxwds.problems.prices.layout.tables import NO_PIPES, Column, is_wordy
-from jaxwds.problems.prices.ledger import Ledger, quoted
+from jaxwds.problems.prices.ledger import Ledger
 from jaxwds.problems.prices.text import words
 from jaxwds.problems.prices.text.descriptions import Description, read_description
 from jaxwds.problems.prices.text.figures import figure_in
@@ -17,7 +15,6 @@ from jaxwds.problems.prices.text.headings import (
     is_word,
     plain_text,
     read_heading,
-    read_unit,
     words_of,
 )
 from jaxwds.problems.sheets import Cell
@@ -35,6 +32,7 @@ class Entry:
     cells: dict[Column, Cell]  # with blanks and ditto marks filled from above
     row: list[Cell]  # as it is written
     section: list[Cell]
+    is_class_blank: bool = False  # below the same item with one, as under a merged cell
 
     def cell(self, role: str) -> Cell | None:
         """The cell of a role, if the table has one and it holds something."""
@@ -90,19 +88,6 @@ def read_entries(tables: list[Columns], ledger: Ledger) -> list[Entry]:
     return entries
 
 
-def account_for_columns(entries: list[Entry], ledger: Ledger) -> None:
-    """Add the faults and the headings of the tables that hold pipes to the ledger."""
-    for columns, group in groupby(entries, lambda entry: entry.columns):
-        ledger.faults[:0] = columns.faults
-        rows = [entry.cells for entry in group]
-        for column in columns.table.columns:
-            cells = [row[column] for row in rows]
-            if not ledger.used.isdisjoint(cells):
-                ledger.use(column.heading_cells)
-            elif column.heading:
-                ledger.columns.append((quoted(column.heading), column.heading_cells + cells))
-
-
 def _entries(columns: Columns, ledger: Ledger) -> list[Entry]:
     table = columns.table
     headings = [[cell.text for cell in column.heading_cells] for column in table.columns]
@@ -115,15 +100,15 @@ def _entries(columns: Columns, ledger: Ledger) -> list[Entry]:
         is_repeat = all(c.text in texts for c, texts in zip(row, headings, strict=True) if c.text)
         is_numbering = [cell.text for cell in row] == [str(n + 1) for n in range(max(len(row), 3))]
         if is_repeat or is_numbering:
-            ledger.use(row)
-        elif _is_section(entry):
+            continue
+        if _is_section(entry):
             words_only = [cell for cell in filled(row) if not figure_in(cell)]
             section = section + words_only if follows_section else words_only
             follows_section = True
-        elif not _is_total(entry, index) and (entry.described.has_size or not is_wordy(row)):
+        elif not _is_total(entry) and (entry.described.has_size or not is_wordy(row)):
             _check_width(entry, ledger)
             if entries and not follows_section:
-                _fill_from_above(entry, entries[-1], ledger)
+                _fill_from_above(entry, entries[-1])
             entries.append(replace(entry))  # without what it cached before it was filled
             follows_section = False
     return entries
@@ -134,9 +119,9 @@ def _class_name(column: Column, cell: Cell) -> str:
         return cell.text
     if "sdr" in column.reading.meanings:
         return f"SDR {cell.text}"
-    name, _, unit = column.heading.partition("(")
-    is_pressure = read_description(f"1 {unit}").bar and not read_description(f"{name} 1").bar
-    return f"{cell.text} {unit.strip(' )')}" if is_pressure else f"{name.strip()} {cell.text}"
+    if unit := re.search(rf"\b(?:{'|'.join(words.BAR)})\b", column.heading, re.I):
+        return f"{cell.text} {unit[0]}"
+    return f"{column.heading.partition('(')[0].strip()} {cell.text}"
 
 
 def _is_section(entry: Entry) -> bool:
@@ -152,18 +137,13 @@ def _is_section(entry: Entry) -> bool:
     return not is_item and not all(map(figure_in, cells))
 
 
-def _is_total(entry: Entry, index: int) -> bool:
-    """Whether a row is a total. A product called Total has a size, and a price that is no sum."""
+def _is_total(entry: Entry) -> bool:
+    """Whether a row is a total. A product called Total has a size, and more to its name."""
     label = next((cell.text for cell in filled(entry.row) if not figure_in(cell)), "")
-    every = words_of(label)
-    if not any(is_word(words.TOTAL, word) for word in every[:2]):
+    if not any(is_word(words.TOTAL, word) for word in words_of(label)[:2]):
         return False
     has_size = any(map(figure_in, entry.sizes)) or entry.described.has_size
-    if not has_size or not entry.columns.prices or read_heading(label).is_understood:
-        return True
-    prices = entry.columns.prices[0].rough
-    sums = np.cumsum(np.nan_to_num(prices[:index][::-1]))
-    return bool(np.isclose(sums[1:], prices[index]).any())
+    return not has_size or read_heading(read_description(label).rest).is_understood
 
 
 def _check_width(entry: Entry, ledger: Ledger) -> None:
@@ -175,24 +155,15 @@ def _check_width(entry: Entry, ledger: Ledger) -> None:
         entry.cells |= {column: replace(cell, text="split") for column in entry.columns.prices}
 
 
-def _fill_from_above(entry: Entry, above: Entry, ledger: Ledger) -> None:
-    """Fill ditto marks, and the blanks that merged cells leave in a CSV file."""
+def _fill_from_above(entry: Entry, above: Entry) -> None:
+    """Fill ditto marks, and an item's name where only its first size has it."""
     columns = entry.columns
     for column, cell in entry.cells.items():
         if column not in columns.prices and is_word(words.DITTO, plain_text(cell.text)):
             entry.cells[column] = above.cells[column]
-            ledger.use([cell])
     naming = columns.materials + columns.descriptions
-    basis = [columns.by_role[role] for role in ("unit", "length") if role in columns.by_role]
-    if any(entry.cells[column].text not in ("", above.cells[column].text) for column in naming):
-        unit = above.cell("unit")
-        inherited = basis[:1] if unit and read_unit(unit.text).priced_length else []
-    elif entry.sizes:
-        inherited = naming + columns.classes + basis
-    else:
-        inherited = naming + columns.sizes + basis if entry.among(columns.classes) else []
-    for column in inherited:
-        if above.cells[column].text and not entry.cells[column].text:
-            entry.cells[column] = above.cells[column]
-            if column not in naming:
-                ledger.warn("a blank is read as the cell above it", Cell(entry.row[0].line, ""))
+    is_same = all(entry.cells[column].text in ("", above.cells[column].text) for column in naming)
+    if is_same and entry.sizes:
+        for column in naming:
+            entry.cells[column] = replace(above.cells[column], line=entry.row[0].line)
+        entry.is_class_blank = len(entry.among(columns.classes)) < len(above.classes)

@@ -3,9 +3,8 @@
 from collections.abc import Callable
 
 from jaxwds.problems.prices.layout.appearance import Row, filled
-from jaxwds.problems.prices.text import standards
 from jaxwds.problems.prices.text.descriptions import read_description
-from jaxwds.problems.prices.text.figures import figure_in, rough_value
+from jaxwds.problems.prices.text.figures import figure_in
 from jaxwds.problems.prices.text.headings import MONEY, SIZES, read_heading
 from jaxwds.problems.sheets import Cell
 
@@ -22,7 +21,7 @@ def heading_depths(rows: list[Row], test: HeadingTest) -> dict[int, int]:
     while index < len(rows):
         depth = _depth(rows[index : index + _MOST_HEADING_ROWS], test)
         follows_sizes = depths.get(index - 1) == 0
-        if depth or (_has_sizes_across(rows[index], is_first=not depths) and not follows_sizes):
+        if depth or (_has_sizes_across(rows[index]) and not follows_sizes):
             depths[index] = depth
         index += depth or 1
     return depths
@@ -49,25 +48,16 @@ def joined_headings(rows: list[Row]) -> list[str]:
     return [" ".join(dict.fromkeys(texts)).strip() for texts in zip(*layers, strict=True)]
 
 
-def _has_sizes_across(row: Row, is_first: bool) -> bool:
-    """Whether a row gives sizes from left to right, after at most a few words."""
-    cells = filled(row)
-    figures = [figure for cell in cells if (figure := figure_in(cell))]
-    labels = cells[: len(cells) - len(figures)]
-    values = [rough_value(figure.number, ".") or 0.0 for figure in figures]
-    if len(figures) < 2 or len(set(values)) < len(values):
-        return False
-    may_be_new = values == sorted(values) and len(cells[0].text) > 1  # not an item's letter D
-    if _is_plain_size(cells[0].text) and (is_first or may_be_new):
-        return True
-    if any(map(figure_in, labels)):
-        return False
-    if all(figure.reading.meanings or figure.reading.has_size_unit for figure in figures):
-        return values == sorted(values) and (is_first or len(values) > 3)
-    if any(read_heading(cell.text).role in SIZES and _is_heading(cell.text) for cell in labels):
-        return is_first
-    standard = {*standards.NOMINAL, *standards.PLASTIC_OUTSIDE, *standards.INCH_OUTSIDE["IPS"]}
-    return is_first and len(values) > 2 and values == sorted(values) and set(values) <= standard
+def _has_sizes_across(row: Row) -> bool:
+    """Whether a row is a heading for sizes, and then the sizes."""
+    label, *rest = filled(row)
+    reading = read_heading(label.text)
+    is_iron = bool(read_description(label.text).product)  # as "DI" may be
+    is_code = len(label.text) == 1 and label.text.isascii()  # as an item's letter D is
+    has_digits = any(map(str.isdigit, label.text))
+    is_size = reading.role in SIZES and reading.is_understood
+    has_sizes = sum(figure_in(cell) is not None for cell in rest) > 1
+    return is_size and has_sizes and not (is_iron or is_code or has_digits)
 
 
 def names_item_and_price(headings: list[str]) -> bool:
@@ -136,10 +126,3 @@ def _spread(upper: Row, lower: Row) -> list[str]:
         above = top.text or (above if spans else "")
         spread.append(above)
     return spread
-
-
-def _is_plain_size(text: str) -> bool:
-    """Whether a text only heads sizes. "DI" may be ductile iron."""
-    reading = read_heading(text)
-    is_size = read_heading(text).role in SIZES and not read_description(text).product
-    return reading.is_understood and is_size and not any(map(str.isdigit, text))

@@ -1,47 +1,62 @@
 """Choose the price among a table's columns of money: rates, their parts, totals and amounts."""
 
 from collections.abc import Callable
-from itertools import combinations
 
 import numpy as np
 from jaxtyping import Bool
 
-from hydraulics import InputError
-from jaxwds.problems.prices.layout.appearance import HIDDEN_COLUMN
 from jaxwds.problems.prices.layout.tables import Column, PerRow, Table
 from jaxwds.problems.prices.ledger import Ledger, quoted
 from jaxwds.problems.prices.text import words
-from jaxwds.problems.prices.text.descriptions import mention, subject_of
-from jaxwds.problems.prices.text.headings import MONEY, is_word, meaning_of, plain_text, words_of
+from jaxwds.problems.prices.text.descriptions import mention
+from jaxwds.problems.prices.text.headings import (
+    MONEY,
+    Reading,
+    is_word,
+    meaning_of,
+    plain_text,
+    words_of,
+)
 
 Roles = dict[Column, str | None]
 
 _ROUNDING = 0.011  # of a total
-_MOST_PARTS = 10
+# Which of several prices for the same work an estimator would take, from the surest rule down.
+_PREFERENCES: tuple[Callable[[Reading], bool], ...] = (
+    lambda heading: "taxed" not in heading.meanings,
+    lambda heading: "preferred" in heading.meanings,
+    lambda heading: not heading.per_piece,
+)
 
 
 def price_columns(table: Table, roles: Roles, ledger: Ledger) -> tuple[list[Column], list[Column]]:
     """The columns that add up to the price, and those that are only parts of one of them."""
-    money = [column for column, role in roles.items() if role in MONEY and column.is_numeric]
+    headed = [column for column, role in roles.items() if role in MONEY]
+    money = [column for column in headed if column.is_numeric or _has_formulas(column)]
     unknown = [column for column, role in roles.items() if role is None and column.is_numeric]
     amounts = [column for column, role in roles.items() if role in ("quantity", "length")]
-    rates = [column for column in money if not _is_extension(column, money + unknown, amounts)]
-    if not rates:
-        return [_without_rates(table, roles, unknown, ledger)], []
+    if not headed:
+        cause = f"no heading names {listed(unknown)} as the price."
+        raise table.unclear(cause if unknown else "no column holds prices.", ledger)
+    if unread := [column for column in money or headed if not column.is_numeric]:
+        return unread[:1], []  # whose cells tell what is wrong
+    rates = [column for column in money if not _is_extension(column, money, amounts)] or money
+    if all(roles[rate] != "part" for rate in rates):
+        for is_preferred in _PREFERENCES:
+            rates = [rate for rate in rates if is_preferred(rate.reading)] or rates
     for total in reversed(rates):
-        others = [column for column in rates + unknown if column is not total]
-        if "taxed" not in total.reading.meanings and (parts := _parts_of(total, others, ledger)):
-            if rivals := [rate for rate in others if _is_rival(rate, parts, ledger)]:
-                raise _ambiguity(table, [total, *rivals], ledger)
-            if any(is_word(words.TAX, plain_text(part.heading)) for part in parts):
-                ledger.warn(f"{listed([total])} is read as the price, and includes tax")
+        parts = [column for column in rates + unknown if column is not total]
+        if _is_sum(total, parts, ledger):
             return [_with_basis(total, parts)], parts
-    _check_totals(table, roles, rates, ledger)
-    for is_preferred in _preferences(ledger):
-        rates = [rate for rate in rates if is_preferred(rate)] or rates
-    if len(rates) == 1:
-        return rates, []
-    return _from_parts(table, rates, ledger), []
+    if len(rates) > 1:
+        return _without_total(table, rates, ledger), []
+    heading = plain_text(rates[0].heading)
+    if roles[rates[0]] == "part" and not mention(f"{words.SUPPLYING}|{words.PIPE}", heading):
+        raise table.unclear(f"{listed(rates)} may be only a part of the price.", ledger)
+    if amounts and roles[rates[0]] == "total" and not _has_basis(rates[0]):
+        cause = f"{listed(rates)} may be for the whole quantity, and no column gives a rate."
+        raise table.unclear(cause, ledger)
+    return rates, []
 
 
 def listed(columns: list[Column]) -> str:
@@ -64,51 +79,28 @@ def _is_extension(column: Column, rates: list[Column], amounts: list[Column]) ->
             is_later = rates.index(column) > rates.index(rate) or (amount.rough > 1).any()
             # A quantity such as 1.200 may have been read with the wrong decimal mark.
             agrees = np.any([_agrees(scale * product, column.rough) for scale in (1, 1e3, 1e-3)], 0)
-            if is_later and _mostly(agrees, product > 0):
+            if is_later and _mostly(agrees, product >= 0):
                 return True
     return False
 
 
-def _without_rates(table: Table, roles: Roles, unknown: list[Column], ledger: Ledger) -> Column:
-    """A column headed as the price, so that its cells tell what is wrong, or the only one left."""
-    for wanted in MONEY:
-        if headed := [column for column, role in roles.items() if role == wanted]:
-            return headed[0]
-    if len(unknown) == 1:
-        ledger.warn(f"no heading names the price, so {listed(unknown)} is read as it")
-        return unknown[0]
-    cause = f"{listed(unknown)} could each be the price" if unknown else "no column holds prices"
-    raise table.unclear(f"{cause}.", ledger)
+def _has_formulas(column: Column) -> bool:
+    """Whether it was saved without its results."""
+    return any(cell.text.startswith("=") for cell in column.cells)
 
 
-def _parts_of(total: Column, others: list[Column], ledger: Ledger) -> list[Column]:
-    """The most columns that add up to this one."""
-    is_total = "total" in total.reading.meanings
-    priced = ~np.isnan(total.rough)
-    for count in range(min(len(others), _MOST_PARTS), 0 if is_total else 1, -1):
-        for parts in combinations(others[:_MOST_PARTS], count):
-            each = np.array([part.rough for part in parts])
-            is_split = priced & ~np.isnan(each).all(0)
-            agrees = _agrees(np.nansum(each, 0), total.rough)
-            if _mostly(agrees, is_split):
-                for row in np.flatnonzero(is_split & ~agrees):
-                    ledger.caveats[total.cells[row]] = "the price is not the sum of its parts"
-                return list(parts)
-    return []
-
-
-def _is_rival(rate: Column, parts: list[Column], ledger: Ledger) -> bool:
-    """Whether it is another total beside a sum, such as a second bidder's. A subtotal is none."""
-    is_total = rate.reading.meanings & {"total", "taxed"} == {"total"}
-    return is_total and rate not in parts and not _parts_of(rate, parts, ledger)
-
-
-def _ambiguity(table: Table, rivals: list[Column], ledger: Ledger) -> InputError:
-    return ledger.error(
-        table.line,
-        f"the price is ambiguous: {listed(rivals)} could each be it. Keep one, or name it in a "
-        'problem file: columns = { price = "..." }.',
-    )
+def _is_sum(total: Column, parts: list[Column], ledger: Ledger) -> bool:
+    """Whether most rows add up to this column. Any other row is in doubt."""
+    if len(parts) < (1 if "total" in total.reading.meanings else 2):
+        return False
+    each = np.array([part.rough for part in parts])
+    is_split = ~np.isnan(total.rough) & ~np.isnan(each).all(0)
+    agrees = _agrees(np.nansum(each, 0), total.rough)
+    if not _mostly(agrees, is_split):
+        return False
+    for row in np.flatnonzero(is_split & ~agrees):
+        ledger.doubts[total.cells[row]] = "is not the sum of its parts. Correct it."
+    return True
 
 
 def _has_basis(column: Column) -> bool:
@@ -124,36 +116,7 @@ def _with_basis(total: Column, parts: list[Column]) -> Column:
     return total
 
 
-def _check_totals(table: Table, roles: Roles, rates: list[Column], ledger: Ledger) -> None:
-    """Refuse a total that nothing accounts for."""
-    totals = [rate for rate in rates if roles[rate] == "total"]
-    others = [rate for rate in rates if rate not in totals]
-    has_quantity = "quantity" in roles.values() or "length" in roles.values()
-    if totals and others and not has_quantity:
-        raise table.unclear(f"{listed(totals[:1])} is not the sum of the other prices.", ledger)
-    if totals and not others and has_quantity and not _has_basis(totals[0]):
-        cause = f"{listed(totals[:1])} may be for the whole quantity, and no column gives a rate."
-        raise table.unclear(cause, ledger)
-
-
-def _preferences(ledger: Ledger) -> list[Callable[[Column], object]]:
-    """Which of several prices an estimator would take, from the surest rule down."""
-    return [
-        lambda rate: HIDDEN_COLUMN not in map(ledger.caveats.get, rate.cells),
-        lambda rate: "total" not in rate.reading.meanings,
-        lambda rate: "part" in rate.reading.meanings or not _is_for_fittings(rate),
-        lambda rate: not rate.reading.per_diameter,
-        lambda rate: "taxed" not in rate.reading.meanings,
-        lambda rate: "preferred" in rate.reading.meanings,
-        lambda rate: not rate.reading.per_piece,
-    ]
-
-
-def _is_for_fittings(column: Column) -> bool:
-    return mention(words.FITTING, subject_of(plain_text(column.heading))) is not None
-
-
-def _from_parts(table: Table, rates: list[Column], ledger: Ledger) -> list[Column]:
+def _without_total(table: Table, rates: list[Column], ledger: Ledger) -> list[Column]:
     """Among prices without a total: one that holds the others, or all if each is another part."""
     names = [_part_names(rate) for rate in rates]
     per_metre = [rate.rough / (rate.reading.priced_length or np.nan) for rate in rates]
@@ -164,9 +127,12 @@ def _from_parts(table: Table, rates: list[Column], ledger: Ledger) -> list[Colum
             if all(other < parts for other in names if other is not parts):
                 return [column]
         if sum(map(len, names)) == len(set().union(*names)):
-            ledger.warn(f"no total was read, so {listed(rates)} are added up")
             return [_with_basis(rate, rates) for rate in rates]
-    raise _ambiguity(table, rates, ledger)
+    raise ledger.error(
+        table.line,
+        f"the price is ambiguous: {listed(rates)} could each be it, and none is the sum of the "
+        'others. Keep one, or name it in a problem file: columns = { price = "..." }.',
+    )
 
 
 def _part_names(column: Column) -> set[str]:

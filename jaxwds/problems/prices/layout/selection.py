@@ -6,64 +6,51 @@ from jaxwds.problems.prices.layout.entries import Entry
 from jaxwds.problems.prices.ledger import Ledger, quoted
 from jaxwds.problems.prices.text import words
 from jaxwds.problems.prices.text.descriptions import mention, read_description, subject_of
+from jaxwds.problems.prices.text.figures import rough_value
 from jaxwds.problems.prices.text.headings import is_word, plain_text, read_heading, read_unit
 from jaxwds.problems.sheets import Cell
 
 _NO_PIPE = "the item is not a new water pipe"
-_NO_LENGTH = "the price is not for a length"
+_NO_PRICE = "the price is zero or not given"
 
 
 def select_pipes(entries: list[Entry], ledger: Ledger) -> list[Entry]:
-    """The entries that price a new pipe by length. The ledger names the others."""
-    kinds = {entry: _kind_of_entry(entry, ledger.sheet_name) for entry in entries}
-    lacks = {entry: _lack(entry) for entry in entries}
-    usable = [entry for entry in entries if not lacks[entry] and kinds[entry] != "fitting"]
-    pipes = [entry for entry in usable if kinds[entry] != "other"]
-    if usable and not pipes:  # so the words were those of a title, or of a pipe's whole laying
-        ledger.warn("the words suggest other work than new water pipes", usable[0].example)
-    pipes = _without_strangers(pipes) or usable
-    by_length = [entry for entry in pipes if not _is_headed_each(entry)]
-    lacks |= {entry: _NO_LENGTH for entry in pipes if by_length and _is_headed_each(entry)}
-    pipes = by_length or pipes
-    _warn_of_strangers(pipes, ledger)
-    reasons = {
-        entry: _NO_PIPE if kinds[entry] in ("fitting", "other") else lacks[entry] or _NO_PIPE
-        for entry in entries
-    }
-    for entry in entries:
-        if entry not in pipes and not _is_gap(entry):
-            ledger.leave_out(reasons[entry], entry.example, entry.row)
-    return pipes or _refuse(reasons, ledger)
+    """The entries that offer a new pipe. The ledger names the others."""
+    reasons = {entry: _why_left_out(entry, ledger.sheet_name) for entry in entries}
+    for entry, reason in reasons.items():
+        if reason and not _is_gap(entry):
+            ledger.leave_out(reason, entry.example)
+    if pipes := [entry for entry in entries if not reasons[entry]]:
+        _check_strangers(pipes, ledger)
+        return pipes
+    unpriced = [entry for entry in entries if reasons[entry] == _NO_PRICE]
+    first = (unpriced or entries)[0]
+    cause = f"no row offers a pipe. Here {reasons[first]}"
+    remedy = "Give each pipe a size and a price, and name no other work in its row or its title."
+    ledger.refuse(first.example, f"{cause}. {remedy}")
+    return unpriced
 
 
 def is_about_fittings(text: str) -> bool:
     return _kind(text, is_by_length=False) == "fitting"
 
 
-def _refuse(reasons: dict[Entry, str], ledger: Ledger) -> list[Entry]:
-    """Note why no entry will do, and return those that may yet be completed."""
-    first = min(reasons, key=lambda entry: reasons[entry] == _NO_PIPE)
-    cause = reasons[first]
-    unit = first.cell("unit")
-    if unit and cause == _NO_LENGTH:
-        cause = f"the unit {quoted(unit.text)} is not a length"
-    message = f"no row prices a pipe by length. Here {cause}. Give each a size and such a price."
-    ledger.faults.append(ledger.error(first.example, message))
-    return [entry for entry, reason in reasons.items() if reason != _NO_PIPE]
-
-
-def _lack(entry: Entry) -> str:
-    """What keeps an entry from being used, whatever its item is."""
-    if not _has_size(entry) and entry.names:
-        return "no size is given" if _names_a_pipe(entry) else _NO_PIPE
+def _why_left_out(entry: Entry, sheet_name: str) -> str:
+    if _kind_of_entry(entry, sheet_name) in ("fitting", "other"):
+        return _NO_PIPE
     unit = entry.cell("unit")
-    basis = read_unit(unit.text) if unit else None
-    if basis and not (basis.priced_length or (basis.per_piece and _has_length(entry))):
-        return _NO_LENGTH
-    texts = [plain_text(cell.text) for cell in entry.prices]
-    if texts and all(is_word(words.NO_PRICE, text) for text in texts):
-        return "no price is given"
+    is_by_length = not unit or read_unit(unit.text).priced_length
+    signs = (_names_a_pipe(entry), _has_size(entry), is_by_length)
+    if entry.names and sum(map(bool, signs)) < 2:  # with two, the third is asked for
+        return _NO_PIPE
+    if entry.prices and all(map(_is_no_price, entry.prices)):
+        return _NO_PRICE
     return ""
+
+
+def _is_no_price(cell: Cell) -> bool:
+    is_zero = any(rough_value(cell, mark) == 0 for mark in ".,")
+    return is_zero or is_word(words.NO_PRICE, plain_text(cell.text))
 
 
 def _has_size(entry: Entry) -> bool:
@@ -73,48 +60,25 @@ def _has_size(entry: Entry) -> bool:
     return is_written or entry.described.has_size
 
 
-def _has_length(entry: Entry) -> bool:
-    """Whether the length of a bar or a coil is given."""
-    headings = [read_description(column.heading) for column in entry.columns.prices]
-    is_headed = any(heading.per or heading.length for heading in headings)
-    return bool(entry.cell("length") or entry.described.length or is_headed)
-
-
-def _is_headed_each(entry: Entry) -> bool:
-    readings = [column.reading for column in entry.columns.prices]
-    is_each = any(basis.per_piece and not basis.priced_length for basis in readings)
-    return is_each and not (_has_length(entry) or entry.cell("unit"))
-
-
 def _is_gap(entry: Entry) -> bool:
     """Whether it is only an empty cell in a table of sizes against classes."""
     return entry.columns.table.is_one_of_several and not any(cell.text for cell in entry.prices)
 
 
-def _without_strangers(entries: list[Entry]) -> list[Entry]:
-    """Drop "6 in asphalt" from items that are called pipes, unless a column gives its size."""
-    if not any(map(_names_a_pipe, entries)):
-        return entries
-    return [
-        entry
-        for entry in entries
-        if entry.columns.sizes or _names_a_pipe(entry) or not _strange_words(entry.names)
-    ]
-
-
-def _warn_of_strangers(entries: list[Entry], ledger: Ledger) -> None:
-    """Name the items with unknown words that the others of their material do not share."""
+def _check_strangers(entries: list[Entry], ledger: Ledger) -> None:
+    """Refuse an item with unknown words that the others of its material do not share."""
     strange = {entry: _doubtful_words(entry) for entry in entries}
-    sizes = [cell.text for entry in entries for cell in entry.sizes[:1]]
-    if all(strange.values()) and 0 < 2 * len(set(sizes)) <= len(sizes):
-        return  # each size in several settings, such as verge and road
     for material in dict.fromkeys(entry.described.material for entry in entries):
         alike = [entry for entry in entries if entry.described.material == material]
         peers = alike if material and len(alike) > 1 else entries
         shared = set.intersection(*(set(strange[entry]) for entry in peers))
         for entry in alike:
-            if cells := [cell for word, cell in strange[entry].items() if word not in shared]:
-                ledger.warn("read as a pipe, though its words do not say so", *cells)
+            for word in sorted(strange[entry].keys() - shared):
+                cell = strange[entry][word]
+                cause = (
+                    f"it is not clear that {quoted(cell.text)} is a pipe, as it says {quoted(word)}"
+                )
+                ledger.refuse(cell, f"{cause}. Word it as the other pipes, or remove its rows.")
 
 
 def _kind_of_entry(entry: Entry, sheet_name: str) -> str:
@@ -173,6 +137,10 @@ def _names_a_pipe(entry: Entry) -> bool:
 def _doubtful_words(entry: Entry) -> dict[str, Cell]:
     """The unknown words of an item that is not plainly called a pipe."""
     cells = entry.names if _names_a_pipe(entry) else entry.names + entry.section
+    materials = entry.among(entry.columns.materials)  # where other words are a brand or a lining
+    cells = [c for c in cells if not (c in materials and read_description(c.text).material)]
+    # Words after the price are remarks, such as a lead time.
+    cells = [c for c in cells if not entry.prices or c.column <= entry.prices[0].column]
     plain = " ; ".join(subject_of(plain_text(cell.text)) for cell in cells)
     if compound := mention(words.PIPE_COMPOUND, plain):
         return dict.fromkeys(read_heading(compound[0]).unknown, entry.example)

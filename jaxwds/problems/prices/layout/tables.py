@@ -4,7 +4,6 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 from jaxtyping import Float
@@ -24,19 +23,18 @@ from jaxwds.problems.prices.text.descriptions import mention, read_description
 from jaxwds.problems.prices.text.figures import figure_in, rough_value
 from jaxwds.problems.prices.text.headings import (
     MONEY,
-    SIZES,
     Reading,
     is_word,
     plain_text,
     read_heading,
 )
-from jaxwds.problems.sheets import Cell, is_numeric
+from jaxwds.problems.sheets import Cell
 
 PerRow = Float[np.ndarray, " rows"]
 Names = Mapping[str, Sequence[str]]  # headings, by their key in a problem file
 
 _HOW_TO_NAME = (
-    "Head the columns diameter (the internal one), price and roughness, or name them in a problem "
+    "Keep only the columns internal diameter, price and roughness, or name them in a problem "
     'file: columns = { diameter = "...", price = "..." }.'
 )
 NO_PIPES = "no sizes and prices follow. Add a row for each."
@@ -102,12 +100,11 @@ def plain_tables(rows: list[Row], names: Names, ledger: Ledger) -> list[Table]:
     if not tables:
         raise InputError(
             f"{ledger.sheet.file}: no row of headings, with pipes below it, shows which columns "
-            f"hold the sizes and the prices. {_HOW_TO_NAME}"
+            f"hold the sizes and the prices. Save other scripts than Latin as UTF-8. {_HOW_TO_NAME}"
         )
     if names:
         return tables
-    parts = [part for table in tables for part in _side_by_side(table)]
-    plain = [table for part in parts for table in _by_product(part, ledger)]
+    plain = [part for table in tables for part in _by_product(table)]
     if not plain:
         raise ledger.error(tables[0].line, NO_PIPES)
     return plain
@@ -117,8 +114,7 @@ def _find_tables(rows: list[Row], names: Names) -> list[Table]:
     """The tables under the headings that a problem file names, or else under known ones."""
     if named := {plain_heading(heading) for headings in names.values() for heading in headings}:
         return _tables(rows, lambda headings: not named.isdisjoint(map(plain_heading, headings)))
-    tables = _tables(rows, names_item_and_price) or _tables(rows, names_item_or_price)
-    return tables or _without_headings(rows)
+    return _tables(rows, names_item_and_price) or _tables(rows, names_item_or_price)
 
 
 def plain_heading(text: str) -> str:
@@ -141,9 +137,7 @@ def _tables(rows: list[Row], test: HeadingTest) -> list[Table]:
         depth = depths[start]
         if len(block) > max(depth, 1):
             columns = _columns(block[:depth], block[depth:]) if depth else _transposed(block)
-            corner = [] if depth or columns[0].heading_cells else _labels(block[0])
-            title = titles.get(start, []) + corner
-            tables.append(Table(block[0][0], columns, title, notes, others))
+            tables.append(Table(block[0][0], columns, titles.get(start, []), notes, others))
     return tables
 
 
@@ -190,48 +184,17 @@ def _labels(row: Row) -> Row:
 
 def _transposed(block: list[Row]) -> list[Column]:
     """A column for each row, headed by the words at its left."""
-    across = [list(cells) for cells in zip(*block, strict=True)]
-    first = next(place for place, cells in enumerate(across) if any(map(figure_in, cells)))
-    places = [place for place in range(first, len(across)) if filled(across[place])]
-    columns = [
-        Column(
-            " ".join(cell.text for cell in filled(row[:first])),
-            filled(row[:first]),
-            [row[place] for place in places],
-        )
-        for row in block
-    ]
-    if read_heading(columns[0].heading).role not in SIZES:
-        columns[0] = replace(columns[0], heading="size", heading_cells=[])
+    first = next(place for place, cell in enumerate(block[0]) if cell.text) + 1
+    places = [place for place in range(first, len(block[0])) if any(r[place].text for r in block)]
+    columns = []
+    for row in block:
+        labels = filled(row[:first])
+        heading = " ".join(cell.text for cell in labels)
+        columns.append(Column(heading, labels, [row[place] for place in places]))
     return columns
 
 
-def _without_headings(rows: list[Row]) -> list[Table]:
-    """Two columns of numbers are sizes and prices."""
-    title = filled(rows[0]) if rows and _is_note(rows[0]) else []
-    body = rows[bool(title) :]
-    first = filled(body[0]) if body else []
-    if len(first) != 2 or not all(cell.value or is_numeric(cell.text) for cell in first):
-        return []
-    names = dict(zip(first, ("diameter", "price"), strict=True))
-    columns = [
-        Column(names.get(cell, ""), [], [row[place] for row in body])
-        for place, cell in enumerate(body[0])
-    ]
-    return [Table(first[0], columns, title, [filled(row)[0] for row in body if _is_note(row)])]
-
-
-def _side_by_side(table: Table) -> list[Table]:
-    """Cut where the first column comes again, if every part has sizes and prices."""
-    roles = [column.reading.role for column in table.columns]
-    cuts = [place for place, role in enumerate(roles) if role == roles[0]] + [len(roles)]
-    parts = [slice(start, end) for start, end in pairwise(cuts)]
-    if any(set(roles[part]).isdisjoint(wanted) for part in parts for wanted in (SIZES, MONEY)):
-        return [table]
-    return [replace(table, columns=table.columns[part]) for part in parts]
-
-
-def _by_product(table: Table, ledger: Ledger) -> list[Table]:
+def _by_product(table: Table) -> list[Table]:
     """A table for each material or class that heads columns of numbers."""
     products = {column: _product(column) for column in table.columns}
     headed = [column for column in table.columns if products[column]]
@@ -242,11 +205,8 @@ def _by_product(table: Table, ledger: Ledger) -> list[Table]:
     shared = [column for column in table.columns if not products[column]]
     texts = [cell.text for cell in table.title + table.notes] + [column.heading for column in bare]
     roles = {read_heading(text).role for text in texts}
-    if bare and roles.isdisjoint(MONEY):
-        if "wall" in roles:
-            return []
-        headings = [cell for column in bare for cell in column.heading_cells]
-        ledger.warn("the numbers under these headings are read as prices", *headings)
+    if bare and roles.isdisjoint(MONEY) and "wall" in roles:  # a table of thicknesses
+        return []
     return [
         replace(
             table,

@@ -1,17 +1,22 @@
-"""Work out each pipe's bore from the sizes that its row states."""
+"""Work out each pipe's bore, and the pressure that it holds, from what its row states."""
 
-from math import isclose
+from math import isclose, nan
 
 from hydraulics.units import INCH
-from jaxwds.problems.prices.ledger import Ledger, collecting
+from jaxwds.problems.prices.ledger import Ledger, collecting, quoted
 from jaxwds.problems.prices.pipes.products import Pipe, Size, grouped
+from jaxwds.problems.prices.pipes.sizes import is_metric_name
 from jaxwds.problems.prices.text import standards
-from jaxwds.problems.prices.text.descriptions import Description
 from jaxwds.problems.prices.text.headings import SIZES
 
-_BORE_OVER_SIZE = (0.5, 1.45)
+_BORE_OVER_SIZE = (0.6, 1.45)
+_RIGID_BORE_OVER_SIZE = (0.75, 1.45)
 _PLASTICS = ("PE", "PVC")
-_GIVE_THE_BORE = "Add the internal diameter, the wall thickness or the SDR"
+_GIVE_THE_BORE = "Add the SDR, the wall thickness or the internal diameter."
+_SAY_WHICH = (
+    "the size may be the outside diameter or the bore. Head it outside diameter or internal "
+    "diameter."
+)
 
 
 def add_bores(pipes: list[Pipe], ledger: Ledger) -> None:
@@ -20,40 +25,57 @@ def add_bores(pipes: list[Pipe], ledger: Ledger) -> None:
         is_outside = _are_sold_by_outside(group)
         for pipe in group:
             with collecting(ledger.faults):
-                pipe.bore = _checked_bore(pipe, is_outside, ledger)
-            is_as_sold = is_outside and "internal" not in pipe.sizes and not pipe.nominal
-            pipe.is_bore_in_doubt = is_as_sold or pipe.entry.columns.is_size_in_doubt
+                bore = _checked_bore(pipe, is_outside, ledger)
+                pipe.bore = nan if pipe.entry.columns.is_size_in_doubt else bore
+                pipe.bar = _pressure_class(pipe, ledger)
 
 
 def _are_sold_by_outside(pipes: list[Pipe]) -> bool:
-    """Whether the sizes of one material are the metric ones in which plastic pipe is sold."""
-    product = pipes[0].product
+    """Whether the sizes of one material are all metric ones in which plastic pipe is sold."""
     numbers = {pipe.size.number for pipe in pipes if pipe.size and pipe.size.is_metric}
-    of_plastic = numbers & standards.PLASTIC_OUTSIDE
-    if product.material == "rigid":
+    if not numbers or not numbers <= standards.PLASTIC_OUTSIDE:
         return False
-    if product.material in _PLASTICS or product.sdr:
-        return 4 * len(of_plastic) > 3 * len(numbers)
-    return of_plastic == numbers and bool(numbers - standards.NOMINAL)
+    is_unknown = not pipes[0].product.material
+    return _is_plastic(pipes[0]) or (is_unknown and not numbers <= standards.NOMINAL)
+
+
+def _is_plastic(pipe: Pipe) -> bool:
+    product = pipe.product
+    return product.material in _PLASTICS or bool(product.sdr and not product.material)
 
 
 def _checked_bore(pipe: Pipe, is_outside: bool, ledger: Ledger) -> float:
-    """The bore in m, if it fits the row's other sizes."""
+    """The bore in m, if it agrees with the row's other sizes."""
     sizes = pipe.sizes
     if pipe.size is None:
-        raise ledger.error(
-            pipe.entry.example, "this row has no diameter. Fill it in, or remove it."
-        )
+        cause = "this row has no diameter. Fill it in, or remove it."
+        raise ledger.error(pipe.entry.example, cause)
     bore = _bore(pipe, pipe.size, is_outside, ledger)
-    low, high = _BORE_OVER_SIZE
-    stated = [sizes[role].metres for role in SIZES if role in sizes]
     is_too_wide = "outside" in sizes and bore >= sizes["outside"].metres
-    if is_too_wide or not all(low * size <= bore <= high * size for size in stated):
+    if is_too_wide or not all(_fits(bore, sizes[role], pipe) for role in SIZES if role in sizes):
         cause = "the bore does not fit this row's other sizes"
-        raise ledger.error(
-            pipe.size.cell, f"{cause}. Correct it, or state the units in the headings."
+        raise ledger.error(pipe.size.cell, f"{cause}. Correct it, or state each unit.")
+    if pipe.named_sizes and not any(_agrees(named, bore, pipe) for named in pipe.named_sizes):
+        cause = (
+            f"{quoted(pipe.size.cell.text)} is not the size in {quoted(pipe.entry.example.text)}"
         )
+        raise ledger.error(pipe.size.cell, f"{cause}. Correct one, or remove the column.")
     return bore
+
+
+def _fits(bore: float, size: Size, pipe: Pipe) -> bool:
+    low, high = _RIGID_BORE_OVER_SIZE if pipe.product.material == "rigid" else _BORE_OVER_SIZE
+    return low * size.metres <= bore <= high * size.metres
+
+
+def _agrees(named: Size, bore: float, pipe: Pipe) -> bool:
+    """Whether a size in a description is one that the columns give, or fits a stated bore."""
+    if "internal" in pipe.sizes and pipe.size is pipe.sizes["internal"]:
+        return _fits(bore, named, pipe)
+    stated = [pipe.sizes[role] for role in SIZES if role in pipe.sizes]
+    is_same = any(isclose(named.metres, size.metres, rel_tol=0.02) for size in stated)
+    is_nominal = pipe.size is pipe.sizes.get("outside") and isclose(named.metres, bore, rel_tol=0.1)
+    return is_same or is_nominal or any(is_metric_name(named, size) for size in stated)
 
 
 def _bore(pipe: Pipe, size: Size, is_outside: bool, ledger: Ledger) -> float:
@@ -68,13 +90,10 @@ def _bore(pipe: Pipe, size: Size, is_outside: bool, ledger: Ledger) -> float:
         bore = _within(outside.metres, pipe)
         is_stated = "outside" not in headed and isclose(size.metres, bore, rel_tol=0.02)
         return size.metres if is_stated else bore
-    if outside and size.metres > 0.999 * outside.metres:
-        if by_class := _by_pressure_class(size, pipe.product, ledger):
-            return by_class
-        cause = "the size is an outside diameter, so the bore is not given"
-        raise ledger.error(size.cell, f"{cause}. {_GIVE_THE_BORE}.")
-    if is_outside and not outside:
-        return _from_plastic_size(pipe, size, ledger)
+    if outside and size.metres < 0.999 * outside.metres:
+        return size.metres
+    if outside or is_outside:
+        return _from_outside(pipe, size, ledger)
     return _from_plain_size(pipe, size, ledger)
 
 
@@ -83,51 +102,56 @@ def _within(outside: float, pipe: Pipe) -> float:
     return outside - 2 * wall
 
 
-def _from_plastic_size(pipe: Pipe, size: Size, ledger: Ledger) -> float:
-    """The bore of a pipe that is sold by its outside diameter in millimetres."""
+def _from_outside(pipe: Pipe, size: Size, ledger: Ledger) -> float:
+    """The bore to 0.1 mm, as makers give it. The grade and class of polyethylene fix its SDR."""
+    product = pipe.product
     if pipe.has_wall:
-        return round(_within(size.metres, pipe), 4)  # as makers' tables give it
-    if bore := _by_pressure_class(size, pipe.product, ledger):
-        return bore
-    doubt = "plastic pipe is sold by its outside diameter, and the size is taken as the bore"
-    ledger.warn(f"{doubt}, which understates the head loss. {_GIVE_THE_BORE}", size.cell)
-    return size.metres
+        return round(_within(size.metres, pipe), 4)
+    if product.grade and product.bar and size.is_metric:
+        sdr = standards.polyethylene_sdr(product.grade, product.bar)
+        return round(size.metres * (1 - 2 / sdr), 4)
+    cause = "plastic pipe is sold by this size as its outside diameter"
+    if "outside" in pipe.sizes:
+        cause = "the size is an outside diameter"
+    raise ledger.error(size.cell, f"{cause}, so the bore is not given. {_GIVE_THE_BORE}")
 
 
 def _from_plain_size(pipe: Pipe, size: Size, ledger: Ledger) -> float:
-    """The size itself, unless it is that of a plastic pipe in inches."""
-    product = pipe.product
-    is_plastic = product.material in _PLASTICS or (product.sdr and not product.material)
-    has_series = is_plastic and pipe.has_wall and not size.is_metric
-    if has_series and (outside := _outside_in_inches(size, product, ledger)):
-        return _within(outside, pipe)
-    if "wall" in pipe.sizes and size.is_metric and size.number not in standards.NOMINAL:
-        doubt = "beside a wall thickness, the size may be the outside diameter or the bore"
-        raise ledger.error(size.cell, f"{doubt}. Head it outside diameter or internal diameter.")
-    if pipe.has_wall or product.material == "PE":
-        doubt = "the size is taken as the bore"
-        ledger.warn(f"{doubt}. Head it internal diameter or outside diameter", size.cell)
+    """The size itself, unless it may be an outside diameter or stand for one."""
+    material = pipe.product.material
+    if not size.is_metric:
+        has_series = material == "PE" or (_is_plastic(pipe) and pipe.has_wall)
+        return _from_inch_size(pipe, size, ledger) if has_series else size.metres
+    is_nominal = size.number in standards.NOMINAL
+    is_of_plastic = _is_plastic(pipe) and size.number in standards.PLASTIC_OUTSIDE
+    is_wall_spare = material == "rigid" and is_nominal
+    if (is_of_plastic and not is_nominal) or (pipe.has_wall and not is_wall_spare):
+        raise ledger.error(size.cell, _SAY_WHICH)
     return size.metres
 
 
-def _outside_in_inches(size: Size, product: Description, ledger: Ledger) -> float | None:
-    """The outside diameter in m of a plastic pipe with a nominal size in inches."""
+def _from_inch_size(pipe: Pipe, size: Size, ledger: Ledger) -> float:
+    """The bore of plastic pipe whose size in inches stands for an outside diameter of a series."""
+    product = pipe.product
     is_c900 = product.material != "PE" and product.sdr in standards.C900_RATIOS
-    series = product.series or ("DIPS" if is_c900 else "IPS")
-    inches = standards.INCH_OUTSIDE[series].get(size.number)
-    if inches and not product.series:
-        ledger.warn(f"the bore is worked out from the outside diameter of {series} pipe", size.cell)
-    return inches and inches * INCH
+    series = product.series or ("DIPS" if is_c900 else "")
+    inches = standards.INCH_OUTSIDE.get(series, {}).get(size.number)
+    if not (inches and pipe.has_wall):
+        cause = "the bore of this plastic pipe depends on its DR, and on whether it is IPS or DIPS"
+        raise ledger.error(size.cell, f"{cause}. State both, or the internal diameter.")
+    return _within(inches * INCH, pipe)
 
 
-def _by_pressure_class(size: Size, product: Description, ledger: Ledger) -> float | None:
-    """The bore of polyethylene, whose grade and pressure class fix its SDR."""
-    if not (product.grade and product.bar and size.is_metric):
-        return None
-    sdr = standards.polyethylene_sdr(product.grade, product.bar)
-    ledger.warn(
-        f"the size of polyethylene is its outside diameter, so the bore is worked out with SDR "
-        f"{sdr:g}, as for PE {product.grade:g} at PN {product.bar:g}",
-        size.cell,
-    )
-    return round(size.metres * (1 - 2 / sdr), 4)
+def _pressure_class(pipe: Pipe, ledger: Ledger) -> float:
+    """In bar: as it is stated, or from the wall of PE 80 or PE 100, or else 0."""
+    product = pipe.product
+    sdr = product.sdr
+    if "wall" in pipe.sizes and not sdr:
+        sdr = pipe.bore / pipe.sizes["wall"].metres + 2
+    if not (product.grade and sdr and sdr > 2):
+        return product.bar or 0.0
+    by_wall = standards.polyethylene_bar(product.grade, sdr)
+    if product.bar and product.bar > 1.1 * by_wall:
+        cause = f"PE {product.grade:g} of SDR {sdr:.3g} holds {by_wall:g} bar, not {product.bar:g}"
+        raise ledger.error(pipe.entry.example, f"{cause}. Correct the wall or the class.")
+    return product.bar or by_wall

@@ -19,9 +19,13 @@ _LONGEST_NAME = 80
 
 
 class Size(NamedTuple):
-    metres: float
-    unit: float  # m
+    value: float
+    unit: float  # m, or 0 until one is known
     cell: Cell
+
+    @property
+    def metres(self) -> float:
+        return self.value * self.unit
 
     @property
     def is_metric(self) -> bool:
@@ -41,8 +45,9 @@ class Pipe:
     product: Description
     name: str
     sizes: dict[str, Size] = field(default_factory=dict)  # by role, with the wall
+    named_sizes: list[Size] = field(default_factory=list)  # in words, beside a column of sizes
     bore: float = nan  # m
-    is_bore_in_doubt: bool = False
+    bar: float = 0.0  # the pressure class, or 0
     price: float = nan  # for a metre
     roughness: float = nan  # in the problem's unit
 
@@ -72,10 +77,13 @@ class Pipe:
 
 
 def named_pipes(entries: list[Entry], ledger: Ledger) -> list[Pipe]:
-    return [
-        Pipe(entry, _product(entry, ledger), name)
-        for entry, name in zip(entries, _names(entries, ledger), strict=True)
-    ]
+    pipes = []
+    for entry, name in zip(entries, _names(entries), strict=True):
+        product = _product(entry, ledger.sheet_name)
+        if product.material != read_description(name).material:
+            name = f"{product.material_name.upper()} {name}".strip()
+        pipes.append(Pipe(entry, product, name))
+    return pipes
 
 
 def grouped(pipes: list[Pipe], key: Callable[[Pipe], Hashable]) -> list[list[Pipe]]:
@@ -85,23 +93,17 @@ def grouped(pipes: list[Pipe], key: Callable[[Pipe], Hashable]) -> list[list[Pip
     return list(groups.values())
 
 
-def _product(entry: Entry, ledger: Ledger) -> Description:
+def _product(entry: Entry, sheet_name: str) -> Description:
     """Material, class and wall. The nearest words count, and none about another material."""
     table = entry.columns.table
     texts = [cell.text for cell in entry.names] + entry.classes + [table.product]
     product = read_description(" ; ".join(texts))
-    for cell in entry.names:
-        said = read_description(cell.text)
-        ledger.use([cell] if said.sizes or said.product or said.length else [])
     remarks = [cell for cell in entry.among(entry.columns.remarks) if not _is_code(cell.text)]
     around = remarks + entry.section[::-1] + table.title + table.notes
     headings = [column.heading for column in entry.columns.sizes]
     around = [cell for cell in around if not is_about_fittings(cell.text)]
-    for cell in around + [Cell(0, text) for text in (*headings, ledger.sheet_name)]:
-        wider = _with(product, read_description(cell.text), cell in entry.row)
-        if wider != product and len(cell.text) <= _LONGEST_NAME:
-            ledger.use([cell])
-        product = wider
+    for cell in around + [Cell(0, text) for text in (*headings, sheet_name)]:
+        product = _with(product, read_description(cell.text), cell in entry.row)
     return product
 
 
@@ -115,19 +117,21 @@ def _with(product: Description, other: Description, is_in_row: bool) -> Descript
         return product
     has_wall = product.sdr or "wall" in product.sizes
     is_other_class = product.bar and other.bar and product.bar != other.bar
+    is_other_wall = product.sdr and other.sdr and product.sdr != other.sdr
     wall = {"wall": other.sizes["wall"]} if is_in_row and "wall" in other.sizes else {}
     return replace(
         product,
         material=product.material or other.material,
+        material_name=product.material_name or other.material_name,
         grade=product.grade or other.grade,
         series=product.series or other.series,
-        bar=product.bar or other.bar,
+        bar=product.bar if is_other_wall else product.bar or other.bar,
         sdr=product.sdr if has_wall or is_other_class else other.sdr,
         sizes=wall | product.sizes,
     )
 
 
-def _names(entries: list[Entry], ledger: Ledger) -> list[str]:
+def _names(entries: list[Entry]) -> list[str]:
     """What tells pipes of one size apart: their material, or as much more as that takes."""
     has_sections = len({_joined(_place(entry)) for entry in entries}) > 1
     sizes = [_joined(entry.sizes) for entry in entries]
@@ -137,8 +141,6 @@ def _names(entries: list[Entry], ledger: Ledger) -> list[str]:
         names = [_name(entry, naming) for entry, naming in zip(entries, cells, strict=True)]
         if len(set(zip(sizes, names, strict=True))) == len(entries):
             break
-    for entry, naming in zip(entries, cells, strict=True):
-        ledger.use(naming + entry.among(entry.columns.classes))
     short = {name: name[:_LONGEST_NAME].rstrip() for name in names}
     return [short[name] for name in names] if len(set(short.values())) == len(short) else names
 

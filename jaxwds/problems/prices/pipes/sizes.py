@@ -1,9 +1,8 @@
 """The diameters and the wall that a row states, in metres."""
 
 import re
-from contextlib import nullcontext, suppress
+from math import isclose
 
-from hydraulics import InputError
 from jaxwds.problems.prices.layout.entries import Entry
 from jaxwds.problems.prices.layout.tables import Column
 from jaxwds.problems.prices.ledger import Ledger, collecting, quoted
@@ -21,35 +20,62 @@ from jaxwds.problems.prices.text.headings import (
 from jaxwds.problems.sheets import Cell
 
 _RANGE = "range of sizes. Give a row for each size."
-_SAME_SIZE = 0.3  # how far a size in inches may be from its metric name
+_SAME_SIZE = 0.25  # how far a size in inches may be from its metric name
+_USUAL_SIZES = (0.01, 5.6)  # m
+_USUAL_WIDEST = 0.049  # m, at least, of a list that states no unit
+_USUAL_NARROWEST = 1.25  # m, at most
 
 
 def add_sizes(pipes: list[Pipe], default_unit: float, ledger: Ledger) -> None:
-    """Read each pipe's sizes. `default_unit` in m is that of a size that states none."""
+    """Read each pipe's sizes. `default_unit` in m is that of a row that states none."""
+    assumed = []
     for pipe in pipes:
         with collecting(ledger.faults):
-            pipe.sizes = _sizes(pipe, default_unit, ledger)
+            sizes = _sizes(pipe, ledger)
+            stated = next((sizes[role].unit for role in SIZES if _has_unit(sizes, role)), 0)
+            pipe.sizes = {role: _with_unit(s, stated or default_unit) for role, s in sizes.items()}
+            pipe.named_sizes = [_with_unit(s, stated or default_unit) for s in pipe.named_sizes]
+            if pipe.size and not stated:
+                assumed.append(pipe.size)
+    are_tiny = all(size.metres < _USUAL_WIDEST for size in assumed)
+    are_huge = all(size.metres > _USUAL_NARROWEST for size in assumed)
+    for pipe in pipes:
+        size = pipe.size
+        least, most = _USUAL_SIZES
+        is_odd = size in assumed and (are_tiny or are_huge)
+        if size and (is_odd or not least <= size.metres <= most):
+            pipe.entry.columns.is_size_in_doubt = True
+            cause = f"a size of {1e3 * size.metres:,.4g} mm is unusual for a water main"
+            ledger.refuse(size.cell, f"{cause}. State its unit in the heading, or remove the row.")
 
 
-def _sizes(pipe: Pipe, default_unit: float, ledger: Ledger) -> dict[str, Size]:
+def _has_unit(sizes: dict[str, Size], role: str) -> bool:
+    return role in sizes and sizes[role].unit > 0
+
+
+def _with_unit(size: Size, unit: float) -> Size:
+    return size._replace(unit=size.unit or unit)
+
+
+def _sizes(pipe: Pipe, ledger: Ledger) -> dict[str, Size]:
     """The sizes by role. A column of numbers counts before a description."""
     entry = pipe.entry
     columns = {role: entry.columns.by_role[role] for role in (*SIZES, "wall") if entry.cell(role)}
     notes = _notes_on_sizes(entry)
-    usual = _usual_unit(list(columns.values()), notes) or default_unit
+    usual = _usual_unit(list(columns.values()), notes) or 0
     sizes: dict[str, Size] = {}
-    for role, column in columns.items():
-        is_only_a_name = "internal" in sizes and not figure_in(entry.cells[column])
-        with suppress(InputError) if is_only_a_name else nullcontext():
-            sizes = _in_cell(entry, role, usual, ledger) | sizes
-    if "wall" in sizes and _lacks_unit(entry.columns.by_role.get("wall")):
-        unit = next((sizes[role].unit for role in SIZES[1:] if role in sizes), sizes["wall"].unit)
-        sizes["wall"] = _in_unit(sizes["wall"], unit)
-    sizes = _described(pipe, sizes, usual, ledger) | sizes
-    if "internal" in sizes and _lacks_unit(columns.get("internal")):
-        sizes["internal"] = _fitted(sizes, default_unit)
-    ledger.use(cell for cell in notes if read_heading(cell.text).is_understood)
-    return _as_noted(sizes, notes, ledger)
+    for role in columns:
+        sizes = _in_cell(entry, role, usual, ledger) | sizes
+    measures = pipe.product.sizes
+    if not sizes.keys().isdisjoint(SIZES):
+        # Beside a column of sizes, a description adds only what gives the bore.
+        adding = {"internal", "outside", "wall"} - sizes.keys()
+        named = [own for role in SIZES if role not in adding for own in measures.get(role, [])]
+        pipe.named_sizes = [Size(value, unit or usual, entry.example) for value, unit in named]
+        measures = {role: found for role, found in measures.items() if role in adding}
+    elif is_range(" ; ".join(cell.text for cell in entry.names)):
+        raise ledger.error(entry.example, f"{quoted(entry.example.text)} is for a {_RANGE}")
+    return _as_noted(_single(measures, entry.example, usual, ledger) | sizes, notes)
 
 
 def _usual_unit(columns: list[Column], notes: list[Cell]) -> float | None:
@@ -71,14 +97,13 @@ def _notes_on_sizes(entry: Entry) -> list[Cell]:
     ]
 
 
-def _as_noted(sizes: dict[str, Size], notes: list[Cell], ledger: Ledger) -> dict[str, Size]:
+def _as_noted(sizes: dict[str, Size], notes: list[Cell]) -> dict[str, Size]:
     """Make a plain size internal or outside, if a note says that it is."""
     every = [word for cell in notes for word in words_of(cell.text) if word not in words.ALSO_OF]
     said = {role for role in ("internal", "outside") if role in map(meaning_of, every)}
     plain = next((role for role in ("diameter", "nominal") if role in sizes), None)
     if plain and len(said) == 1 and said.isdisjoint(sizes):
         sizes[said.pop()] = sizes.pop(plain)
-        ledger.use(notes)
     return sizes
 
 
@@ -99,7 +124,7 @@ def _in_cell(entry: Entry, role: str, usual: float, ledger: Ledger) -> dict[str,
     unit = next((unit for unit in units if unit), usual)
     value = positive_value(cell, "wall" if role == "wall" else "diameter", ledger)
     said = next((kind for kind in ("internal", "outside") if kind in beside.meanings), role)
-    return {said: Size(value * unit, unit, cell)}
+    return {said: Size(value, unit, cell)}
 
 
 def _in_words(cell: Cell, role: str, unit: float, ledger: Ledger) -> dict[str, Size]:
@@ -112,22 +137,9 @@ def _in_words(cell: Cell, role: str, unit: float, ledger: Ledger) -> dict[str, S
     if not description.has_size or cell.text.startswith("="):
         raise ledger.error(cell, why_no_number(cell, "diameter"))
     sizes = _single(description.sizes, cell, unit, ledger)
-    ledger.use([cell])
     if "diameter" in sizes and role not in sizes and len(cell.text) < 20:
         sizes[role] = sizes.pop("diameter")
     return sizes
-
-
-def _described(pipe: Pipe, sizes: dict[str, Size], usual: float, ledger: Ledger) -> dict[str, Size]:
-    """What a description adds. Beside a column of sizes, only what gives the bore."""
-    entry = pipe.entry
-    measures = pipe.product.sizes
-    if not sizes.keys().isdisjoint(SIZES):
-        useful = {"internal", "outside", "wall"} - sizes.keys()
-        measures = {role: found for role, found in measures.items() if role in useful}
-    elif is_range(" ; ".join(cell.text for cell in entry.names)):
-        raise ledger.error(entry.example, f"{quoted(entry.example.text)} is for a {_RANGE}")
-    return _single(measures, entry.example, usual, ledger)
 
 
 def _single(
@@ -136,33 +148,16 @@ def _single(
     """One size for each role. Of one that is given in two units, the metric one."""
     sizes = {}
     for role, found in measures.items():
-        rivals = [Size(value * (unit or usual), unit or usual, cell) for value, unit in found]
-        size = sizes[role] = min(rivals, key=lambda rival: rival.unit)
+        rivals = [Size(value, unit or usual, cell) for value, unit in found]
+        size = sizes[role] = min(rivals, key=lambda rival: rival.unit or 1)
         for rival in rivals:
-            leeway = _SAME_SIZE if rival.unit != size.unit else 1e-9
-            if abs(rival.metres - size.metres) > leeway * size.metres:
+            if rival.value != size.value and not is_metric_name(rival, size):
                 raise ledger.error(
                     cell, f"{quoted(cell.text)} names several sizes. Add a column of diameters."
                 )
     return sizes
 
 
-def _lacks_unit(column: Column | None) -> bool:
-    readings = [column.reading, *column.beside_numbers] if column else []
-    return bool(readings) and not any(reading.unit for reading in readings)
-
-
-def _in_unit(size: Size, unit: float) -> Size:
-    """The same number in another unit."""
-    return Size(size.metres / size.unit * unit, unit, size.cell)
-
-
-def _fitted(sizes: dict[str, Size], default_unit: float) -> Size:
-    """A bore without a unit, in that which brings it nearest to the row's other sizes."""
-    bore = sizes["internal"]
-    others = [sizes[role] for role in SIZES[1:] if role in sizes]
-    if not others:
-        return bore
-    units = [bore.unit, default_unit, *(other.unit for other in others)]
-    rivals = [_in_unit(bore, unit) for unit in units]
-    return min(rivals, key=lambda rival: abs(rival.metres - others[0].metres))
+def is_metric_name(first: Size, second: Size) -> bool:
+    """Whether two sizes in different units can name one pipe, as 4 in and 110 mm do."""
+    return first.unit != second.unit and isclose(first.metres, second.metres, rel_tol=_SAME_SIZE)

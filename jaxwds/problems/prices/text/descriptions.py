@@ -23,6 +23,9 @@ _RANGE = re.compile(
     rf"(?<![\d.,])(dn ?|ø ?)?(\d+) ?(mm|in|\")? ?(?:{words.UP_TO}) ?(?:dn ?|ø ?)?(\d+)"
     r"(?![.,]?\d) ?(mm|in|\"|[^\W\d]|'|)"
 )
+_PRESSURE = (  # a number with PN before it, a unit after it, or both
+    rf"(?P<pn>pn[-.:= ]*)?(?P<number>{_NUMBER})(?: ?(?P<unit>{'|'.join(words.BAR)})|(?(pn)|(?!)))"
+)
 _WORD = re.compile(r"[^\W\d]+|/")
 _WALL_OVER_SIZE = (1 / 120, 1 / 4.5)
 
@@ -36,6 +39,7 @@ class Measure(NamedTuple):
 class Description:
     sizes: dict[str, list[Measure]] = field(default_factory=dict)  # by role, with the wall
     material: str = ""  # a key of `words.MATERIALS`
+    material_name: str = ""  # the word for it in the text
     grade: float | None = None  # of polyethylene
     sdr: float | None = None
     bar: float | None = None  # the pressure class
@@ -60,7 +64,6 @@ def read_description(text: str) -> Description:
         (name for name, pattern in words.OUTSIDE_SERIES.items() if mention(pattern, plain)), ""
     )
     found.rest = _take_classes(found, _take_material(found, plain))
-    found.is_of_several = bool(re.search(rf"\b(?:{words.SDR}|pn) ?\d", found.rest))
     _read_measures(found, _take_size_by_wall(found, found.rest))
     return found
 
@@ -116,6 +119,7 @@ def _take_material(found: Description, plain: str) -> str:
         if match and match.start() < first:
             first = match.start()
             found.material = material
+            found.material_name = match[0]
     for pattern in words.MATERIALS.values():
         while match := mention(pattern, plain):
             grade = match.groupdict().get("grade")
@@ -125,18 +129,21 @@ def _take_material(found: Description, plain: str) -> str:
 
 
 def _take_classes(found: Description, plain: str) -> str:
-    if match := mention(rf"(?:{words.SDR})[-.:= ]*({_NUMBER})", plain):
-        found.sdr = _number(match[1])
+    ratios = []
+    while match := mention(rf"(?:{words.SDR})[-.:= ]*({_NUMBER})", plain):
+        ratios.append(_number(match[1]))
         plain = _take(found, match)
-    if match := mention(rf"pn[-.:= ]*({_NUMBER})(?: ?bar)?", plain):
-        found.bar = _number(match[1])
+    bars = []
+    while match := mention(_PRESSURE, plain):
+        is_of_test = mention(words.TESTING, plain[: match.start()].rpartition(";")[2])
+        if match["pn"] or not is_of_test:
+            bars.append(_number(match["number"]) * (value_of(words.BAR, match["unit"] or "") or 1))
         plain = _take(found, match)
-    for unit, bar in words.BAR.items():
-        if match := mention(rf"({_NUMBER}) ?(?:{unit})", plain):
-            found.bar = found.bar or _number(match[1]) * bar
-            plain = _take(found, match)
     while match := mention(rf"(?:{words.CLASS})(?!\d)", plain):
         plain = _take(found, match)
+    found.sdr = min(ratios, default=None)
+    found.bar = min(bars, default=None)
+    found.is_of_several = any(max(own) > 1.05 * min(own) for own in (ratios, bars) if own)
     return plain
 
 

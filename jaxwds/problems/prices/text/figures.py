@@ -18,10 +18,6 @@ _DECORATED = re.compile(
     re.S,
 )
 _LARGEST = 1e15
-_POINT_IS_DECIMAL = (
-    "a point is read as the decimal mark, and a comma as that of thousands. If it is the other way "
-    'round, set decimal = "," in the problem file'
-)
 
 
 class Figure(NamedTuple):
@@ -73,25 +69,23 @@ def rough_value(cell: Cell, mark: str) -> float | None:
     return read_number(number.text, mark) if number.value is None else number.value
 
 
-def read_figures(cells: list[Cell], decimal: str | None, ledger: Ledger) -> dict[Cell, float]:
+def read_figures(
+    cells: list[Cell], prices: list[Cell], decimal: str | None, ledger: Ledger
+) -> dict[Cell, float]:
     """The value of each cell that holds a number, all with one decimal mark."""
     numbers = {cell: figure.number for cell in cells if (figure := figure_in(cell))}
-    readings = {cell: {rough_value(cell, mark) for mark in ".,"} for cell in numbers}
-    fits_both = not any(None in values for values in readings.values())
-    if decimal is None and fits_both and ledger.sheet.delimiter == ",":
-        decimal = "."
-        for cell in (cell for cell, values in readings.items() if len(values) > 1):
-            ledger.warn(_POINT_IS_DECIMAL, cell)
+    large = {numbers[cell] for cell in prices if cell in numbers}
     with collecting(ledger.faults):
-        values = ledger.sheet.numbers(list(numbers.values()), decimal)
+        values = ledger.sheet.numbers(list(numbers.values()), decimal, large)
         return dict(zip(numbers, values, strict=True))
+    readings = {cell: {rough_value(cell, mark) for mark in ".,"} for cell in numbers}
     possible = {cell: [v for v in values if v is not None] for cell, values in readings.items()}
     return {cell: values[0] for cell, values in possible.items() if len(values) == 1}
 
 
 def value_in(cell: Cell, name: str, ledger: Ledger) -> float:
     """The number that a cell has to hold. `name` says what it is, for a refusal."""
-    ledger.use([cell])
+    ledger.check(cell)
     if cell not in ledger.numbers:
         raise ledger.error(cell, why_no_number(cell, name))
     value = ledger.numbers[cell]

@@ -143,6 +143,11 @@ def _read_word(
 ) -> None:
     if word == "in" and following and following[0] not in "/)]" and not after_per:
         return  # "in mm", "in euros"
+    is_before_noun = (
+        following and following[0].isalpha() and not value_of(words.LENGTHS, following[0])
+    )
+    if word in words.ALSO_OF and is_before_noun and following[0] != "in":
+        return  # "numero di articolo"
     is_money = found.currency or bool(found.meanings & {"price", "total"})
     is_money = is_money or any(map(_is_currency, following[:1]))
     multiple = value_of(words.MULTIPLES, word)

@@ -24,6 +24,7 @@ INCH_OUTSIDE: dict[str, dict[float, float]] = {
 C900_RATIOS = (14, 18, 25)
 
 _RATIOS = (6, 7.4, 9, 11, 13.6, 17, 21, 26, 33, 41)
+_CLASSES = (2.5, 3.2, 4, 5, 6, 8, 10, 12.5, 16, 20, 25, 32)  # bar
 _SAFETY_FACTOR = 1.25  # for water
 
 
@@ -32,3 +33,9 @@ def polyethylene_sdr(grade: float, bar: float) -> float:
     hoop_stress = grade / _SAFETY_FACTOR  # bar
     exact = 1 + 2 * hoop_stress / bar
     return min(_RATIOS, key=lambda ratio: abs(ratio - exact))
+
+
+def polyethylene_bar(grade: float, sdr: float) -> float:
+    """The pressure class of PE 80 or PE 100: the standard one, if the ratio is close to it."""
+    exact = 2 * grade / _SAFETY_FACTOR / (sdr - 1)
+    return next((bar for bar in _CLASSES if 0.93 * exact <= bar <= 1.02 * exact), round(exact, 1))

@@ -1,6 +1,6 @@
 """The words of price lists in English, Spanish, Portuguese, French, German and Italian.
 
-The commonest Korean, Japanese, Chinese and Russian headings are here, and tell code pages apart.
+The commonest Korean, Japanese, Chinese and Russian headings are here too.
 Each is in lower case and without accents. A pattern has to match whole words.
 """
 
@@ -8,7 +8,8 @@ from hydraulics.units import FOOT, INCH
 
 # The words of headings.
 _DIAMETER = r"diam\w*|dia|durchmesser|관경|구경|직경|지름|규격|口径|管径|直径|规格|диаметр"
-_PRICE = r"prices?|pricing|costs?|rates?|precios?|cost[eo]s?|precos?|custos?|prix|couts?|preise?|kosten|prezz[oi]|costi|tarif\w*|valor|pvp|pu|ep|단가|가격|공사비|単価|価格|单价|价格|цена|стоимость"
+# Where these are spoken, pipe may be sold in inches but is never priced by the foot.
+METRIC_PRICE = r"precios?|cost[eo]s?|precos?|custos?|prix|couts?|preise?|kosten|prezz[oi]|costi|tarif\w*|valor|pvp|pu|ep|단가|가격|공사비|単価|価格|单价|价格|цена|стоимость"
 
 MEANINGS = {
     "diameter": rf"{_DIAMETER}|d|ø|sizes?|tamano|tamanho|taille|grosse|dimensione?|calibre|bitola|medida|misura|abmessung(en)?|dimensions|dimensioni|dimensao|medidas|\w*rohrdurchmesser",
@@ -17,7 +18,7 @@ MEANINGS = {
     "nominal": r"nominal\w*|nom|nenn(weite|durchmesser|grosse)|dn|nd|nb|nw|nps|호칭(경|지름)?|呼ひ径",
     "wall": r"wall|thickness|thk|wt|espesor|pared|espessura|parede|epaisseur|paroi|wand(starke|dicke|staerke)?|spessore|parete|두께|壁厚",
     "sdr": r"sdr|dr|rde",
-    "price": rf"{_PRICE}|\w+(preis|kosten)",
+    "price": rf"prices?|pricing|costs?|rates?|{METRIC_PRICE}|\w+(preis|kosten)",
     "total": r"totals?|totale|gesamt\w*|summe|sum|somme|suma|soma|installed|all-in|amount|importe|montant|importo|betrag|extension|extended|ext[dn]|subtotal|gp|합계|금액",
     "part": r"supply|install(ation)?|laying|lay|plant|equipment|jointing|bedding|testing|reinstate|restoration|surfacing|paving|profit|contingency|transport\w*|maquinaria|equipos?|relleno|reposicion|reaterro|remblai|refection|gerate?|oberflache|noli|rinterro|ripristino|재료비|노무비|경비|labou?r|excavation|trench(ing)?|backfill|reinstatement|fittings|delivery|freight|overheads?|suministro|instalacion|colocacion|montaje|obra|excavacion|fornecimento|instalacao|assentamento|escavacao|fourniture|pose|terrassement|oeuvre|lieferung|verlegung|einbau|montage|lohn|tiefbau|fornitura|posa|scavo|manodopera",
     "roughness": r"rough\w*|rugos\w*|rauh?(ig|h)?[hk]?eit\w*|scabrezza|asperezza|조도(계수)?|유속계수",
@@ -82,7 +83,6 @@ CURRENCY_SPELLINGS = {
     "kr": r"kr",
     "$": r"[km]?\$|dollars?|pesos",
 }
-HARD_CURRENCIES = ("EUR", "GBP", "CHF", "USD", "CAD", "AUD", "NZD", "$")
 MULTIPLES = {
     r"k|thousands?|mil|miles|milhares|milliers?|mille|tausend|tsd|migliaia|mila": 1e3,
     r"millions?|millon(es)?|milhoes|mio|millionen|milioni|mln": 1e6,
@@ -139,7 +139,7 @@ HEADING_SPELLINGS = {
 }
 TOTAL = r"(grand|sub|sous)?(total[es]?|totais|totaux|totali)|\w*summe|sum|gesamt\w*|somme|suma|soma|합계"
 DITTO = r'"|〃|-? ?do\.? ?-?|ditto|idem|dto\.?|desgl\.?'
-TAX = r"(vat|tax|gst|iva|mwst|tva)\W*[\d.,]*\W*"
+TAX = r"vat|tax|gst|iva|mwst|tva"
 NO_PRICE = r"[-–—*x?.]*|n\.? ?/?[ad]\.?|nil|p\.?o\.?[ar]\.?|tb[acd]|no bid|call.*|.*(request|application|quot|consult|demande|devis|anfrage|richiesta).*|a\. ?a\.?"
 
 
@@ -156,7 +156,7 @@ SDR = r"s?dr|rde"
 WALL_BEFORE_NUMBER = r"\b(?:[es]|esp|ep|sp)\.? ?[=:]|\b(?:esp|ep|sp)\. ?(?=\d)"
 DI_FOR_IRON = r"(?<!TUBO )\bD\.?I\b\.?(?! ?(?:PE|POLI|PVC))"  # in capitals, and not Italian
 UP_TO = r"[-–]|to|bis|a|hasta|ate"
-BAR = {r"bars?|atm|kgf?(?: ?/ ?(?:sq\.? ?)?cm2?)": 1.0, r"mpa": 10.0}
+BAR = {r"bars?|atm|kgf? ?/ ?(?:sq\.? ?)?cm2?": 1.0, r"mpa": 10.0, r"psi": 0.06895}
 OUTSIDE_SERIES = {"DIPS": r"dips|ciod|c-?90[059]", "IPS": r"ips"}
 
 PIPE = r"pipes?|piping|pipe(line|work)s?|mains?|water ?(line|main)s?|wm|tubes?|tub[oi]s?|tuberias?|caneria|conduccion|tubagem|tubulacao|tuyaux?|conduites?|canalisations?|\w*rohre?|\w*leitung(en)?|tubazion[ei]|condott[ae]"
@@ -168,14 +168,19 @@ OTHER_GOODS = r"sewers?|sanitary|storm|culverts?|(under)?drains?|drainage|casing
 WATER = r"water|potable|potavel|potabile|agua|eau|acqua|acquedotto|\w*trinkwasser\w*|wasser\w*"
 # Work on an old pipe, wherever in a description it stands, and work that may go with a new one.
 UNDOING = r"abandon\w*|grout\w*|remov\w+|demoli\w+|re-?lin\w+|slip-?lin\w+|cipp|tubage|rehab\w*|repairs?|clean and line|retirada|desmontaje|remocao|depose|chemisage|ruckbau\w*|ausbau\w*|stilllegung|verdamm\w+|sanierung|rimozione"
-OTHER_WORK = rf"{UNDOING}|clean\w*|flush\w*|swab\w*|scrap\w+|disinfect\w*|chlorinat\w+|test(ing)?|cctv|extra[- ]over|surcharge|excavat\w+|backfill\w*|bedding|reinstat\w+|limpieza|desinfeccion|pruebas?|excavacion|limpeza|escavacao|nettoyage|curage|essais?|plus-value|terrassement|reinig\w+|\w*prufung|zulage|pulizia|collaudo|scavo|sovrapprezzo"
+TESTING = r"test(ing|ed)?|pruebas?|essais?|\w*prufung|collaudo"
+OTHER_WORK = rf"{UNDOING}|{TESTING}|clean\w*|flush\w*|swab\w*|scrap\w+|disinfect\w*|chlorinat\w+|cctv|extra[- ]over|surcharge|excavat\w+|backfill\w*|bedding|reinstat\w+|limpieza|desinfeccion|excavacion|limpeza|escavacao|nettoyage|curage|plus-value|terrassement|reinig\w+|zulage|pulizia|scavo|sovrapprezzo"
 SUPPLYING = r"supply\w*|provid\w+|furnish\w*|suministro|fornecimento|fourniture|liefer\w+|fornitura"
 LAYING = r"lay(ing)?|laid|install\w*|instalacion|colocacion|assentamento|pose|verleg\w+|posa"
 NEW_WORK = rf"new|nuev[oa]|nov[oa]|neu(f|ve|bau)?|nuov[oa]|replac\w+|{SUPPLYING}|{LAYING}"
 AND = r"(?:\b(?:and|y|e|et|und)|[,&+]) ?$"
 # What follows one of these goes with the item, and is not the item.
-INCLUDING = r"in[ck]l\w*|inc|excl\w*|with(out)?|w/|complete|con|sin|com|sem|avec|sans|compris|mit|ohne|einschl\w*|compres[oaie]|senza"
+WITHOUT = r"excl\w*|without|sin|sem|sans|ohne|senza"
+INCLUDING = (
+    rf"{WITHOUT}|in[ck]l\w*|inc|with|w/|complete|con|com|avec|compris|mit|einschl\w*|compres[oaie]"
+)
 # A measure beside one of these is not the pipe's.
 OTHER_MEASURE = r"depth|deep|cover|width|wide|bed|bedding|profund\w+|anch\w+|largura|profond\w+|largeur|\w*tiefe|\w*breite|larghezza"
 # These make a line a remark on the prices, and no title.
-PROVISO = r"not|no|excluded|included|extra(?![- ]over)|separately|nicht|non|nao|(rates?|prices?|costs?|precios?|precos?|prix|preise|prezzi) (in[ck]l|excl|enth|compr|cover|allow)\w*"
+NOT = r"not|no|nicht|non|nao"
+PROVISO = rf"{NOT}|excluded|included|extra(?![- ]over)|separately|(rates?|prices?|costs?|precios?|precos?|prix|preise|prezzi) (in[ck]l|excl|enth|compr|cover|allow)\w*"
