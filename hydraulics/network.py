@@ -119,7 +119,8 @@ class Network:
     document: Document
     pressure_controls: tuple[Control, ...] = ()  # on junctions, so each design decides
     tanks: tuple[Tank, ...] = ()
-    outflows: tuple[Outflow, ...] = ()
+    outflows: tuple[Outflow, ...] = ()  # emitters, then leaks
+    leak_shares: tuple[tuple[tuple[int, float], ...], ...] = ()  # of each leak: (pipe, share)
     pressure_demand: PressureDemand | None = None
     epanet: str = "2.2"  # the version that is followed
     notes: tuple[str, ...] = ()  # where that matters, and other warnings

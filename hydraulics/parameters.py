@@ -10,6 +10,7 @@ from hydraulics.network import Network
 AS_DRAWN = -1.0  # in any field but the first two: the model's own value holds
 HELD_OPEN, HELD_CLOSED = -2.0, -3.0  # as a valve's setting
 NOT_INSTALLED = -2.0  # as a pump's efficiency
+NO_CLASS = 1e4  # as the pressure that a pipe may carry
 
 
 class Parameters(NamedTuple):
@@ -30,6 +31,8 @@ class Parameters(NamedTuple):
     rated_power: Float[Any, "..."] | None = None  # kW of each pump
     standby_power: Float[Any, "..."] | None = None  # kW of its station's generator
     station: Float[Any, "..."] | None = None  # any number that its pumps share
+    leak: Float[Any, "..."] | None = None  # the share of each pipe's own leakage that remains
+    pressure_class: Float[Any, "..."] | None = None  # the most that each pipe may carry
 
     @classmethod
     def as_drawn(cls, network: Network) -> "Parameters":
@@ -39,7 +42,7 @@ class Parameters(NamedTuple):
     @property
     def has_plant(self) -> bool:
         """Whether anything but pipes differs."""
-        return any(field is not None for field in self[2:])
+        return any(field is not None for field in self[2 : self._fields.index("leak")])
 
 
 def driven_pumps(built: Parameters, xp: Any = np) -> Any:

@@ -79,7 +79,9 @@ def own_loss(
     if valves.stop > valves.start:
         parts.append(_valve_loss(fittings, setting[valves], flow[valves], start))
     if len(own := flow[fittings.outflow_rows]):
-        parts += outflows.losses(fittings.outflows, boundary.demand, own, start)
+        scale = None if plant is None else plant.leak_scale
+        scale = None if scale is None else scale[fittings.outflow_rows]
+        parts += outflows.losses(fittings.outflows, boundary.demand, own, start, scale)
     loss, slope = (jnp.concatenate(computed_once(part)) for part in zip(*parts, strict=True))
     return jnp.where(
         (limits.least < limits.most) | (fittings.kind == "OUTFLOW")[:, None], loss, 0

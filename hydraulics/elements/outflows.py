@@ -25,8 +25,13 @@ def limits_of(outflows: Outflows, demand: Demand) -> tuple[list[Any], list[Any]]
     return [-wanted, least], [np.zeros((len(wanted), 1)), np.full(least.shape, np.inf)]
 
 
-def losses(outflows: Outflows, demand: Demand, flow: Rows, start: bool) -> list[tuple[Rows, Rows]]:
-    """With their slopes, in the same two parts. At the `start` every demand is met in full."""
+def losses(
+    outflows: Outflows, demand: Demand, flow: Rows, start: bool, scale: Rows | None
+) -> list[tuple[Rows, Rows]]:
+    """With their slopes, in the same two parts. At the `start` every demand is met in full.
+
+    `scale` is the share of each outflow that a design leaves.
+    """
     count, parts = outflows.demands, []
     if demand is not None:
         full = computed_once(jnp.maximum(jnp.asarray(demand, flow.dtype), _LEAST_DEMAND))
@@ -42,6 +47,8 @@ def losses(outflows: Outflows, demand: Demand, flow: Rows, start: bool) -> list[
         )
     if len(flow) > count:
         full, exponent = column(outflows.full_flow, flow), outflows.exponent[count:]
+        if scale is not None:  # a leak that is gone is shut by its limits
+            full = computed_once(full * jnp.where(scale[count:] > 0, scale[count:], 1))
         share = computed_once(flow[count:] / full)
         loss, slope = _power_law(outflows.rise[count:], exponent**0 if start else exponent, share)
         parts.append((loss, slope / full))

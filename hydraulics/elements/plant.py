@@ -8,13 +8,14 @@ from jax import Array
 from jaxtyping import Bool, Float
 
 from hydraulics.kernels.devices import computed_once
-from hydraulics.kernels.rows import gather
+from hydraulics.kernels.rows import gather, summed
 from hydraulics.operation import UNSET
 from hydraulics.parameters import AS_DRAWN, HELD_CLOSED, NOT_INSTALLED, Parameters, driven_pumps
 from hydraulics.planning.curves import Curves
 from hydraulics.planning.fittings import Commands
 from hydraulics.planning.model import Model
 from hydraulics.planning.pumps import PumpLaws, law_size
+from hydraulics.planning.sums import Sums
 
 PerFitting = Float[Array, "fittings batch"]
 
@@ -32,10 +33,11 @@ class Plant(NamedTuple):
     speed: Float[Array, "periods fittings batch"] | None
     trigger: Float[Array, "triggers batch"] | None
     tank_scale: Float[Array, "tanks batch"] | None
+    leak_scale: PerFitting | None  # the share of each leak that remains; 1 for any other fitting
 
 
 def plant_of(model: Model, built: Parameters, dtype: Any) -> Plant | None:
-    if not built.has_plant:
+    if not built.has_plant and built.leak is None:
         return None
     network, links = model.network, model.link[: len(model.fittings)]
     pump = links - len(network.pipe_ids)
@@ -71,7 +73,17 @@ def plant_of(model: Model, built: Parameters, dtype: Any) -> Plant | None:
         plant = plant._replace(speed=speed.reshape(periods, len(links), -1))
     if built.tank_scale is not None:
         plant = plant._replace(tank_scale=jnp.abs(built.tank_scale))  # as drawn it is 1
+    if built.leak is not None:
+        plant = plant._replace(leak_scale=_leak_scale(model, built.leak.astype(dtype)))
     return plant
+
+
+def _leak_scale(model: Model, remaining: Float[Array, "pipes batch"]) -> PerFitting:
+    leaks = model.network.leak_shares
+    others = len(model.fittings) - len(leaks)
+    shares = Sums.of([*[[]] * others, *map(list, leaks)], len(remaining))
+    scale = summed(shares, computed_once(jnp.abs(remaining)))  # as drawn it is 1
+    return computed_once(jnp.where((np.arange(len(shares)) < others)[:, None], 1, scale))
 
 
 def with_valve_settings(commands: Commands, plant: Plant | None) -> Commands:

@@ -12,9 +12,14 @@ import numpy as np
 
 from hydraulics.epanet.running import IDLE_FLOW, reads_alike, session_for, stagnant
 from hydraulics.errors import InputError
+from hydraulics.inp.controls import Names
+from hydraulics.inp.options import read_options
+from hydraulics.inp.versions import faulty_controls
+from hydraulics.inp.writing import for_epanet
 from hydraulics.network import Network
 
 _SAME_HEAD = 0.01  # m
+_LONGEST_LINE = 1023
 
 
 def with_epanets_pitfalls(network: Network) -> Network:
@@ -30,21 +35,30 @@ def with_epanets_pitfalls(network: Network) -> Network:
     return network
 
 
-def with_epanets_refusal(network: Network) -> Network:
-    """Note it if EPANET will not open the model for where its regulating valves stand."""
-    if not {"PRV", "PSV", "FCV"} & {valve.kind for valve in network.valves}:
-        return network
+def require_that_epanet_opens(network: Network) -> None:
+    """Refuse a model whose designs EPANET could not check, or would run as nobody meant."""
+    for fault in faulty_controls(Names(network.document, read_options(network.document))):
+        raise InputError(fault)
     try:
         with session_for(network):
-            return network
+            return
     except InputError as error:
-        if not re.search(r"Error 2(19|20)", str(error)):
-            return network
-        note = (
-            f"{error} jaxwds solves the model, but EPANET cannot check or run its designs. Put a "
-            "short pipe between that valve and its neighbour."
-        )
-    return replace(network, notes=(*network.notes, note.replace(" Correct that line.", "")))
+        message = str(error)
+    if re.search(r"Error 2(19|20)", message):
+        remedy = "Put a short pipe between that valve and its neighbour."
+        message = message.replace("Correct that line.", remedy)
+    for number, line in enumerate(for_epanet(network.document).splitlines(), 1):
+        if len(line) > _LONGEST_LINE:
+            message = (
+                f"{network.document.name}, line {number}: EPANET refuses the model, as it cuts "
+                f"this line after {_LONGEST_LINE:,} bytes. Shorten the line or its comment."
+            )
+            break
+    raise InputError(message)
+
+
+def may_stall_at_an_instant(network: Network) -> bool:
+    return bool(_pumps_behind_reducing_valves(network))
 
 
 def _versions_part(network: Network) -> bool:
@@ -70,7 +84,7 @@ def _stalled_pumps(network: Network) -> list[str]:
             notes.append(
                 f"{network.document.name}: EPANET stalls the constant-power pump "
                 f"'{network.link_ids[pump]}' behind the PRV '{valve.id}', and jaxwds does not, so "
-                "designs may not check out in EPANET. Give the pump a head curve, or close it."
+                "EPANET may not confirm any design. Give the pump a head curve, or close it."
             )
     return notes
 

@@ -1,6 +1,6 @@
 """Run a file in EPANET, tightly converged, and give the results in a network's order and in SI."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from ctypes import byref, c_double, c_int, c_long
 from functools import lru_cache
@@ -24,6 +24,8 @@ IDLE_FLOW = 1e-6  # m³/s
 _TANK_LEVEL, _DEMAND, _HEAD = 8, 9, 10
 _DIAMETER, _ROUGHNESS, _FIRST_STATUS, _FLOW, _POWER, _PUMP_STATE = 0, 2, 4, 8, 13, 16
 _QUALITY, _AGE, _SWITCHED_OFF = 12, 2, 2
+_LINK_QUALITY, _TANK_VOLUME = 14, 24
+_CONSUMED = 31  # only in EPANET 2.3
 _DURATION, _STEP, _PATTERN_START = 0, 1, 4
 _CONTROL_COUNT, _RULE_COUNT, _CHECK_VALVE, _RESET_FLOWS = 5, 6, 0, 10
 _NODE_COUNT, _FIRST_QUALITY, _SAVE = 0, 4, 1
@@ -47,6 +49,7 @@ class Steps(NamedTuple):
     power: Float[np.ndarray, "steps pumps"]  # kW
     running: Bool[np.ndarray, "steps pumps"]  # switched on
     age: Float[np.ndarray, "steps junctions"]  # hours; 0 unless it was asked for
+    stored: Float[np.ndarray, "steps 2 stores"]  # with it: m³ and age in each pipe and tank
 
     @property
     def hours(self) -> Float[np.ndarray, " steps"]:
@@ -73,6 +76,9 @@ class Session:
         self._used_all_trials = False
         self._heads = project.reader("getnodevalue", self._nodes, _HEAD)
         self._demands = project.reader("getnodevalue", self._nodes[: len(network.demand)], _DEMAND)
+        self._consumed = project.reader(
+            "getnodevalue", self._nodes[: len(network.demand)], _CONSUMED
+        )
         self._flows = project.reader("getlinkvalue", self._links, _FLOW)
         pumps = self._links[len(network.pipe_ids) :][: len(network.pumps)]
         self._powers = project.reader("getlinkvalue", pumps, _POWER)
@@ -87,6 +93,12 @@ class Session:
         if is_tight or project.get(c_double, "getoption", _IF_UNBALANCED) < 0:
             project.call("setoption", _IF_UNBALANCED, 0.0)  # go on
         project.call("openH")
+
+    def meter_in_place_of(self, stand_ins: Mapping[str, str]) -> None:
+        """Give some pumps the power of others, which only the file has."""
+        names = tuple(stand_ins.get(pump.id, pump.id) for pump in self._network.pumps)
+        pumps = self._project.indices("link", _as_bytes(self._network.document, names))
+        self._powers = self._project.reader("getlinkvalue", pumps, _POWER)
 
     def set_levels(self, levels: Mapping[int, float]) -> None:
         """By source."""
@@ -148,25 +160,50 @@ class Session:
         marched = self._march(self._project.get(c_long, "gettimeparam", _DURATION))
         steps = [self._read(*solved, heads_only) for solved in marched if solved[0] >= since]
         found = self._steps(steps)
-        return found._replace(age=self._ages_at(found.time)) if self._follows_age else found
+        return self._with_ages(found) if self._follows_age else found
 
-    def _ages_at(self, times: Int[np.ndarray, " steps"]) -> Float[np.ndarray, "steps junctions"]:
-        """From zero everywhere, on the saved flows of the last run.
+    def _with_ages(self, steps: Steps) -> Steps:
+        """On the saved flows of the last run, from the file's first ages if it is a model of age.
 
         Step by step beside the hydraulics, EPANET would close a link a step before its rule does.
         """
         project = self._project
         ages: dict[int, np.ndarray] = {}
+        stored: dict[int, np.ndarray] = {}
+        read_stores = self._store_reader()
         project.call("closeH")
-        project.call("setqualtype", _AGE, b"", b"", b"")
-        for node in range(1, project.get(c_int, "getcount", _NODE_COUNT) + 1):
-            project.call("setnodevalue", node, _FIRST_QUALITY, 0.0)
+        kind = c_int()
+        project.call("getqualtype", byref(kind), byref(c_int()))
+        if kind.value != _AGE:
+            project.call("setqualtype", _AGE, b"", b"", b"")
+            for node in range(1, project.get(c_int, "getcount", _NODE_COUNT) + 1):
+                project.call("setnodevalue", node, _FIRST_QUALITY, 0.0)
         project.call("openQ")
         project.call("initQ", 0)
         while not ages or project.get(c_long, "nextQ") > 0:
             time = project.get(c_long, "runQ")
             ages[time] = self._ages()
-        return np.array([ages[time] for time in times.tolist()])
+            stored[time] = read_stores()
+        times = steps.time.tolist()
+        age, stores = (np.array([table[time] for time in times]) for table in (ages, stored))
+        return steps._replace(age=age, stored=stores)
+
+    def _store_reader(self) -> Callable[[], Float[np.ndarray, "2 stores"]]:
+        """Of the m³ and the age of the water in each pipe, and then in each tank."""
+        network, reader = self._network, self._project.reader
+        pipes = self._links[: len(network.pipe_ids)]
+        tanks = [self._nodes[len(network.demand) + tank.source] for tank in network.tanks]
+        bore = reader("getlinkvalue", pipes, _DIAMETER)() * network.units.diameter
+        in_pipes = np.pi / 4 * bore**2 * network.length
+        in_tanks = reader("getnodevalue", tanks, _TANK_VOLUME)
+        pipe_ages = reader("getlinkvalue", pipes, _LINK_QUALITY)
+        tank_ages = reader("getnodevalue", tanks, _QUALITY)
+
+        def read() -> Float[np.ndarray, "2 stores"]:
+            volumes = np.append(in_pipes, in_tanks() * network.units.length**3)
+            return np.array([volumes, np.append(pipe_ages(), tank_ages())])
+
+        return read
 
     def _march(self, seconds: int, *, hold_tanks: bool = False) -> Iterator[tuple[int, bool]]:
         project = self._project
@@ -207,15 +244,22 @@ class Session:
         demands = self._network.demand if heads_only else self._demands()
         running = (self._states() != _SWITCHED_OFF) & self._has_pump
         age = 0 * self._network.demand
-        return time, self._heads(), flows, demands, converged, self._powers(), running, age
+        consumed = self._consumed() if self._network.leak_shares else demands
+        heads = self._heads()
+        others = converged, self._powers(), running, age, np.zeros((2, 0))
+        return time, heads, flows, demands, consumed, *others
 
     def _steps(self, readings: list[tuple]) -> Steps:
         network, units = self._network, self._network.units
-        time, head, flow, drawn, converged, *others = map(np.array, zip(*readings, strict=True))
+        time, head, flow, drawn, consumed, converged, *others = map(
+            np.array, zip(*readings, strict=True)
+        )
         head *= units.length
         pressures = head[:, : len(network.demand)] - network.elevation
         lost = np.zeros_like(pressures)
-        if network.outflows:
+        if network.leak_shares:  # which a design may have ended
+            lost = (drawn - consumed) * units.flow
+        elif network.outflows:
             lost = np.array([_lost_at(network, pressure) for pressure in pressures])
         delivered = drawn * units.flow - lost
         return Steps(time, head, flow * units.flow, delivered, lost, converged, *others)

@@ -102,6 +102,8 @@ def _hours(record: Record, column: int) -> float:
     token = record.text(column, "time")
     parts = token.split(":")
     suffix = record.optional(column + 1)
+    if not suffix[:1].isascii():
+        return _before_a_foreign_word(record, token, suffix)
     unit = keyword_of(suffix, (*_SECONDS_IN, "AM", "PM", "DISABLED"))
     if len(parts) > 3 or not all(map(is_number, parts)) or (suffix and unit is None):
         raise record.error(f"'{token} {suffix}' is not a time. Write hours, h:mm or h:mm AM.")
@@ -112,3 +114,10 @@ def _hours(record: Record, column: int) -> float:
     if not 0 <= 3600 * value <= _LONGEST:
         raise record.error(f"the time '{token}' is out of range. Give zero to 30 years.")
     return value
+
+
+def _before_a_foreign_word(record: Record, token: str, word: str) -> float:
+    """Windows writes AM and PM in its own language. EPANET then reads any time as zero."""
+    if token.split(":")[0] not in ("0", "00", "12") or token.partition(":")[2].strip("0:"):
+        raise record.error(f"EPANET would take '{token} {word}' for midnight. Write AM or PM.")
+    return 0.0

@@ -23,6 +23,8 @@ class PipeEdit:
     roughness: float | None = None
     new_id: str | None = None
     close: bool = False
+    open: bool = False  # one that no control names
+    ends_leaks: bool = False
     comment: str = ""
 
 
@@ -63,9 +65,15 @@ def edit_pipes(
                 values[last] = (
                     values.get(last, record.tokens[last]) + " 0" * (last == _ROUGHNESS) + " Closed"
                 )
+        if edit.open and keyword_of(record.tokens[-1], ("CLOSED",)):
+            values[len(record.tokens) - 1] = "Open"
         line = replace_tokens(lines[record.line - 1], values)
         lines[record.line - 1] = _commented(line, edit.comment, document)
     _keep_closed(document, lines, closed)
+    tight = {edit.pipe for edit in edits if edit.ends_leaks}
+    for record in document["LEAKAGE"]:
+        if record.id in tight:
+            lines[record.line - 1] = ";" + lines[record.line - 1]
     if added:
         append_after(lines, document["PIPES"][-1], added)
     edited = replace(document, text="".join(lines))
@@ -77,7 +85,9 @@ def edit_pipes(
         edited = set_statuses(
             edited, dict.fromkeys(new, "Open") | dict.fromkeys(sorted(closed), "Closed")
         )
-    return edited
+    listed = {record.id for record in document["STATUS"]}
+    opened = [edit.pipe for edit in edits if edit.open and (has_ranges or edit.pipe in listed)]
+    return set_statuses(edited, dict.fromkeys(opened, "Open")) if opened else edited
 
 
 def _keep_closed(document: Document, lines: list[str], pipes: set[str]) -> None:

@@ -29,11 +29,26 @@ def _emitters(names: Names) -> list[Outflow]:
     ]
 
 
+def read_leak_shares(names: Names) -> tuple[tuple[tuple[int, float], ...], ...]:
+    """For each leak of `read_outflows`: the pipes whose cracks make it up, with their shares."""
+    return tuple(
+        tuple((pipe, part / sum(parts.values())) for pipe, part in parts.items())
+        for parts in _cracks(names).values()
+    )
+
+
 def _leaks(names: Names) -> list[Outflow]:
-    """A pipe's cracks count at its junctions. Part of their area grows with the pressure."""
+    return [
+        Outflow(junction, sum(parts.values()), power, False)
+        for (junction, power), parts in _cracks(names).items()
+    ]
+
+
+def _cracks(names: Names) -> dict[tuple[int, float], dict[int, float]]:
+    """Each pipe's coefficient, by junction and power. Part of the area grows with the pressure."""
     document, units = names.document, names.options.units
     given = {names.link(record, 0): record for record in document["LEAKAGE"]}
-    sums: dict[tuple[int, float], float] = defaultdict(float)
+    parts: dict[tuple[int, float], dict[int, float]] = defaultdict(dict)
     for link, record in given.items():
         area = record.not_negative(1, "leak area") / FOOT**2
         growth = record.not_negative(2, "leak expansion", 0.0) / FOOT
@@ -44,8 +59,6 @@ def _leaks(names: Names) -> list[Outflow]:
             ]
             for node in ends:
                 share = _ORIFICE * units.cubic_foot * pipe.positive(3, "length") / 100 / len(ends)
-                sums[node, 0.5] += share * area / FOOT**0.5
-                sums[node, 1.5] += share * growth / FOOT**1.5
-    return [
-        Outflow(node, value, power, False) for (node, power), value in sorted(sums.items()) if value
-    ]
+                parts[node, 0.5][link] = share * area / FOOT**0.5
+                parts[node, 1.5][link] = share * growth / FOOT**1.5
+    return {key: own for key, own in sorted(parts.items()) if any(own.values())}

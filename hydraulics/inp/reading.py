@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hydraulics.epanet.pitfalls import with_epanets_pitfalls, with_epanets_refusal
+from hydraulics.epanet.pitfalls import with_epanets_pitfalls
 from hydraulics.errors import InputError, list_some, warn
 from hydraulics.inp.clock import read_clock
 from hydraulics.inp.controls import Names, commands_at, read_controls
@@ -16,7 +16,7 @@ from hydraulics.inp.document import Document, Record
 from hydraulics.inp.links import pipe_minor_loss, read_pump, read_valve
 from hydraulics.inp.nodes import by_id, demands_now, read_head, read_tanks, source_records
 from hydraulics.inp.options import read_options
-from hydraulics.inp.outflows import read_outflows
+from hydraulics.inp.outflows import read_leak_shares, read_outflows
 from hydraulics.inp.rules import enabled_rules
 from hydraulics.inp.versions import notes_on
 from hydraulics.inp.wntr import document_of
@@ -56,7 +56,6 @@ def from_wntr(model: Any, *, hour: float = 0.0) -> Network:
 
 
 def _warned_of(network: Network) -> Network:
-    network = with_epanets_refusal(network)
     for note in network.notes:
         warn(note)
     return network
@@ -120,6 +119,7 @@ def build_network(document: Document, hour: float = 0.0) -> Network:
         pressure_controls=tuple(c for c in controls if 0 <= c.node < len(junctions)),
         tanks=tanks,
         outflows=read_outflows(names),
+        leak_shares=read_leak_shares(names),
         pressure_demand=options.pressure_demand,
         epanet=options.version,
         notes=tuple(notes_on(names)),

@@ -27,6 +27,12 @@ def notes_on(names: Names) -> Iterator[str]:
             f"of the {len(record.tokens) - 1} multipliers on this line, and so does jaxwds. "
             f"Put the rest on a further line that starts with '{record.id}'."
         )
+    yield from faulty_controls(names)
+
+
+def faulty_controls(names: Names) -> Iterator[str]:
+    """Those with which a model can be solved, but not designed for."""
+    document = names.document
     junctions = {record.id for record in document["JUNCTIONS"]}
     for record in document["CONTROLS"]:
         if (

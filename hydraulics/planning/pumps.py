@@ -63,6 +63,16 @@ def _by_curve(curve: Points) -> tuple[tuple[float, ...], Points]:
     return (head[0] - head[1], exponent, flow[1], 1e-6, mean_slope), [(0, -head[0]), (1, -head[0])]
 
 
+def along_the_curve(curve: Points) -> tuple[Float[np.ndarray, " n"], Float[np.ndarray, " n"]]:
+    """Many flows with their heads, as EPANET joins the points."""
+    flow, head = np.array(curve).T
+    flows = np.linspace(0, flow[-1] * (2 if len(curve) == 1 else 1), 201)
+    if is_piecewise(curve):
+        return flows, np.interp(flows, flow, head)
+    (scale, exponent, usual_flow, *_), straight = _by_curve(curve)
+    return flows, -straight[0][1] - scale * (flows / usual_flow) ** exponent
+
+
 def law_numbers(curve: Points, units: Units, knots: int) -> Float[np.ndarray, " numbers"]:
     """One curve's law as a row of numbers, with room for so many bends. It starts at no flow."""
     *numbers, straight, _ = fit_pumps([Pump("", tuple(curve), 0.0, 1.0)], units)

@@ -9,6 +9,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from hydraulics.network import Network
+from hydraulics.planning.fittings import link_kinds
 
 IsolationValve = tuple[str, str]  # the link that it is on, and the node that it is next to
 
@@ -21,7 +22,7 @@ class Segments(NamedTuple):
 
 
 def segments_of(network: Network, valves: Iterable[IsolationValve] | None) -> Segments:
-    """Without a list, every link has a valve at each end."""
+    """Without a list, every link has a valve at each end. A closed pipe or valve always has."""
     nodes, links = len(network.node_ids), len(network.link_ids)
     link = np.tile(np.arange(links), 2)
     node = np.append(network.start, network.end)
@@ -30,6 +31,7 @@ def segments_of(network: Network, valves: Iterable[IsolationValve] | None) -> Se
     is_joined = np.array(
         [(network.link_ids[one], network.node_ids[other]) not in valved for one, other in ends]
     ) & (valves is not None)
+    is_joined &= ~np.tile(network.closed & (link_kinds(network) != "PUMP"), 2)
     joints = node[is_joined], nodes + link[is_joined]
     graph = coo_array((np.ones(is_joined.sum()), joints), (nodes + links, nodes + links))
     number = connected_components(graph, directed=False)[1]

@@ -1,8 +1,8 @@
 """Water age, carried along the flows of each hydraulic step.
 
-What travels is the hour at which water entered, which mixing conserves. A pipe is one cell: a step
-flushes out as much of it as has flowed, and the rest of the flow passes straight through. That is
-exact in a steady state, and smears a front. Tanks mix fully.
+What travels is the hour at which water entered, which mixing conserves. A step flushes as much out
+of a pipe's `parcels` as has flowed, and the rest of the flow passes straight through. Tanks mix
+fully.
 """
 
 import math
@@ -16,7 +16,8 @@ from jax import Array, lax
 from jax.typing import DTypeLike
 from jaxtyping import Bool, Float, Int
 
-from hydraulics.inp.document import Record, keyword_of
+from hydraulics.elements.tanks import PerTank
+from hydraulics.inp.quality import dead_volumes, first_ages, refuse_other_mixing
 from hydraulics.kernels.devices import computed_once, is_sequential
 from hydraulics.kernels.rows import (
     Rows,
@@ -29,13 +30,12 @@ from hydraulics.kernels.rows import (
     positive,
     row_at,
     summed,
-    total,
     with_rows,
 )
-from hydraulics.network import Network
 from hydraulics.parameters import Parameters
 from hydraulics.planning.model import Model
 from hydraulics.planning.sums import Sums
+from hydraulics.simulation.parcels import LEAST_VOLUME, Parcels, pushed_out, refilled
 
 PerNode = Float[Array, "nodes batch"]
 
@@ -43,33 +43,15 @@ _SETTLED = 2e-3  # hours
 _ROUNDING = 1e-6  # as a share of an age
 _MOST_SWEEPS = 10_000  # beyond one for each node; only water that goes round needs any
 _SWEEPS_BETWEEN_LOOKS = 8  # by the host of a GPU
-_LEAST_VOLUME = 1e-5  # m³
 
 
 class Water(NamedTuple):
     """The hour at which it entered the network, and the age that it has at junctions."""
 
-    in_links: Rows
+    in_links: Parcels
     at_nodes: PerNode
-    age: Float[Array, "junctions batch"]
-    held: Rows  # m³ in each link
-
-
-class Exposure(NamedTuple):
-    """Sums over junctions and hours."""
-
-    aged: Float[Array, " batch"]  # demand times age
-    drawn: Float[Array, " batch"]
-
-    def after(self, age: Rows, demand: Rows, hours: Array, threshold: float) -> "Exposure":
-        """Only water that is at least as old as the threshold counts as aged. NaN stays."""
-        drawn = positive(demand).astype(age.dtype)
-        aged = total(drawn * jnp.where(age < threshold, 0, age))
-        return Exposure(self.aged + aged * hours, self.drawn + total(drawn) * hours)
-
-    @property
-    def mean_age(self) -> Float[Array, " batch"]:
-        return self.aged / jnp.maximum(self.drawn, 1e-12)
+    age: Float[Array, "junctions batch"]  # at the end of the last step
+    midway: Float[Array, "1 batch"]  # the hour in the middle of that step
 
 
 class Ways(NamedTuple):
@@ -97,72 +79,95 @@ class Transport:
     ways: Ways
     to_targets: Sums
     to_nodes: Sums  # from tanks
+    first_age: Float[np.ndarray, " nodes"]  # which a reservoir keeps
+    dead_volume: Float[np.ndarray, " tanks"]
 
     def fresh(self, built: Parameters, dtype: DTypeLike) -> Water:
-        held = self._volumes(built).astype(dtype)
-        counts = len(self.to_nodes), len(self.model.static_head)
-        at_nodes, age = (jnp.zeros((count, held.shape[1]), dtype) for count in counts)
-        return Water(jnp.zeros_like(held), at_nodes, age, computed_once(held))
+        """As in EPANET, a link starts with the age of its second node."""
+        held = computed_once(self._volumes(built).astype(dtype))
+        first = jnp.zeros_like(held[:1]) + column(self.first_age, held)
+        in_links = Parcels.filled(held, -gather(first, self._ends[1]))
+        return Water(in_links, -first, first[: len(self.model.static_head)], 0 * first[:1])
+
+    def in_tanks(self, built: Parameters, volume: PerTank) -> PerTank:
+        """The m³ in each, from the volume at its level as drawn."""
+        scale = 1 if built.tank_scale is None else jnp.abs(built.tank_scale)
+        return (volume + column(self.dead_volume, volume)) * scale
+
+    def stored(self, water: Water, in_tanks: PerTank) -> tuple[Rows, Rows]:
+        """In each link and then each tank: the volume, and the hour at which it entered."""
+        of_links = water.in_links.held, water.in_links.mean_entered
+        of_tanks = in_tanks, summed(self.to_nodes.transposed, water.at_nodes)
+        volume, entered = map(
+            jnp.concatenate, computed_once([*zip(of_links, of_tanks, strict=True)])
+        )
+        return volume, entered
 
     def carried(
         self,
         water: Water,
-        built: Parameters,
         flow: Rows,
         demand: Float[Array, "junctions batch"],
-        tank_volume: Float[Array, "tanks batch"],
-        time: Int[Array, " batch"],
-        hours: Float[Array, " batch"],
+        in_tanks: PerTank,
+        hour: Float[Array, "1 batch"],
+        seconds: Float[Array, "1 batch"],
     ) -> Water:
-        """The water at the end of a step. Volumes of tanks are those as drawn."""
-        network, dtype = self.model.network, water.age.dtype
+        """The water at the end of a step that begins at that hour."""
         junctions, nodes = len(demand), len(water.at_nodes)
-        hours = hours.astype(dtype)[None]
-        midway = computed_once(time.astype(dtype)[None] / 3600 + hours / 2)
-        moved = computed_once(flow.astype(dtype) * hours * 3600)
-        injected = positive(-demand.astype(dtype)) * hours * 3600
-        arriving, inflow = self._mixed(water, moved, injected, midway)
+        half = seconds / 7200
+        midway = computed_once(hour + half)
+        moved = computed_once(flow * seconds)
+        left, flushed, aged = pushed_out(water.in_links, moved, midway)
+        injected = positive(-demand) * seconds
+        arriving, inflow = self._mixed(water, (moved, flushed, aged), injected, midway)
+
+        at_nodes = computed_once(midway - arriving[:nodes])
+        start, end = (gather(at_nodes, ends) for ends in self._ends)
+        in_links = refilled(left, flushed, computed_once(jnp.where(moved > 0, start, end)))
 
         is_tank = (self.to_nodes.lengths > 0)[:, None]
-        at_nodes = computed_once(midway - arriving[:nodes])
-        start, end = (
-            gather(at_nodes, ends.take(self.model.link, mode="clip"))
-            for ends in (network.start, network.end)
-        )
-        renewed = jnp.minimum(jnp.abs(moved), water.held) / jnp.maximum(water.held, _LEAST_VOLUME)
-        in_links = water.in_links + renewed * (jnp.where(moved > 0, start, end) - water.in_links)
-
-        scale = 1 if built.tank_scale is None else jnp.abs(built.tank_scale)
-        stored = (tank_volume * scale).astype(dtype) + _LEAST_VOLUME
-        share = inflow[nodes:] / (stored + inflow[nodes:])
+        share = inflow[nodes:] / (in_tanks + LEAST_VOLUME + inflow[nodes:])
         older = summed(self.to_nodes.transposed, arriving[:nodes]) - arriving[nodes:]
         at_nodes += jnp.where(is_tank, summed(self.to_nodes, computed_once(share * older)), 0)
-        stands = inflow[:junctions] <= _LEAST_VOLUME
-        age = arriving[:junctions] + jnp.where(stands, hours / 2, 0)
+        # Water that follows on at the clock's pace keeps its age, and water that stands gains.
+        pace = (at_nodes - water.at_nodes)[:junctions] / jnp.maximum(midway - water.midway, 1e-6)
+        age = arriving[:junctions] + half * (1 - jnp.clip(pace, -1, 2))
         age = jnp.where(age < 0, 0, age)  # NaN stays
-        return Water(in_links, at_nodes, jnp.where(hours > 0, age, water.age), water.held)
+        return Water(in_links, at_nodes, jnp.where(seconds > 0, age, water.age), midway)
+
+    @property
+    def _ends(self) -> list[Int[np.ndarray, " rows"]]:
+        network = self.model.network
+        return [ends.take(self.model.link, mode="clip") for ends in (network.start, network.end)]
 
     def _mixed(
-        self, water: Water, moved: Rows, injected: PerNode, now: Float[Array, "1 batch"]
+        self,
+        water: Water,
+        in_links: tuple[Rows, Rows, Rows],
+        injected: PerNode,
+        now: Float[Array, "1 batch"],
     ) -> tuple[PerNode, PerNode]:
-        """At nodes and inlets: the age of the water there, and the volume that has arrived."""
+        """At nodes and inlets: the age of the water there, and the volume that has arrived.
+
+        `in_links` is what has moved, how much of it was flushed out, and that times its age.
+        """
         ways, count = self.ways, len(self.to_targets)
 
         def padded(values: PerNode) -> PerNode:
             return jnp.pad(values, ((0, count - len(values)), (0, 0)))
 
-        passed = positive(gather(moved, ways.row) * column(ways.sense, moved))
-        flushed = jnp.minimum(passed, gather(water.held, ways.row))
+        moved, flushed, aged = (gather(part, ways.row) for part in in_links)
+        passed = positive(moved * column(ways.sense, moved))
         inflow = computed_once(added(self.to_targets, computed_once(passed), padded(injected)))
-        aged = computed_once(flushed * (now - gather(water.in_links, ways.row)))
-        mixes = inflow > _LEAST_VOLUME
+        mixes = inflow > LEAST_VOLUME
         per_volume = computed_once(jnp.where(mixes, 1 / inflow, 0))
-        keeps = np.arange(count) < len(water.age)
-        keeps[: len(self.to_nodes)] |= self.to_nodes.lengths > 0
-        standing = padded(now - water.at_nodes) * column(keeps, inflow)
+        keeps = self.to_nodes.lengths > 0
+        keeps[: len(water.age)] = True
+        standing = jnp.where(keeps[:, None], now - water.at_nodes, column(self.first_age, now))
+        aged = computed_once(jnp.where(passed > 0, aged, 0))
         flushed_out = computed_once(summed(self.to_targets, aged)) * per_volume
-        through = computed_once((passed - flushed) * gather(per_volume, ways.target))
-        return self._passed_on(jnp.where(mixes, flushed_out, standing), through), inflow
+        through = computed_once(positive(passed - flushed) * gather(per_volume, ways.target))
+        return self._passed_on(jnp.where(mixes, flushed_out, padded(standing)), through), inflow
 
     def _passed_on(self, age: PerNode, through: Rows) -> PerNode:
         """Add to each node's age that of the water which comes straight through from others.
@@ -244,18 +249,5 @@ def plan_transport(model: Model) -> Transport:
     every = np.tile(rows, 2), np.repeat([1.0, -1.0], len(rows)), source, arrives_at[target]
     ways = Ways._make(part[order] for part in every)
     to_targets = Sums.picking(ways.target, nodes + len(tanks)).transposed
-    return Transport(model, ways, to_targets, Sums.picking(tanks, nodes).transposed)
-
-
-def other_mixing(network: Network) -> list[Record]:
-    """The lines of tanks that do not mix fully."""
-    lines = network.document["MIXING"]
-    return [one for one in lines if one.optional(1) and not keyword_of(one.tokens[1], ("MIX",))]
-
-
-def refuse_other_mixing(network: Network) -> None:
-    for record in other_mixing(network):
-        raise record.error(
-            f"the tank '{record.id}' mixes as {record.tokens[1]}, and water age is only worked "
-            "out for tanks that mix fully. Write MIXED, or do without the age."
-        )
+    to_nodes = Sums.picking(tanks, nodes).transposed
+    return Transport(model, ways, to_targets, to_nodes, first_ages(network), dead_volumes(network))

@@ -15,6 +15,7 @@ from jaxtyping import Bool, Float, Int
 from hydraulics.elements.plant import Plant
 from hydraulics.errors import InputError
 from hydraulics.inp.energy import read_energy
+from hydraulics.inp.quality import refuse_other_mixing
 from hydraulics.inp.reading import build_network
 from hydraulics.kernels.devices import computed_once
 from hydraulics.kernels.rows import gather
@@ -24,9 +25,10 @@ from hydraulics.parameters import Parameters
 from hydraulics.planning.model import Model, build_model
 from hydraulics.planning.timeline import Timeline, plan_timeline
 from hydraulics.planning.twins import Pairs
-from hydraulics.simulation.age import Exposure, Water, plan_transport, refuse_other_mixing
+from hydraulics.simulation.age import plan_transport
 from hydraulics.simulation.energy import Consumption, PowerMeters, plan_meters
 from hydraulics.simulation.march import Instant, March, march_until, set_out, where_due
+from hydraulics.simulation.mean_age import Ageing, AgeMeasure, AgeMeter
 from hydraulics.simulation.moments import Span
 from hydraulics.solver import batches
 from hydraulics.solver.instant import Solution
@@ -73,7 +75,7 @@ class Course(NamedTuple):
     extremes: Extremes
     consumption: Consumption | None  # unless [ENERGY] cannot be read
     steps: Int[Any, " n"]
-    ageing: tuple[Water, Exposure] | None = None  # while marching
+    ageing: Ageing | None = None  # while marching
     running: Any = None  # likewise: the pumps that are on
 
 
@@ -101,12 +103,12 @@ def simulator_for(
     incident_from: int = 0,
     switches: float = 0.0,
     most_reports: int | None = MOST_REPORTS,
-    age_from: float | None = None,
+    age: AgeMeasure | None = None,
     pairs: Pairs = (),
 ) -> Simulator:
     """`absent` shows which pipes some of the designs lack, and which all of them do.
 
-    With `age_from` it works out the water's age, and counts it in the mean from so many hours on.
+    With `age` it works out the water's age, and takes its mean in that way.
     """
     lacking = np.array(absent.any(1)).tobytes(), np.array(absent.all(1)).tobytes()
     span = Span(round(hours * 3600), incident_from)
@@ -118,7 +120,7 @@ def simulator_for(
         precision,
         switches,
         most_reports,
-        age_from,
+        age,
         tuple(pairs),
     )
 
@@ -141,12 +143,12 @@ def _simulator(
     precision: str,
     switches: float,
     most_reports: int | None,
-    age_from: float | None,
+    age: AgeMeasure | None,
     pairs: Pairs,
 ) -> Simulator:
     start = build_network(network.document) if network.hour else network
     absent = np.frombuffer(ever_absent, bool), np.frombuffer(always_absent, bool)
-    if age_from is not None:
+    if age is not None:
         refuse_other_mixing(network)
     model = build_model(start, *absent, operation=operation, pairs=pairs)
     timeline = plan_timeline(model, operation, int(span.end), switches)
@@ -156,9 +158,7 @@ def _simulator(
     meters = None
     with suppress(InputError):  # the hydraulics do not need it
         meters = plan_meters(model, read_energy(network.document), timeline.duration)
-    kernel = batches.shared_kernel(
-        _course, model, timeline, meters, age_from, span, times, precision
-    )
+    kernel = batches.shared_kernel(_course, model, timeline, meters, age, span, times, precision)
     return Simulator(model, timeline, times, meters, kernel)
 
 
@@ -166,7 +166,7 @@ def _course(
     model: Model,
     timeline: Timeline,
     meters: PowerMeters | None,
-    age_from: float | None,
+    measure: AgeMeasure | None,
     span: Span,
     times: Int[np.ndarray, " times"],
     precision: str,
@@ -174,7 +174,7 @@ def _course(
 ) -> Course:
     """With the designs along the last axis. While marching, reports hold the latest instant."""
     links = batches.coefficients_in(precision, model, built)
-    transport = None if age_from is None else plan_transport(model)
+    age_meter = None if measure is None else AgeMeter(plan_transport(model), measure)
     shares = batches.twin_shares(model, built)
 
     def note(old: Course, now: Instant) -> tuple[Course, Array]:
@@ -187,13 +187,9 @@ def _course(
             power = meters.power_in(now.solution, now.setting.boundary.extra_loss, pumped, built)
             used = meters.after(used, power.astype(head.dtype), now.time, now.seconds / 3600)
         ageing, age = old.ageing, None
-        if transport is not None and ageing is not None and age_from is not None:
-            water, hours = ageing[0], now.seconds / 3600
-            age, demand = water.age, now.setting.demand
-            water = transport.carried(
-                water, built, now.solution.flow, demand, now.volume, now.time, hours * now.due
-            )
-            ageing = water, ageing[1].after(water.age, demand, hours, age_from)
+        if age_meter is not None and ageing is not None:
+            age = ageing.water.age
+            ageing = age_meter.after(ageing, built, now)
         wide = (
             jnp.broadcast_to(part, old.reports.closed.shape)
             for part in (closed, setting.astype(head.dtype))
@@ -219,21 +215,19 @@ def _course(
     highest = head + jnp.inf
     idle = jnp.zeros((len(model.network.pumps), head.shape[1]))
     blank = Course(
-        Reports(head, flow, level, setting > 0, setting, None if transport is None else head),
+        Reports(head, flow, level, setting > 0, setting, None if age_meter is None else head),
         Extremes(highest, highest, -highest, flow, flow, level + jnp.inf, level, None, level, idle),
         meters.nothing(head) if meters else None,
         None,
-        None
-        if transport is None
-        else (transport.fresh(built, head.dtype), Exposure(head[0], head[0])),
+        None if age_meter is None else age_meter.start(built, head.dtype),
         idle > 0,
     )
     stops = jnp.asarray(np.append(times, timeline.duration).astype(np.int32))
     start = set_out(model, timeline, links, span)
     (march, course), reports = lax.scan(report, (start, blank), stops)
     converged, mean_age = march.converged, None
-    if course.ageing is not None:
-        mean_age = course.ageing[1].mean_age
+    if age_meter is not None and course.ageing is not None:
+        mean_age = age_meter.mean_age(course.ageing)
         converged &= ~jnp.isnan(mean_age)
     return Course(
         jax.tree.map(lambda part: part[:-1], reports),

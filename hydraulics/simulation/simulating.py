@@ -18,6 +18,7 @@ from hydraulics.operation import Control, Operation
 from hydraulics.planning.timeline import most_switches
 from hydraulics.simulation.arguments import with_plant_arguments
 from hydraulics.simulation.day import MOST_HOURS, Course, Simulator, simulator_for
+from hydraulics.simulation.mean_age import AgeMeasure
 from hydraulics.solver import batches
 
 
@@ -65,7 +66,7 @@ def simulate(
         precision,
         switches=most_switches(network, hours),
         most_reports=None,
-        age_from=0.0 if age else None,
+        age=AgeMeasure() if age else None,
     )
     course = simulator(designs, one_size=False)
     parts = *course.reports[:3], course.extremes.converged, *_energy_and_cost(simulator, course)

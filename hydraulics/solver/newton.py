@@ -215,7 +215,10 @@ def flow_limits(
     if model.regulators is not None and state.valves is not None:
         closed = (state.valves.status == CLOSED).astype(state.flow.dtype)
         shut |= summed(model.regulators.to_fittings, closed) > 0
-    return computed_once(fittings.limits_of(model.fittings, state.commands, boundary, shut))
+    limits = fittings.limits_of(model.fittings, state.commands, boundary, shut)
+    if links.plant is not None and links.plant.leak_scale is not None:
+        limits = limits._replace(most=jnp.where(links.plant.leak_scale > 0, limits.most, 0))
+    return computed_once(limits)
 
 
 def imbalance_of(model: Model, loss: Rows) -> Float[Array, "loops batch"]:

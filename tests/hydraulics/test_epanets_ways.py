@@ -10,6 +10,7 @@ from helpers import CASES, DATA, changed, refusal
 
 import hydraulics
 from hydraulics.epanet import running
+from hydraulics.epanet.pitfalls import require_that_epanet_opens
 from hydraulics.epanet.toolkit import opened
 from hydraulics.inp.document import Document
 from hydraulics.inp.operating import read_operation
@@ -105,9 +106,9 @@ def test_a_curve_counts_only_where_it_is_used():
     assert "volume curve" in refusal(hydraulics.simulate, flat_within)
 
 
-def test_a_valve_that_epanet_refuses_is_warned_of():
-    with pytest.warns(UserWarning, match="Error 219.*short pipe"):
-        hydraulics.read_network(CASES / "prv_on_tank.inp")
+def test_a_valve_that_epanet_refuses_is_solved_but_not_designed_for():
+    network = hydraulics.read_network(CASES / "prv_on_tank.inp")
+    assert "Error 219" in refusal(require_that_epanet_opens, network)
 
 
 def test_a_rule_that_wntr_cannot_hold_is_named():
