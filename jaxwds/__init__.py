@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hydraulics import InputError
-    from jaxwds.drafting.problems import draft_problem
+    from jaxwds.drafting.problems import draft_problem, make_problem
     from jaxwds.optimising import optimise, resume
     from jaxwds.problems.problem import Problem
-    from jaxwds.reading.problem_file import load_problem, make_problem
+    from jaxwds.reading.problem_file import load_problem
     from jaxwds.results.comparing import compare
     from jaxwds.results.merging import merge
     from jaxwds.results.outputs import write_report

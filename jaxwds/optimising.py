@@ -14,9 +14,11 @@ import jax
 import numpy as np
 
 from hydraulics import InputError
+from hydraulics.epanet.pitfalls import require_that_epanet_opens
 from hydraulics.kernels.devices import CPU_LANES
 from hydraulics.kernels.placement import cards
 from jaxwds.limits.tanks import excused_tanks
+from jaxwds.plans.today import baseline_of
 from jaxwds.problems.data import WITHOUT_2014_FRONT, MissingDataError, reference_front
 from jaxwds.problems.problem import Problem
 from jaxwds.problems.trials import trial_designs
@@ -66,6 +68,7 @@ def optimise(
             f"The problem is a {type(problem).__name__}. Make one with load_problem or "
             "make_problem."
         )
+    require_a_checkable_model(problem)
     chosen = settings_for(problem, settings)
     record = new_record(problem, chosen)
     home = None if out is None else RunFolder(Path(out))
@@ -85,6 +88,12 @@ def optimise(
             signals,
             Progress(shown=progress and is_first_host()),
         )
+
+
+def require_a_checkable_model(problem: Problem) -> None:
+    """EPANET must open it, also with all that may be built. A benchmark is as it was published."""
+    for network in () if problem.benchmark else (problem.original, problem.network):
+        require_that_epanet_opens(network)
 
 
 def resume(
@@ -230,7 +239,7 @@ def _search(
     if earlier is not None:
         candidates = np.vstack([candidates, earlier])
     if problem.start_as_drawn and not problem.benchmark:
-        record["as_drawn"] = _as_drawn(problem)
+        record |= _as_drawn(problem)
         candidates = np.vstack(
             [candidates, problem.as_drawn, *[trial_designs(problem)] * search.scorer.is_sifted]
         )
@@ -281,6 +290,8 @@ def _warm_up(problem: Problem, *, for_report: bool) -> None:
     evaluate(problem, problem.as_drawn[None], precision="float64")
     for loading in problem.loadings * for_report:
         extremes_of(problem, loading, np.tile(problem.as_drawn, (CPU_LANES, 1)))
+    if problem.start_as_drawn and not problem.benchmark:
+        _as_drawn(problem)
 
 
 def _beyond_any_size(problem: Problem, breaches: list[Breach]) -> list[str]:
@@ -293,13 +304,15 @@ def _beyond_any_size(problem: Problem, breaches: list[Breach]) -> list[str]:
 
 
 def _as_drawn(problem: Problem) -> dict[str, Any]:
-    """The scores of the model as drawn, at the nearest options."""
-    scores = evaluate(problem, problem.as_drawn[None], precision="float64")
+    """For the record: the figures of the model as drawn, today and after any growth."""
+    if (baseline := baseline_of(problem)) is None:
+        return {}
+    states = {"as_drawn": baseline.today, "as_drawn_after_growth": baseline.grown}
     return {
-        "cost": float(scores.cost[0]),
-        "resilience": float(scores.resilience[0]) if scores.converged[0] else None,
-        "feasible": bool(scores.feasible[0]),
-    } | {name: float(values[0]) for name, values in scores.metrics.items() if scores.converged[0]}
+        key: {"resilience": None, **drawn.figures(), "feasible": not drawn.failing()}
+        for key, drawn in states.items()
+        if drawn is not None
+    }
 
 
 def clock_of(time_limit: float | str | None, checkpoint_every: float | str) -> tuple[float, float]:

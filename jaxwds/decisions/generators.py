@@ -12,7 +12,7 @@ from hydraulics.inp.drafts import Draft
 from hydraulics.parameters import Parameters, driven_pumps
 from jaxwds.decisions import plant
 from jaxwds.decisions.plant import PlantDecision, PlantOption
-from jaxwds.decisions.pumps import pump_number, rated_power
+from jaxwds.decisions.pumps import added_id, pump_number, rated_power
 from jaxwds.problems.decision import DecisionKind, Effect, Offer
 from jaxwds.problems.problem import Problem
 from jaxwds.problems.tables import Source
@@ -51,7 +51,7 @@ class GeneratorDecision(PlantDecision):
         """With the pumps that may be added to the station."""
         links = [network.link_numbers[name] for name in self.pumps]
         ends = {(network.start[link], network.end[link]) for link in links}
-        added = [pump.id for pump in network.pumps if pump.id.removesuffix("_add") in self.pumps]
+        added = {added_id(network.document, name) for name in self.pumps} & {*network.link_ids}
         beside = [name for name in added if _ends(network, name) in ends]
         return sorted({pump_number(network, name) for name in (*self.pumps, *beside)})
 

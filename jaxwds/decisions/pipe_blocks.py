@@ -3,10 +3,13 @@
 from itertools import count
 
 from hydraulics import Network
+from hydraulics.errors import list_some
 from hydraulics.inp.document import Document
 from hydraulics.inp.editing import PipeEdit, edit_pipes
 from hydraulics.inp.writing import id_bytes
 from hydraulics.network import ABSENT_BELOW
+from hydraulics.parameters import NO_CLASS
+from jaxwds.decisions.old_pipes import SAME_SIZE, OldPipes
 from jaxwds.decisions.pipes import Option, PipeDecision, build_pipes
 from jaxwds.decisions.streets import streets_of
 from jaxwds.problems.catalogues import checked_roughness, read_catalogues
@@ -14,39 +17,40 @@ from jaxwds.problems.decision import DecisionKind, Offer
 from jaxwds.problems.prices.reading import Catalogue
 from jaxwds.problems.selecting import select
 from jaxwds.problems.tables import Source, Table
-from jaxwds.problems.units import SI_VALUE, ProblemUnits
+from jaxwds.problems.units import ProblemUnits
 
 ACTIONS = ("size", "parallel", "clean", "line", "leave", "none")
 _PLACEHOLDER = 1e-6  # m
-_UNEVEN_BREAKS = ("new_rate", "rate_by_tag", "rate_at", "file")
-_SAME_SIZE = 1e-6
 _LONGEST_ID = 31  # bytes
 
 
 def read_pipes(source: Source, document: Document) -> Offer:
     root, network, units, folder = source
     catalogues, notes, currency = read_catalogues(root, network, units, folder)
-    decisions, candidates, shrinking = _read_blocks(root, catalogues, network, units)
-    if network.head_loss == "D-W" and any("roughness" in sizes for sizes in catalogues.values()):
-        root.table("units").choice("roughness", SI_VALUE["roughness"])
+    decisions, edits, unrated = _read_blocks(source, catalogues)
+    if unrated:
+        notes.append(
+            f"{root.file}: no pipe of the list is of a class for the static pressure in these "
+            f"pipes, so none is laid there: {list_some(unrated, 10)}."
+        )
     inline = {"catalogues": catalogues} | ({"currency": currency} if currency else {})
-    document = edit_pipes(network, candidates, document) if candidates else document
-    return Offer(decisions, document, notes + shrinking, inline)
+    document = edit_pipes(network, edits, document) if edits else document
+    return Offer(decisions, document, notes, inline)
 
 
 def _read_blocks(
-    root: Table, catalogues: dict[str, Catalogue], network: Network, units: ProblemUnits
+    source: Source, catalogues: dict[str, Catalogue]
 ) -> tuple[list[PipeDecision], list[PipeEdit], list[str]]:
-    """The decisions, the parallel pipes that they may lay, and a note if pipes may shrink."""
-    blocks = root.tables("decisions")
+    """The decisions, the edits that make room for their new pipes, and those with no such pipe."""
+    root, network, units, _ = source
+    old = OldPipes(source)
     decisions = []
     decided = set[str]()
     taken = set(network.link_ids)
-    candidates: list[PipeEdit] = []
-    is_new_better = any(key in root.table("breaks") for key in _UNEVEN_BREAKS)
-    index = {pipe: place for place, pipe in enumerate(network.pipe_ids)}
-    bore, notes = dict(zip(network.pipe_ids, network.diameter, strict=True)), []
-    for block in blocks:
+    parallels: list[PipeEdit] = []
+    opened: list[PipeEdit] = []
+    unrated = []
+    for block in root.tables("decisions"):
         block.allow(
             "pipes", "pattern", "tag", "exclude", "actions", "catalogue", "other_catalogues",
             "group", "name", "parallel_ids", "clean", "line", "never_smaller", "min_diameter",
@@ -60,7 +64,7 @@ def _read_blocks(
                     f"takes pipe '{pipe}' a second time. Remove it, or list it under exclude.",
                 )
             decided.add(pipe)
-        parallels = _parallel_ids(block, pipes, taken, network) if "parallel" in actions else []
+        new_ids = _parallel_ids(block, pipes, taken, network) if "parallel" in actions else []
         catalogue_of = _catalogue_of(block, pipes, catalogues, actions)
         options = {
             name: _wide_enough(
@@ -70,24 +74,29 @@ def _read_blocks(
         }
         if "line" in actions:
             _check_lining(block, pipes, network, units)
-        beside, shrunk = dict(zip(pipes, parallels, strict=False)), False
+        beside = dict(zip(pipes, new_ids, strict=False))
+        candidates = old.candidates_among(pipes, actions)
+        opened += [PipeEdit(network.pipe_ids[pipe], _PLACEHOLDER, open=True) for pipe in candidates]
         for name, group in _groups(block, catalogue_of, network).items():
-            offered = options[catalogue_of[group[0]]]
-            bores = [bore[pipe] for pipe in group]
-            if block.flag("never_smaller"):
-                offered = _never_smaller(offered, bores, is_new_better)
-            shrunk |= any(_shrinks(option, max(bores)) for option in offered)
+            places = tuple(network.link_numbers[pipe] for pipe in group)
+            listed = options[catalogue_of[group[0]]]
+            offered = old.rated_for(places, listed, block)
+            if _lays(listed) and not _lays(offered):
+                unrated.append(name)
+            unbuilt = tuple(pipe for pipe in places if pipe in candidates)
+            if block.flag("never_smaller") and unbuilt != places:
+                offered = old.never_smaller(places, offered)
             laid = [PipeEdit(p, _PLACEHOLDER, new_id=beside[p]) for p in group if p in beside]
-            first = len(index) + len(candidates)  # they go below the model's pipes
-            places = tuple(index[pipe] for pipe in group), tuple(range(first, first + len(laid)))
-            decisions.append(PipeDecision(name, offered, *places))
-            candidates += laid
-        if shrunk and "leave" in actions and "never_smaller" not in block:
-            notes.append(
-                f"{block.file}: a design may pay to replace a pipe with a smaller one. To forbid "
-                "that, add never_smaller = true to the [[decisions]] that can leave their pipes."
-            )
-    return decisions, candidates, notes[:1]
+            first = len(network.pipe_ids) + len(parallels)  # they go below the model's pipes
+            twins = tuple(range(first, first + len(laid)))
+            leaking = tuple(pipe for pipe in places if pipe in old.leaking)
+            decisions.append(PipeDecision(name, offered, places, twins, unbuilt, leaking))
+            parallels += laid
+    return decisions, opened + parallels, unrated
+
+
+def _lays(options: tuple[Option, ...]) -> bool:
+    return any(option.diameter for option in options)
 
 
 def _groups(block: Table, catalogue_of: dict[str, str], network: Network) -> dict[str, list[str]]:
@@ -114,32 +123,14 @@ def _wide_enough(
     """The options without those that lay a pipe narrower than `min_diameter`."""
     least = block.number("min_diameter", 0.0, least=0)
     laid = [option.diameter / units.si("diameter") for option in options if option.diameter]
-    if laid and max(laid) < least * (1 - _SAME_SIZE):
+    if laid and max(laid) < least * (1 - SAME_SIZE):
         raise block.error(
             "min_diameter",
             f"is {least:g} {units.diameter}, and the catalogue's widest bore is {max(laid):g}. "
             "Lower it, or add larger sizes.",
         )
-    narrowest = least * units.si("diameter") * (1 - _SAME_SIZE)
+    narrowest = least * units.si("diameter") * (1 - SAME_SIZE)
     return tuple(option for option in options if not 0 < option.diameter < narrowest)
-
-
-def _never_smaller(
-    options: tuple[Option, ...], bores: list[float], is_new_better: bool
-) -> tuple[Option, ...]:
-    """Nor is a pipe that may be left replaced by one that differs in nothing."""
-
-    def is_futile(option: Option) -> bool:
-        is_alike = option.roughness is None and option.diameter < min(bores) * (1 + _SAME_SIZE)
-        may_stay = Option("leave") in options and not is_new_better
-        return option.action == "size" and is_alike and may_stay
-
-    kept = (option for option in options if not (_shrinks(option, max(bores)) or is_futile(option)))
-    return tuple(kept) or (Option("leave"),)
-
-
-def _shrinks(option: Option, diameter: float) -> bool:
-    return option.action == "size" and option.diameter < diameter * (1 - _SAME_SIZE)
 
 
 def _actions(block: Table) -> list[str]:
@@ -191,6 +182,7 @@ def _options(
                     roughness=entry["roughness"] * roughness_unit if "roughness" in entry else None,
                     nominal=entry.get("nominal", ""),
                     material=entry.get("material", ""),
+                    max_pressure=entry.get("max_pressure", 0) * units.si("pressure") or NO_CLASS,
                 )
                 options.append(option)
         elif action in ("clean", "line"):
@@ -252,4 +244,6 @@ def _parallel_ids(block: Table, pipes: list[str], taken: set[str], network: Netw
     return given or names
 
 
-KIND = DecisionKind(("catalogues", "decisions"), PipeDecision, read_pipes, build_pipes)
+KIND = DecisionKind(
+    ("catalogues", "decisions", "pipes_are_new"), PipeDecision, read_pipes, build_pipes
+)

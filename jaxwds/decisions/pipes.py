@@ -1,7 +1,7 @@
 """Pipes that are laid, replaced, doubled, cleaned, lined or left."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -10,12 +10,13 @@ from hydraulics import Network
 from hydraulics.inp.document import Document
 from hydraulics.inp.editing import PipeEdit, edit_pipes
 from hydraulics.network import ABSENT_BELOW
-from hydraulics.parameters import Parameters
+from hydraulics.parameters import NO_CLASS, Parameters
 from jaxwds.problems.decision import Decision, Effect, Work
 from jaxwds.problems.problem import Problem
 
 _CAPACITY_EXPONENT = 2.63  # of the diameter, by Hazen-Williams
 _ACTION_RANK = {"none": 0, "leave": 1, "clean": 2, "line": 3, "parallel": 4, "size": 4}
+_ENDING = ("size", "none")  # the actions after which the drawn pipe is not there
 _WORK = {"size": "lay", "parallel": "double", "none": "omit"}
 
 
@@ -30,6 +31,7 @@ class Option:
     thickness: float = 0.0  # of a lining
     nominal: str = ""  # the size by which it is sold, if that is not its bore
     material: str = ""
+    max_pressure: float = NO_CLASS
 
     @property
     def product(self) -> str:
@@ -43,6 +45,8 @@ class PipeDecision(Decision):
     options: tuple[Option, ...]
     pipes: tuple[int, ...]
     parallels: tuple[int, ...]
+    candidates: tuple[int, ...] = ()  # of its pipes, those that are drawn closed until built
+    leaking: tuple[int, ...] = ()  # those whose leaks end with them
 
     is_smooth = True
 
@@ -54,6 +58,17 @@ class PipeDecision(Decision):
         diameter, roughness = self._pipes_by_option(network)
         yield Effect("diameter", self.links(network), diameter)
         yield Effect("roughness", self.links(network), roughness)
+        count = len(network.pipe_ids)
+        if self.leaking:
+            remains = [float(option.action not in _ENDING) for option in self.options]
+            yield Effect("leak", self.leaking, np.tile(remains, (len(self.leaking), 1)), count)
+        if any(option.max_pressure < NO_CLASS for option in self.options):
+            for action, pipes in (("size", self.pipes), ("parallel", self.parallels)):
+                allowed = [
+                    option.max_pressure if option.action == action else NO_CLASS
+                    for option in self.options
+                ]
+                yield Effect("pressure_class", pipes, np.tile(allowed, (len(pipes), 1)), count)
 
     def links(self, network: Network) -> list[int]:
         return list(self.pipes + self.parallels)
@@ -67,8 +82,13 @@ class PipeDecision(Decision):
 
     def is_as_drawn(self, network: Network, option: int) -> bool:
         chosen = self.options[option]
-        is_same_size = np.allclose(network.diameter[list(self.pipes)], chosen.diameter)
-        return chosen.action == "leave" or (chosen.action == "size" and is_same_size)
+        pipes = list(self.pipes)
+        if chosen.action == "none":
+            return bool((network.diameter[pipes] < ABSENT_BELOW).all())
+        is_same = np.allclose(network.diameter[pipes], chosen.diameter) and not self.leaking
+        if chosen.roughness is not None:
+            is_same &= np.allclose(network.roughness[pipes], chosen.roughness, atol=0)
+        return chosen.action == "leave" or (chosen.action == "size" and is_same)
 
     def deferred(self, network: Network) -> int | None:
         actions = [option.action for option in self.options]
@@ -157,7 +177,7 @@ class PipeDecision(Decision):
 
     def work_of(self, option: Option) -> str:
         """A pipe is replaced if it could have stayed, and otherwise laid."""
-        if option.action == "size" and self._may_stay:
+        if option.action == "size" and self._may_stay and self.candidates != self.pipes:
             return "replace"
         return _WORK.get(option.action, option.action)
 
@@ -168,7 +188,7 @@ class PipeDecision(Decision):
 
     @property
     def _may_stay(self) -> bool:
-        return any(option.action not in ("size", "none") for option in self.options)
+        return any(option.action not in _ENDING for option in self.options)
 
     def _pipes_by_option(self, network: Network) -> Float[np.ndarray, "2 links options"]:
         """The diameter and the roughness of its pipes, and then of those beside them."""
@@ -215,10 +235,11 @@ def build_pipes(
             laid = parallel if option.action == "parallel" else pipe
             diameter, roughness = float(built.diameter[0, laid]), float(built.roughness[0, laid])
             new_id = ids[laid] if laid != pipe else None
+            ends_leaks = option.action in _ENDING and pipe in decision.leaking
             if option.action == "none":
-                edits.append(PipeEdit(ids[pipe], close=True))
-            elif option.action != "leave":
-                edits.append(
-                    PipeEdit(ids[pipe], diameter, roughness, new_id, comment=option.product)
-                )
+                edits.append(PipeEdit(ids[pipe], close=True, ends_leaks=ends_leaks))
+            elif option.action != "leave" and diameter >= ABSENT_BELOW:
+                edit = PipeEdit(ids[pipe], diameter, roughness, new_id, comment=option.product)
+                opens = laid in decision.candidates
+                edits.append(replace(edit, open=opens, ends_leaks=ends_leaks))
     return edit_pipes(problem.original, edits, document)

@@ -93,6 +93,13 @@ def rising(block: Table, key: str, *, least: float = 0.0) -> list[float]:
     return values
 
 
+def share_of_range(table: Table, key: str, default: float) -> float:
+    share = table.number(key, default, least=0)
+    if share > 1:
+        raise table.error(key, f"is {share:g}. Give a share of the tank's range, such as 0.05.")
+    return share
+
+
 def prices_for(block: Table, key: str, sizes: list[float]) -> list[float]:
     prices = block.numbers("price", least=0)
     if len(prices) != len(sizes):

@@ -2,7 +2,10 @@
 
 from typing import NamedTuple
 
-from hydraulics.planning.pumps import curve_fault, from_no_flow
+import numpy as np
+
+from hydraulics.planning.curves import Points
+from hydraulics.planning.pumps import along_the_curve, curve_fault, from_no_flow
 from jaxwds.problems.tables import Source, Table
 
 _SPECIFIC_WEIGHT = 9.81  # kN/m³
@@ -39,12 +42,19 @@ def _model(name: str, table: Table, source: Source) -> PumpModel:
     efficiency = table.number("efficiency", above=0)
     if not _LEAST_EFFICIENCY <= efficiency <= 1:
         raise table.error("efficiency", f"is {efficiency:g}. Give a fraction, such as 0.75.")
-    power = table.number("kw", highest_power(curve, efficiency), above=0)
+    power = table.number("kw", power_at_its_points(curve, efficiency), above=0)
     return PumpModel(
         name, table.number("price", least=0), from_no_flow(curve), 100 * efficiency, power
     )
 
 
-def highest_power(curve: list[tuple[float, float]], efficiency: float) -> float:
-    """The kW at the most demanding of a curve's points."""
+def highest_power(curve: Points, efficiency: Points | float) -> float:
+    """The most kW anywhere along a head curve, at one efficiency or with a curve of them."""
+    flow, head = along_the_curve(curve)
+    shares = np.interp(flow, *np.transpose(efficiency)) if np.ndim(efficiency) else efficiency
+    return float((_SPECIFIC_WEIGHT * flow * head / np.maximum(shares, _LEAST_EFFICIENCY)).max())
+
+
+def power_at_its_points(curve: Points, efficiency: float) -> float:
+    """The kW of a pump for which a run folder states none."""
     return _SPECIFIC_WEIGHT * max(flow * head for flow, head in curve) / efficiency

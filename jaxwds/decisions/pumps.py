@@ -10,11 +10,17 @@ from hydraulics.inp.document import Document
 from hydraulics.inp.drafts import Draft
 from hydraulics.inp.energy import read_energy
 from hydraulics.inp.pump_edits import add_pump_beside, set_pump_curve
+from hydraulics.inp.writing import id_bytes
 from hydraulics.parameters import AS_DRAWN, NOT_INSTALLED, Parameters
 from hydraulics.planning.pumps import law_numbers, law_size
 from jaxwds.decisions import plant
 from jaxwds.decisions.plant import LEAVE, PlantDecision, PlantOption
-from jaxwds.decisions.pump_catalogues import PumpModel, highest_power, read_pump_models
+from jaxwds.decisions.pump_catalogues import (
+    PumpModel,
+    highest_power,
+    power_at_its_points,
+    read_pump_models,
+)
 from jaxwds.problems.decision import DecisionKind, Effect, Offer
 from jaxwds.problems.problem import Problem
 from jaxwds.problems.selecting import place_of
@@ -22,7 +28,7 @@ from jaxwds.problems.tables import Source, Table
 
 _ACTIONS = ("replace", "parallel")
 _ADDED = "_add"
-_LONGEST_ID = 31
+_LONGEST_ID = 31  # bytes
 
 
 @dataclass(frozen=True)
@@ -70,26 +76,40 @@ def pump_number(network: Network, name: str) -> int:
 
 
 def rated_power(source: Source, name: str) -> float:
-    """The kW of one of the model's pumps: as stated, or by its curve and the global efficiency."""
+    """The kW of one of the model's pumps. Those that a generator may drive have theirs stated."""
     network, stated = source.network, source.root.table("pump_kw")
     for pump_id in stated.values:
         place_of(stated, pump_id, pump_id, [pump.id for pump in network.pumps], "pump", network)
-    return stated.number(name, power_as_drawn(network, name), above=0)
-
-
-def power_as_drawn(network: Network, name: str) -> float:
     number = pump_number(network, name)
     pump = network.pumps[number]
     efficiency = read_energy(network.document).pumps[number].efficiency / 100
+    rough = (
+        power_at_its_points(pump.curve, efficiency) if pump.curve else pump.power / 1e3 / efficiency
+    )
+    return stated.number(name, rough, above=0)
+
+
+def power_as_drawn(network: Network, name: str) -> float:
+    """The most kW that one of the model's pumps can draw, by its curves of head and efficiency."""
+    number = pump_number(network, name)
+    pump = network.pumps[number]
+    own = read_energy(network.document).pumps[number]
+    shares = [(flow, percent / 100) for flow, percent in own.curve]
     if pump.curve:
-        return highest_power(list(pump.curve), efficiency)
-    return pump.power / 1e3 / efficiency
+        return highest_power(pump.curve, shares or own.efficiency / 100)
+    return pump.power / 1e3 / min([share for _, share in shares if share] or [own.efficiency / 100])
+
+
+def added_id(document: Document, pump: str) -> str:
+    """Of the pump that may be added beside another, cut to what EPANET takes."""
+    cuts = (pump[:length] + _ADDED for length in range(len(pump), -1, -1))
+    return next(name for name in cuts if len(id_bytes(document, name)) <= _LONGEST_ID)
 
 
 def read_pumps(source: Source, document: Document) -> Offer:
     network, models = source.network, read_pump_models(source)
     knots = max([0, *(len(model.curve) - 2 for model in models.values())])
-    ids, decisions, taken = [pump.id for pump in network.pumps], [], set[str]()
+    ids, decisions, taken = [pump.id for pump in network.pumps], list[PumpDecision](), set[str]()
     draft = Draft.verbatim(document)
     for block in plant.blocks_of(source, "pumps", "pumps", "actions", "models"):
         offered, actions = _offered(block, models), block.names("actions") or ["replace"]
@@ -113,10 +133,11 @@ def read_pumps(source: Source, document: Document) -> Offer:
                     )
                 )
             if "parallel" in actions:
-                added = name[: _LONGEST_ID - len(_ADDED)] + _ADDED
-                if added in network.link_numbers:
+                added = added_id(document, name)
+                if added in network.link_numbers or any(one.id == added for one in decisions):
                     raise block.error(
-                        "pumps", f"would add '{added}', which the model has. Rename that link."
+                        "pumps",
+                        f"would add '{added}', which is taken. Rename that link or the pump.",
                     )
                 add_pump_beside(draft, name, added)
                 every = PlantOption("none", "omit"), *options("add", "pump model")

@@ -15,7 +15,7 @@ from hydraulics.inp.pump_edits import drop_controls, set_pump_keyword
 from hydraulics.parameters import Parameters
 from jaxwds.decisions import plant
 from jaxwds.decisions.plant import PlantDecision, PlantOption
-from jaxwds.decisions.pumps import pump_number
+from jaxwds.decisions.pumps import added_id, pump_number
 from jaxwds.problems.decision import DecisionKind, Effect, Offer
 from jaxwds.problems.problem import Problem
 from jaxwds.problems.tables import Source
@@ -26,12 +26,18 @@ _HOURS, _FASTEST = 24, 2.0
 @dataclass(frozen=True)
 class SpeedDecision(PlantDecision):
     hour: int  # since the model's start, on every day
+    follower: str | None  # the pump that may be added beside it, and that follows its schedule
 
     element = "pump"
 
+    @property
+    def pumps(self) -> list[str]:
+        return [self.id, self.follower] if self.follower else [self.id]
+
     def effects(self, network: Network) -> Iterator[Effect]:
         periods, in_a_day = periods_of(self.hour, network.document)
-        rows = pump_number(network, self.id) * in_a_day + periods
+        pumps = [pump_number(network, name) for name in self.pumps]
+        rows = np.add.outer(np.multiply(pumps, in_a_day), periods).ravel()
         speeds = self.values(0.0).repeat(len(rows), 0)
         yield Effect("speed", rows.tolist(), speeds, len(network.pumps) * in_a_day)
 
@@ -68,16 +74,19 @@ def read_schedules(source: Source, document: Document) -> Offer:
             )
         ids = [record.id for record in document["PUMPS"]]
         for name in plant.ids_in(block, "pumps", ids, "pump", source, taken):
+            follower = _follower_of(name, source, document)
             for hour, drawn in enumerate(_drawn_speeds(source, name)):
+                clock = (read_clock(document, 0).times.start_of_day + 3600 * hour) % 86_400
                 options = tuple(
                     PlantOption(
-                        f"{speed:g}", "run" if speed else "stop", _words(speed, hour), 0.0, speed
+                        f"{speed:g}", "run" if speed else "stop", _words(speed, clock), 0.0, speed
                     )
                     for speed in speeds
                 )
                 nearest = plant.nearest(speeds, drawn)
-                decisions.append(SpeedDecision(f"{name} hour {hour}", options, name, nearest, hour))
-    always = {decision.id: [1.0] * _HOURS for decision in decisions}
+                title = f"{name} hour {hour}"
+                decisions.append(SpeedDecision(title, options, name, nearest, hour, follower))
+    always = {pump: [1.0] * _HOURS for decision in decisions for pump in decision.pumps}
     return Offer(decisions, _scheduled(document, always) if decisions else document)
 
 
@@ -87,12 +96,20 @@ def build_schedules(
     chosen: Sequence[tuple[SpeedDecision, int]],
     built: Parameters,
 ) -> Document:
-    installed = {record.id for record in document["PUMPS"]}
+    installed = [record.id for record in document["PUMPS"]]
     speeds: dict[str, list[float]] = {}
     for decision, option in chosen:
-        if decision.id in installed:
-            speeds.setdefault(decision.id, []).append(decision.options[option].value)
-    return _scheduled(document, speeds)
+        for pump in decision.pumps:
+            speeds.setdefault(pump, []).append(decision.options[option].value)
+    return _scheduled(document, {pump: speeds[pump] for pump in installed if pump in speeds})
+
+
+def _follower_of(pump: str, source: Source, document: Document) -> str | None:
+    """The pump that may be added beside it, unless that has a schedule of its own."""
+    added = added_id(document, pump)
+    is_offered = any(record.id == added for record in document["PUMPS"])
+    scheduled = {name for block in source.root.tables("schedules") for name in block.names("pumps")}
+    return added if is_offered and added not in {*scheduled, *source.network.link_ids} else None
 
 
 def _scheduled(document: Document, speeds: dict[str, list[float]]) -> Document:
@@ -122,8 +139,9 @@ def _drawn_speeds(source: Source, pump: str) -> list[float]:
     return np.take(operation.patterns[pattern], periods, mode="wrap").tolist()
 
 
-def _words(speed: float, hour: int) -> str:
-    return f"at {speed:.0%} of its speed " * (speed not in (0, 1)) + f"in hour {hour}"
+def _words(speed: float, clock: int) -> str:
+    when = f"in the hour from {clock // 3600:02}:{clock // 60 % 60:02}"
+    return when if speed in (0, 1) else f"at {speed:.0%} of its speed {when}"
 
 
 KIND = DecisionKind(("schedules",), SpeedDecision, read_schedules, build_schedules)

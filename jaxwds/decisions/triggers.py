@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 from jaxtyping import Float
@@ -78,20 +78,18 @@ def _trigger_levels(network: Network) -> Float[np.ndarray, " triggers"]:
 def read_triggers(source: Source, document: Document) -> Offer:
     plant.require_a_period(source, "triggers")
     network, decisions, taken = source.network, list[TriggerDecision](), set[str]()
-    for block in plant.blocks_of(source, "triggers", "links", "levels", "bands"):
-        count = int(block.number("levels", _LEVELS, least=2))
+    for block in plant.blocks_of(source, "triggers", "links", "levels", "bands", "lowest"):
+        count = min(int(block.number("levels", _LEVELS, least=2)), plant.MOST_OPTIONS)
+        lowest = plant.share_of_range(block, "lowest", 0.0)
         for link in plant.ids_in(block, "links", network.link_ids, "link", source, taken):
             if not (controls := level_controls(network, link)):
                 raise block.error(
                     "links", f"names '{link}', which has no control on a tank's level. Add one."
                 )
-            for band in _bands(block):
-                for record in controls:
-                    decisions.append(
-                        _decision(
-                            network, record, band, min(count, plant.MOST_OPTIONS), len(decisions)
-                        )
-                    )
+            for band, record in product(_bands(block), controls):
+                levels = _levels_for(network, record, count, lowest)
+                state = _state(record, controls)
+                decisions.append(_decision(network, record, state, band, levels, len(decisions)))
     marked = [(decision, decision.mark) for decision in decisions]
     return Offer(decisions, _with_levels(document, marked, network) if decisions else document)
 
@@ -129,33 +127,61 @@ def _bands(block: Table) -> list[Band | None]:
     return list(pairwise([*starts, starts[0]]))
 
 
+def _levels_for(network: Network, control: Record, count: int, lowest: float) -> list[float]:
+    """The control's own, and so many above that share of the tank's range. In the model's unit."""
+    tank = network.tanks[network.tank_ids.index(control.tokens[_TANK])]
+    bottom = tank.lowest + lowest * (tank.highest - tank.lowest)
+    grid = np.linspace(bottom, tank.highest, 2 * count + 1)[1::2] / network.units.length
+    return sorted({*grid.round(2).tolist(), control.number(_LEVEL, "level")})
+
+
+def _state(control: Record, controls: list[Record]) -> str:
+    """On or off; with the speed or the setting, where the link is switched on in several steps."""
+
+    def is_off(one: Record) -> bool:
+        return one.tokens[2].upper() == "CLOSED" or one.tokens[2].strip("0.") == ""
+
+    def kind_of(one: Record) -> tuple[bool, str, str]:
+        return is_off(one), one.tokens[_TANK], one.tokens[_SIDE].lower()
+
+    state = "off" if is_off(control) else "on"
+    alike = [one for one in controls if kind_of(one) == kind_of(control)]
+    if len({one.tokens[2] for one in alike}) > 1:
+        return f"{state} at {control.tokens[2]}"
+    return f"{state} {alike.index(control) + 1}" if len(alike) > 1 else state
+
+
+def _when(band: Band | None) -> str:
+    return f" from {band[0]:g}h" if band else ""
+
+
 def _decision(
-    network: Network, record: Record, band: Band | None, count: int, number: int
+    network: Network,
+    control: Record,
+    state: str,
+    band: Band | None,
+    levels: list[float],
+    number: int,
 ) -> TriggerDecision:
-    link, name, side = record.tokens[1], record.tokens[_TANK], record.tokens[_SIDE].lower()
-    tank, unit = network.tanks[network.tank_ids.index(name)], network.units.length
-    drawn = record.number(_LEVEL, "level")
-    grid = np.linspace(tank.lowest, tank.highest, 2 * count + 1)[1::2] / unit
-    levels = sorted({*grid.round(2).tolist(), drawn})
-    when = f" from {band[0]:g}h" if band else ""
-    state = (
-        "off"
-        if record.tokens[2].upper() == "CLOSED" or record.tokens[2].strip("0.") == ""
-        else "on"
-    )
+    link = control.tokens[1]
+    tank = control.tokens[_TANK]
+    side = control.tokens[_SIDE].lower()
+    unit = network.units.length
+    unit_name = "m" if network.units.metric else "ft"
+    drawn = control.number(_LEVEL, "level")
     options = tuple(
         PlantOption(
             f"{level:g}",
             "leave" if level == drawn else "switch",
-            f"{state} with {name} {side} {level:g} {'m' if network.units.metric else 'ft'}{when}",
+            f"{state} with {tank} {side} {level:g} {unit_name}{_when(band)}",
             0.0,
             level * unit,
         )
         for level in levels
     )
     mark = drawn * unit + (number + 1) * _MARK
-    title = f"{link} {state} {side} {name}{when}"
-    return TriggerDecision(title, options, link, levels.index(drawn), record.tokens, band, mark)
+    title = f"{link} {state} {side} {tank}{_when(band)}"
+    return TriggerDecision(title, options, link, levels.index(drawn), control.tokens, band, mark)
 
 
 def _with_levels(

@@ -12,14 +12,17 @@ from hydraulics import InputError
 from hydraulics.planning.isolation import unreached
 from jaxwds.drafting.job import Build, Job
 from jaxwds.drafting.period import Trials
+from jaxwds.drafting.template import fire_pressure
+from jaxwds.limits.pressure import checked_pressure
+from jaxwds.problems.as_drawn import drawn_extremes
 from jaxwds.problems.problem import Loading, Problem
-from jaxwds.problems.usual import FIRE_PRESSURE
 from jaxwds.scoring.cases import Shortfalls
 from jaxwds.scoring.scorer import scorer_for
 from jaxwds.scoring.screening import measured_in
 
 _SMALL_GAIN = 3.0  # m that are not worth any works, where the minimum stays out of reach
 _LEEWAY = 1.0  # m between a lowered limit and what the best design has
+_ROUNDING = 0.01  # m, so that the model as drawn keeps its own pressure in any solver
 _MOST_RULED_OUT = 10  # hydrants, for the sake of one customer whose pressure is low anyway
 _MARGINS_AT_ONCE = 2**25
 _NONE_AT_ONCE = (
@@ -33,9 +36,10 @@ class _InFires(NamedTuple):
 
 
 def with_pressures(job: Job, trials: Trials) -> tuple[Job, Trials]:
-    """Lower the minimum at customers, and exempt the junctions that cannot even have zero.
+    """Lower the minimum at customers, but not below today's pressure if any trial keeps that.
 
-    The trials that fall short even so are then no longer sound, unless all do.
+    A junction that can have neither that nor zero is exempt. The trials that fall short even so are
+    then no longer sound, unless all do.
     """
     problem, loading = trials.problem, trials.problem.loadings[0]
     if not trials.sound.any():
@@ -63,13 +67,17 @@ def with_pressures(job: Job, trials: Trials) -> tuple[Job, Trials]:
     gains_little = trials.sound[0] & (np.abs(in_the_best - as_drawn) < _SMALL_GAIN)
     reached = np.minimum(in_the_best, np.where(gains_little, as_drawn, np.inf))
     limits = _limits_below(problem, reached)
-    lowered = dict(zip(ids[is_lowered].tolist(), limits.tolist(), strict=True))
-    job = replace(job, lowered=lowered, exempt=tuple(ids[is_exempt].tolist()))
+    floor = np.full(len(ids), -np.inf)
+    floor[is_lowered] = limits
+    floor = np.maximum(floor, _as_today(trials))
+    has_floor = np.isfinite(floor)
+    lowered = dict(zip(ids[has_floor].tolist(), floor[has_floor].tolist(), strict=True))
+    job = replace(job, lowered=lowered, exempt=tuple(ids[is_exempt & ~has_floor].tolist()))
     if lowered:
         usual = loading.min_pressure.max() / problem.units.si("pressure")
         job = job.noting(
-            f"No design tried gives these junctions {usual:g} {unit}, so their minimum is lowered: "
-            f"{_listed(lowered, unit)}."
+            f"No design tried gives these junctions {usual:g} {unit}, so that fault remains, and "
+            f"their minimum is lowered: {_listed(lowered, unit)}."
         )
     if job.exempt:
         job = job.noting(
@@ -90,10 +98,12 @@ def with_fires(build: Build, job: Job, trials: Trials) -> Job:
     """
     if not trials.sound.any():
         return job
-    problem = build(replace(job, lowered_in_fires=dict.fromkeys(job.lowered, 0.0)))
+    dry = tuple(name for name, limit in job.lowered.items() if limit < 0)
+    weak = [name for name in job.lowered if name not in dry]
+    problem = build(replace(job, lowered_in_fires=dict.fromkeys(weak, 0.0), exempt_in_fires=dry))
     cases, unit = problem.cases[0], problem.units.pressure
     ids = np.array(cases.loading.network.junction_ids)
-    is_weak = np.isin(ids, list(job.lowered))
+    is_weak = np.isin(ids, weak)
     is_idle = cases.loading.demand <= 0
     watched = np.flatnonzero(is_weak | is_idle)
     serves, margin = _in_fires(problem, trials.designs[trials.sound], watched)
@@ -116,7 +126,8 @@ def with_fires(build: Build, job: Job, trials: Trials) -> Job:
     is_exempt = may_be_exempt & (reachable < 0)
     holds = serves & (margin[..., ~is_exempt] >= 0).all(2)
     best = holds.sum(1).argmax()
-    needed = FIRE_PRESSURE[unit] * problem.units.si("pressure")
+    asked = fire_pressure(problem.original, job)
+    needed = asked * problem.units.si("pressure")
     is_lowered = is_weak[watched] & (reachable < needed)
     in_the_best = np.minimum(reachable, margin[best, serves[best]].min(0, initial=np.inf))
     usual = [job.lowered[name] for name in ids[watched[is_lowered]]]
@@ -124,12 +135,12 @@ def with_fires(build: Build, job: Job, trials: Trials) -> Job:
     job = replace(
         job,
         lowered_in_fires=dict(zip(ids[watched[is_lowered]].tolist(), limits.tolist(), strict=True)),
-        exempt_in_fires=tuple(ids[watched[is_exempt]].tolist()),
+        exempt_in_fires=(*dry, *ids[watched[is_exempt]].tolist()),
         hydrants_left_out=tuple(ids[cases.places[~is_kept]].tolist()),
     )
     if job.lowered_in_fires:
         job = job.noting(
-            f"No design tried keeps {FIRE_PRESSURE[unit]:g} {unit} at these junctions in every "
+            f"No design tried keeps {asked:g} {unit} at these junctions in every "
             f"fire, so their minimum in a fire is lowered: {_listed(job.lowered_in_fires, unit)}."
         )
     if job.exempt_in_fires:
@@ -143,6 +154,17 @@ def with_fires(build: Build, job: Job, trials: Trials) -> Job:
             f"{', '.join(job.hydrants_left_out)}."
         )
     return job if holds[best, is_kept].all() else job.noting(_NONE_AT_ONCE)
+
+
+def _as_today(trials: Trials) -> Float[np.ndarray, " junctions"]:
+    """For each low customer, today's pressure if some trial keeps it; in the problem's unit."""
+    problem, loading = trials.problem, trials.problem.loadings[0]
+    drawn = drawn_extremes(problem, loading)
+    if drawn is None or not drawn.converged[0]:
+        return np.full(len(loading.demand), -np.inf)
+    unit = problem.units.si("pressure")
+    today = np.floor(10 * (checked_pressure(loading, drawn)[0] - _ROUNDING) / unit) / 10
+    return np.where(trials.is_low & (trials.highest >= today * unit), today, -np.inf)
 
 
 def _refuse_if_shut_off(loading: Loading) -> None:

@@ -21,6 +21,7 @@ class Job:
     hours: float | None = None  # in place of the one instant at `hour`
     is_timed: bool = False  # the user chose that
     is_renewal: bool = False
+    min_pressure: float | None = None
     fire_flow: float | None = None
     asks_for_fires: bool = False  # the flow is the user's, and not a renewal's usual one
     growth: float | list[dict[str, Any]] | None = None  # as in a loading
@@ -48,7 +49,7 @@ class Job:
 
     @property
     def tank_rule(self) -> dict[str, Any]:
-        return {"excuse_as_drawn": False, "exempt": list(self.exempt_tanks)}
+        return {"reserve": "usual", "exempt": list(self.exempt_tanks)}
 
 
 def timed_job(hour: float | None, hours: float | None) -> Job:

@@ -11,12 +11,12 @@ from jaxwds.decisions.pump_catalogues import highest_power
 from jaxwds.decisions.pumps import power_as_drawn
 from jaxwds.decisions.triggers import level_controls
 from jaxwds.decisions.valves import adjustable_valves
+from jaxwds.problems.examples import plant_price
 from jaxwds.problems.units import units_of
 
 _EFFICIENCY, _LARGER = 0.78, 1.3
 _RESERVE = 1.4  # of a generator, so that it also drives the larger model
 _LONGEST_IN_A_STATION = 30  # m
-_PUMP_PRICE, _TANK_PRICE, _GENERATOR_PRICE = 1500, 400, 500  # of a kW, a m³ and a kW
 
 
 def plant_examples(network: Network, is_a_period: bool) -> str:
@@ -31,12 +31,14 @@ def _pumps(network: Network) -> list[str]:
     blocks, flow_unit = [], units_of(network).si("flow")
     for number, pump in enumerate((one for one in network.pumps if one.curve), 1):
         curve = [(flow * _LARGER, head) for flow, head in pump.curve]
+        power = float(_rounded(highest_power(curve, _EFFICIENCY), 3))
         blocks.append(f"""\
 [pump_models.larger_{number}]  # EXAMPLE: take these from the maker
 flow = {_numbers(flow / flow_unit for flow, _ in curve)}
 head = {_numbers(head / network.units.length for _, head in curve)}
 efficiency = {_EFFICIENCY}
-price = {_rounded(_PUMP_PRICE * highest_power(curve, _EFFICIENCY), 2)}
+kw = {power:.10g}
+price = {plant_price("pump_models", power):.10g}
 [[pumps]]
 pumps = {_ids([pump.id])}
 models = ["larger_{number}"]
@@ -60,13 +62,14 @@ def _tanks(network: Network) -> list[str]:
     blocks = []
     for name, tank in zip(network.tank_ids, network.tanks, strict=True):
         usable = volume_at(tank, tank.highest) - volume_at(tank, tank.lowest)
-        volumes = [usable * share for share in (0.25, 0.5, 1)]
+        unit = network.units.length**3
+        volumes = [float(_rounded(usable / unit * share, 2)) for share in (0.25, 0.5, 1)]
         blocks += [
             f"""\
 [[tanks]]
 tanks = {_ids([name])}
-volume = {_numbers((volume / network.units.length**3 for volume in volumes), 2)}  # added
-price = {_numbers((_TANK_PRICE * volume for volume in volumes), 2)}  # EXAMPLE"""
+volume = {_numbers(volumes)}  # added
+price = {_numbers(plant_price("tanks", volume * unit) for volume in volumes)}  # EXAMPLE"""
         ] * bool(usable > 0)
     return blocks
 
@@ -105,7 +108,7 @@ def _generators(network: Network, pumps: list[str]) -> str:
 [[generators]]
 pumps = {_ids(pumps)}
 kw = {_numbers(powers)}
-price = {_numbers(_GENERATOR_PRICE * power for power in powers)}  # EXAMPLE"""
+price = {_numbers(plant_price("generators", power) for power in powers)}  # EXAMPLE"""
 
 
 def _stations(network: Network) -> list[list[str]]:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -16,9 +17,11 @@ from hydraulics.network import ABSENT_BELOW
 from hydraulics.operation import Status
 from jaxwds.drafting.job import Job
 from jaxwds.drafting.plant_examples import plant_examples
-from jaxwds.metrics.minutes_lost import USUAL_HOURS, USUAL_RATE
-from jaxwds.problems.notes import peak_of
+from jaxwds.metrics.minutes_lost import USUAL_HOURS
+from jaxwds.problems.examples import BREAK_RATE, NEW_BREAK_RATE, pipe_price
+from jaxwds.problems.notes import DAY, needs_a_day, peak_of
 from jaxwds.problems.prices.reading import read_catalogue
+from jaxwds.problems.selecting import tags_of
 from jaxwds.problems.units import units_of
 from jaxwds.problems.usual import FIRE_FLOW, FIRE_PRESSURE, USUAL_PRESSURE
 from jaxwds.reading.problem_file import FORMAT_VERSION, OBJECTIVES
@@ -30,7 +33,7 @@ _MILLIMETRES = (
 _INCHES = (2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 30, 36, 48, 60, 78, 102, 132, 168, 216)
 _USUAL_VELOCITY = {"m/s": 2.0, "ft/s": 6.5}
 _YEARS, _DISCOUNT_RATE = 30, 0.04
-_NEW_RATE = 0.02
+_HYDRANT = re.compile(r"(?<!non.)(?<!no.)(h[iy]drant|idrant|^f?hyd$|^fh$)", re.IGNORECASE)
 _USUAL_BORE = {"mm": 100, "in": 6}
 
 
@@ -49,14 +52,14 @@ def usual_fire_flow(network: Network) -> float:
 def problem_template(network: Network, paths: Paths, job: Job) -> str:
     model, target, catalogue = paths
     units = units_of(network)
-    least, prices = USUAL_PRESSURE[units.pressure], _catalogue(network, target, catalogue, job)
-    if network.pressure_demand is not None:  # so that the whole demand is met
-        least = max(least, np.ceil(network.pressure_demand.required / units.si("pressure") - 1e-6))
+    least = _min_pressure(network, job)
+    prices = _catalogue(network, target, catalogue, job)
     lowered = "".join(f"{_quoted(name)} = {value:g}\n" for name, value in job.lowered.items())
     exempt = _lines_if(
         job.exempt, "# Every design tried leaves these below zero:", f"exempt = {_toml(job.exempt)}"
     )
     pipe = _quoted(network.pipe_ids[0])
+    junction = _quoted(network.junction_ids[0])
     actions = '["size"]  # also: "leave", "parallel", "clean", "line", "none"'
     if job.is_renewal:
         actions = '["leave", "size"]  # also: "parallel", "clean", "line"\nnever_smaller = true'
@@ -80,7 +83,7 @@ roughness = "{units.roughness}"  # only Darcy-Weisbach roughness has a unit
 
 [catalogues.main]
 {prices}
-{_energy(network)}{_breaks(target, job)}
+{_energy(network, job)}{_breaks(target, job)}
 # Each block selects pipes by `pipes`, `pattern` or `tag`. Pipes in no block stay as they are.
 [[decisions]]
 pattern = "*"
@@ -91,7 +94,7 @@ group = "street"  # pipes of one size between branchings share a choice; true: a
 # clean = {{ price = 20, roughness = {roughness:g} }}
 
 [limits]
-min_pressure = {least:g}
+min_pressure = {least:.10g}
 only_where_demand = true
 min_pressure_elsewhere = 0  # or what the model as drawn has, if that is less
 {exempt}# max_pressure = {4 * least:g}
@@ -100,8 +103,10 @@ min_pressure_elsewhere = 0  # or what the model as drawn has, if that is less
 {_lines_if(job.hours, "# max_mean_age = 48  # hours")}\
 {_lines_if(job.hours and network.pumps, "# max_starts = 6  # of each pump, a day")}\
 
-# Junctions with their own minimum. No design tried gives {least:g} to any listed here.
-[limits.min_pressure_at]
+# min_pressure_at = {{ {junction} = {1.5 * least:g} }}  # a minimum of its own
+
+# Faults that remain: no design tried gives {least:g} to any listed here. These only ever lower it.
+[limits.exceptions]
 {lowered}
 # A design has to meet every loading.
 [[loadings]]
@@ -111,13 +116,36 @@ min_pressure_elsewhere = 0  # or what the model as drawn has, if that is less
 {_fires(network, job)}{_commented(plant_examples(network, bool(job.hours)))}"""
 
 
+def _min_pressure(network: Network, job: Job) -> float:
+    if job.min_pressure is not None:
+        return job.min_pressure
+    units, law = units_of(network), network.pressure_demand
+    for_the_whole_demand = np.ceil(law.required / units.si("pressure") - 1e-6) if law else 0
+    return max(USUAL_PRESSURE[units.pressure], for_the_whole_demand)
+
+
+def fire_pressure(network: Network, job: Job) -> float:
+    """A fire never asks for more than a usual day does."""
+    return min(FIRE_PRESSURE[units_of(network).pressure], _min_pressure(network, job))
+
+
+def _hydrants(network: Network) -> str:
+    """The junctions that are tagged as hydrants or, without any, the customers."""
+    tag_of = tags_of(network, "NODE")
+    tags = sorted({tag_of.get(name, "") for name in network.junction_ids})
+    if of_hydrants := [tag for tag in tags if _HYDRANT.search(tag)]:
+        return f"tag = {_toml(of_hydrants)}"
+    return 'pattern = "*"\nwith_demand = true'
+
+
 def _first_loading(network: Network, job: Job) -> str:
     lines = [f"{key} = {_toml(value)}" for key, value in job.usual_loading.items()]
     if job.hours and network.tanks:
-        rule = {"tolerance": 0.05, "reserve": 0} | job.tank_rule
+        rule = {"tolerance": 0.05} | job.tank_rule
         lines += [
-            "# No tank may empty, or end lower than it starts or than the model as drawn leaves",
-            "# it, by more than a share of its range. Any that are exempt empty as drawn too.",
+            "# Each tank keeps a reserve: a share of its range. The usual is a quarter, or what",
+            "# it keeps as drawn if less. None ends lower than it starts, or than the model as",
+            "# drawn leaves it, by more than the tolerance. Any that is exempt empties as drawn.",
             f"tank_rule = {_toml(rule)}",
         ]
     return "\n".join(lines)
@@ -130,19 +158,18 @@ def _fires(network: Network, job: Job) -> str:
 name = "fire"
 hour = {_toml("peak" if job.hours else job.hour)}
 # duration = 2  # hours; and hour = "any" tries every hour
-min_pressure = {FIRE_PRESSURE[units_of(network).pressure]:g}
+min_pressure = {fire_pressure(network, job):.10g}
 """
     text += _lines_if(job.growth, f"growth = {_toml(job.growth or 1)}")
     text += _lines_if(
         job.lowered_in_fires or job.exempt_in_fires,
         "# No design tried keeps the minimum at these junctions in every fire:",
     )
-    text += _lines_if(job.lowered_in_fires, f"min_pressure_at = {_toml(job.lowered_in_fires)}")
+    text += _lines_if(job.lowered_in_fires, f"exceptions = {_toml(job.lowered_in_fires)}")
     text += _lines_if(job.exempt_in_fires, f"exempt = {_toml(job.exempt_in_fires)}")
     text += f"""\
 [loadings.each_fire]  # one fire at a time, on top of the demand
-pattern = "*"
-with_demand = true
+{_hydrants(network)}
 flow = {job.fire_flow or usual_fire_flow(network):.10g}
 """
     text += _lines_if(
@@ -162,8 +189,8 @@ def pumps_run(network: Network) -> bool:
     return any(link in started or not network.closed[link] for link in pumps)
 
 
-def _energy(network: Network) -> str:
-    """Without prices in the model, the table is there as a comment."""
+def _energy(network: Network, job: Job) -> str:
+    """Without prices in the model, or a day to price, the table is there as a comment."""
     if not pumps_run(network):
         return ""
     has_prices = False
@@ -177,7 +204,8 @@ discount_rate = {_DISCOUNT_RATE}
 {f"# {price}; by default the model's" if has_prices else price}
 """
     heading = "\n# The cost is the capital plus the present worth of the pumps' energy.\n"
-    return heading + (table if has_prices else _commented(table))
+    has_a_day = (job.hours or 0) >= DAY or not needs_a_day(network)
+    return heading + (table if has_prices and has_a_day else _commented(table))
 
 
 def _breaks(target: Path, job: Job) -> str:
@@ -185,10 +213,11 @@ def _breaks(target: Path, job: Job) -> str:
     valves = job.valves or "valves.csv"
     if job.valves and valves.upper() != "TCV":
         valves = _relative(Path(valves), target)
+    new_rate = _offered("new_rate", NEW_BREAK_RATE if job.is_renewal else None, NEW_BREAK_RATE)
     table = f"""\
 [breaks]
-rate = {USUAL_RATE}  # EXAMPLE: breaks a km and year; also rate_by_tag, or file = "breaks.csv"
-{_offered("new_rate", _NEW_RATE if job.is_renewal else None, _NEW_RATE)}  # EXAMPLE: of new pipe
+rate = {BREAK_RATE}  # EXAMPLE: breaks a km and year; also rate_by_tag, or file = "breaks.csv"
+{new_rate}  # EXAMPLE: of new pipe
 hours = {USUAL_HOURS:g}  # for which a break shuts its segment
 {"# " * (not job.valves)}valves = {_quoted(valves)}  # or "TCV"; else each pipe is alone
 """
@@ -237,7 +266,7 @@ def _catalogue(network: Network, target: Path, catalogue: Path | None, job: Job)
     return (
         '# EXAMPLE PRICES: replace them with your own, or with: file = "prices.csv"\n'
         f"diameter = {sizes}\nprice = {prices}\n"
-        "# Add `roughness`, one value or a list, or each pipe keeps its own."
+        "# Add `roughness`, one value or a list, or new pipe has a usual one."
     )
 
 
@@ -254,8 +283,8 @@ def example_catalogue(network: Network, peak: float = 0) -> dict[str, list[float
     )
     last = min(max(int(np.searchsorted(metres, widest)) + 2, 7), len(sizes))
     chosen = slice(max(0, last - 14), last)
-    prices = (20 + 550 * metres[chosen] ** 1.5) * units.si("length")
-    return {"diameter": sizes[chosen].tolist(), "price": [float(f"{p:.3g}") for p in prices]}
+    offered = sizes[chosen].tolist()
+    return {"diameter": offered, "price": [pipe_price(size, units) for size in offered]}
 
 
 def _relative(path: Path, target: Path) -> str:

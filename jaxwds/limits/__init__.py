@@ -4,6 +4,7 @@ from jaxwds.limits.age import MaxMeanAge
 from jaxwds.limits.deadband import Deadband
 from jaxwds.limits.gradient import MaxGradient
 from jaxwds.limits.pressure import Pressure
+from jaxwds.limits.pressure_class import PressureClass
 from jaxwds.limits.starts import MaxStarts
 from jaxwds.limits.storage import Storage
 from jaxwds.limits.tanks import TankRule
@@ -20,4 +21,5 @@ LIMITS: tuple[type[Limit], ...] = (
     MaxStarts,
     MaxMeanAge,
     Deadband,
+    PressureClass,
 )

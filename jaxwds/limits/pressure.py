@@ -50,7 +50,7 @@ class PressureWatch(Watch):
 class Pressure(Limit):
     keys = (
         "min_pressure", "max_pressure", "min_pressure_at", "max_pressure_at", "only_where_demand",
-        "min_pressure_elsewhere", "exempt",
+        "min_pressure_elsewhere", "exempt", "exceptions", "while_supplied",
     )  # fmt: skip
 
     @classmethod
@@ -111,6 +111,14 @@ def checked_pressure(loading: Loading, found: Extremes) -> Float[np.ndarray, "n 
     return np.where(np.isfinite(loading.min_pressure), head - loading.network.elevation, np.inf)
 
 
+def customers_below(loading: Loading, found: Extremes) -> dict[str, float]:
+    """The m that one design's customers lack of the pressure that is wanted, exceptions or not."""
+    lack = loading.wanted_pressure + loading.network.elevation - found.least_head[0]
+    is_spared = loading.min_pressure < loading.wanted_pressure
+    short = np.flatnonzero((lack > 0) & is_spared & found.converged[0])
+    return {loading.network.junction_ids[junction]: float(lack[junction]) for junction in short}
+
+
 def idle_floor(
     problem: Problem, loading: Loading, as_drawn: AsDrawn
 ) -> Float[np.ndarray, " junctions"] | None:
@@ -135,6 +143,7 @@ def read_pressure_bounds(
     unit = units.si("pressure")
     least = np.full(len(demand), np.nan)
     most = np.full(len(demand), np.inf)
+    lowered = np.full(len(demand), np.inf)
     is_exempt = np.zeros(len(demand), bool)
     only_where_demand = False
     for table in (limits, block):
@@ -143,6 +152,10 @@ def read_pressure_bounds(
                 values[:] = table.number(key) * unit
             stated = by_junction(table.table(f"{key}_at"), network, unit)
             values[list(stated)] = list(stated.values())
+        if "min_pressure" in table:
+            lowered[:] = np.inf
+        exceptions = by_junction(table.table("exceptions"), network, unit)
+        lowered[list(exceptions)] = list(exceptions.values())
         only_where_demand = table.flag("only_where_demand", only_where_demand)
         for name in table.names("exempt"):
             is_exempt[junction_named(table, "exempt", name, network)] = True
@@ -150,6 +163,8 @@ def read_pressure_bounds(
         is_exempt[hydrant] = False
         if "min_pressure" in fire:
             least[hydrant] = fire.number("min_pressure") * unit
+    wanted = least.copy()
+    least = np.minimum(least, lowered)
     checked = ~is_exempt & ((demand > 0) | (not only_where_demand))
     if (missing := np.isnan(least) & (checked | (demand > 0))).any():
         name = network.junction_ids[missing.argmax()]
@@ -168,6 +183,7 @@ def read_pressure_bounds(
         idle = None if "hours" in block else np.full(len(demand), -np.inf)
     return {
         "required_pressure": np.nan_to_num(least),
+        "wanted_pressure": np.nan_to_num(wanted),
         "min_pressure": np.where(checked, least, -np.inf),
         "max_pressure": np.where(checked, most, np.inf),
         "idle_pressure": idle,

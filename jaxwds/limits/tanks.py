@@ -15,6 +15,7 @@ from hydraulics.kernels.rows import anywhere, column, positive, total
 from hydraulics.parameters import Parameters
 from hydraulics.planning.model import Model
 from hydraulics.simulation.day import last_levels_from
+from jaxwds.decisions.plant import share_of_range
 from jaxwds.problems.as_drawn import drawn_extremes
 from jaxwds.problems.choice import Choice
 from jaxwds.problems.limit import AsDrawn, Limit, LimitSource, Margin, Margins, Observed, Watch
@@ -23,6 +24,8 @@ from jaxwds.problems.problem import Loading, Problem
 from jaxwds.problems.selecting import place_of
 
 EMPTY_WITHIN = 1e-3  # m of the minimum level
+USUAL_RESERVE = 0.25  # of a tank's range
+_LEEWAY = 0.01  # m below what the model as drawn keeps, so that it holds in any solver
 
 
 class TankLevels(NamedTuple):
@@ -81,7 +84,9 @@ class TankRule(Limit):
     """Shares are of a tank's range of levels."""
 
     tolerance: float = 0.05  # by which a tank may end lower
-    reserve: float = 0.0  # above its minimum level, which it never uses
+    # Above its minimum level, which it never uses. With None it is the usual one, or what the model
+    # as drawn keeps if that is less.
+    reserve: float | None = 0.0
     exempt: tuple[int, ...] = ()  # among the network's tanks
     excuse_as_drawn: bool = True  # a tank that empties in the model as drawn is exempt too
     strict: bool = False  # a tank ends at its last instant's level, and is compared with its start
@@ -97,20 +102,15 @@ class TankRule(Limit):
         if isinstance(given, bool):
             return usual if given else None
         table = block.table("tank_rule").allow(*(entry.name for entry in fields(cls)))
-        shares = {
-            key: table.number(key, getattr(usual, key), least=0) for key in ("tolerance", "reserve")
-        }
-        for key, share in shares.items():
-            if share > 1:
-                raise table.error(
-                    key, f"is {share:g}. Give a share of the tank's range, such as 0.05."
-                )
+        tolerance = share_of_range(table, "tolerance", usual.tolerance)
+        is_usual = table.values.get("reserve") == "usual"
+        reserve = None if is_usual else share_of_range(table, "reserve", 0.0)
         exempt = tuple(
             place_of(table, "exempt", name, network.tank_ids, "tank", network)
             for name in table.names("exempt")
         )
         excuses = table.flag("excuse_as_drawn", usual.excuse_as_drawn)
-        return cls(shares["tolerance"], shares["reserve"], exempt, excuses, table.flag("strict"))
+        return cls(tolerance, reserve, exempt, excuses, table.flag("strict"))
 
     def levels(self, loading: Loading, as_drawn: AsDrawn) -> TankLevels:
         tanks = loading.network.tanks
@@ -121,7 +121,11 @@ class TankRule(Limit):
         exempt = np.isin(np.arange(len(tanks)), self.exempt)
         empties = least <= lowest + EMPTY_WITHIN
         excused = ~exempt & empties & self.excuse_as_drawn
-        floor = lowest + np.maximum(self.reserve * (highest - lowest), EMPTY_WITHIN)
+        if self.reserve is None:
+            kept = np.fmin(USUAL_RESERVE * (highest - lowest), least - lowest - _LEEWAY)
+        else:
+            kept = self.reserve * (highest - lowest)
+        floor = lowest + np.maximum(kept, EMPTY_WITHIN)
         last = np.where(empties | self.strict, first, np.fmin(first, last)) - self.tolerance * (
             highest - lowest
         )
@@ -153,6 +157,8 @@ class TankRule(Limit):
 
     def statement(self, problem: Problem, loading: Loading) -> str:
         floor = f"uses its lowest {self.reserve:.0%}" if self.reserve else "empties"
+        if self.reserve is None:
+            floor = f"goes below both {USUAL_RESERVE:.0%} full and its lowest level as drawn"
         rule = f"No tank {floor}, or ends over {self.tolerance:.0%} of its range below " + (
             "its start." if self.strict else "both its start and its end as drawn."
         )

@@ -1,16 +1,17 @@
 """The carbon in new pipes, and in the energy that the pumps use: [carbon]."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
+from hydraulics.inp.energy import read_energy
 from hydraulics.kernels.rows import total
 from hydraulics.planning.model import Model
 from jaxwds.decisions.pipes import pipe_decisions
-from jaxwds.metrics.energy import DAYS_IN_A_YEAR, PowerBill, power_bill
+from jaxwds.metrics.energy import DAYS_IN_A_YEAR, PowerBill, power_bill, require_a_day
 from jaxwds.problems.choice import Choice
 from jaxwds.problems.metric import EpanetRuns, Meter, Metric
 from jaxwds.problems.observing import PerDesign, observer
@@ -35,6 +36,7 @@ class Carbon(Metric):
     years: float  # of energy that count
     diameters: tuple[float, ...]  # m
     per_metre: tuple[float, ...]
+    efficiencies: str = field(repr=False)  # of the model's pumps
 
     name = "carbon"
     title = "Carbon (kg)"
@@ -57,11 +59,14 @@ class Carbon(Metric):
         if len(sizes) != len(amounts) or (np.diff(sizes) <= 0).any():
             raise table.error("pipe", "needs one value for each 'diameter', and those rising.")
         per_kwh = table.number("per_kwh", None if source.network.pumps else 0.0, least=0)
+        if per_kwh and source.network.pumps:
+            require_a_day(source, "carbon")
         return cls(
             per_kwh,
             table.number("years", None if per_kwh else 0.0, least=0),
             tuple(size * units.si("diameter") for size in sizes),
             tuple(amount / units.si("length") for amount in amounts),
+            repr(_efficiencies(source) if per_kwh else ()),
         )
 
     def meter(self, problem: Problem, loading: Loading, model: Model) -> Meter | None:
@@ -92,6 +97,9 @@ class Carbon(Metric):
             "years."
         )
 
+    def further_identity(self) -> list[str]:
+        return [self.efficiencies]
+
     @property
     def _per_daily_kwh(self) -> float:
         return self.per_kwh * self.years * DAYS_IN_A_YEAR
@@ -104,3 +112,8 @@ class Carbon(Metric):
             length = problem.network.length[list(decision.pipes)].sum()
             table[index] = length * np.interp(bores, self.diameters, self.per_metre) * (bores > 0)
         return table
+
+
+def _efficiencies(source: Source) -> list[Any]:
+    energy = read_energy(source.network.document)
+    return [energy.specific_gravity, *((pump.efficiency, pump.curve) for pump in energy.pumps)]

@@ -8,7 +8,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from hydraulics.errors import warn
 from hydraulics.inp.document import Document
 from hydraulics.inp.energy import read_energy
 from hydraulics.inp.tariffs import Tariff, with_tariff
@@ -18,7 +17,7 @@ from hydraulics.planning.timeline import source_outflows
 from hydraulics.simulation.energy import Consumption, PowerMeters, plan_meters
 from jaxwds.problems.choice import Choice
 from jaxwds.problems.metric import EpanetRuns, Meter, Metric
-from jaxwds.problems.notes import needs_a_day
+from jaxwds.problems.notes import DAY, needs_a_day
 from jaxwds.problems.observing import PerDesign, Step, observer, static
 from jaxwds.problems.problem import Loading, Problem
 from jaxwds.problems.tables import Source, Table
@@ -114,11 +113,7 @@ class EnergyCost(Metric):
                 "price",
                 f"is missing, and {network.document.name} has none. Add the price of a kWh.",
             )
-        if needs_a_day(network) and not any("hours" in block for block in root.tables("loadings")):
-            warn(
-                f"{root.file}: the energy is priced as if one instant lasted all year. To price "
-                "the model's day, add a loading with hours = 24."
-            )
+        require_a_day(source, "energy")
         patterns = [energy.clock.patterns[pump.pattern] for pump in energy.pumps]
         return cls(_present_worth_factor(table), tariff, repr((energy[:3], patterns)))
 
@@ -145,6 +140,19 @@ class EnergyCost(Metric):
         return (
             f"The cost is the capital plus {self.factor:.4g} times a year's energy, which is "
             f"priced as in '{problem.usual_loading.name}', at {whose} tariff."
+        )
+
+
+def require_a_day(source: Source, key: str) -> None:
+    """Refuse to take a year's energy from less than a day, in a model that changes with time."""
+    root = source.root
+    first = next((block for block in root.tables("loadings") if "hours" in block), None)
+    is_short = first is None or first.number("hours") < DAY
+    if is_short and not root.is_stored and needs_a_day(source.network):
+        raise root.error(
+            key,
+            "counts the pumps' energy, which takes at least a day to know. Give the first period "
+            "hours = 168, or remove this table.",
         )
 
 

@@ -9,14 +9,14 @@ from jaxtyping import Float
 from hydraulics.kernels.rows import total
 from jaxwds.decisions.pipes import pipe_decisions
 from jaxwds.problems.choice import Choice
+from jaxwds.problems.examples import BREAK_RATE
 from jaxwds.problems.metric import Metric
 from jaxwds.problems.observing import PerDesign
-from jaxwds.problems.pipe_lists import read_break_rates
+from jaxwds.problems.pipe_lists import RATE_UNITS, read_break_rates
 from jaxwds.problems.problem import Problem
 from jaxwds.problems.selecting import place_of, tags_of
 from jaxwds.problems.tables import Source, Table, has_cases
 
-USUAL_RATE = 0.07  # breaks a km and year
 USUAL_HOURS = 8.0
 _LOG_OF_A_YEAR = float(np.log1p(365 * 24 * 60))
 _IMPLAUSIBLE_RATE = 50.0
@@ -44,16 +44,19 @@ class MinutesLost(Metric):
         if "breaks" not in root and root.text("objective", "").lower() != cls.name:
             return None
         table = root.table("breaks").allow(
-            "rate", "new_rate", "hours", "valves", "hour", "rate_by_tag", "rate_at", "file"
+            "rate", "new_rate", "hours", "valves", "hour", "rate_by_tag", "rate_at", "file", "unit"
         )
-        usual = _rate(table, "rate", USUAL_RATE)
+        usual = _rate(table, "rate", BREAK_RATE)
         tag_of, by_tag = tags_of(network, "LINK"), table.table("rate_by_tag")
         for tag in by_tag.values:
             if not any(tag_of.get(pipe) == tag for pipe in network.pipe_ids):
                 raise by_tag.error(tag, "is the tag of no pipe. Correct it; letter case counts.")
-        listed = (
-            read_break_rates(source.folder / table.text("file"), network) if "file" in table else {}
-        )
+        unit = table.choice("unit", RATE_UNITS) if "unit" in table else None
+        listed = {}
+        if "file" in table:
+            listed = read_break_rates(source.folder / table.text("file"), network, unit)
+        elif unit and not root.is_stored:
+            raise table.error("unit", "is that of the rates in a file. Add one, or remove it.")
         stated, pipes = table.table("rate_at"), set(network.pipe_ids)
         for pipe in stated.values:
             if pipe not in pipes:
@@ -67,16 +70,19 @@ class MinutesLost(Metric):
         return cls(rates, _rate(table, "new_rate", usual), hours, tuple(sorted(listed.items())))
 
     def survey(self, root: Table) -> dict[str, Any]:
-        """At the peak of the usual loading, or at its instant."""
+        """At the stated hours; or else at the peak of the usual loading, or at its instant."""
         blocks = [block for block in root.tables("loadings") if not has_cases(block)]
         usual = min(blocks, key=_how_unusual).values if blocks else {}
         kept = _OF_THE_DEMAND if "hours" in usual else (*_OF_THE_DEMAND, "hour", "tank_levels")
         block: dict[str, Any] = {"hour": "peak"} if "hours" in usual else {}
         block |= {key: usual[key] for key in kept if key in usual}
         if "hour" in (table := root.table("breaks")):
+            is_word = isinstance(table.values["hour"], str)
             block["hour"] = (
-                "peak" if table.values["hour"] == "peak" else table.number("hour", least=0)
+                table.choice("hour", ("peak", "any")) if is_word else table.number("hour", least=0)
             )
+        if block.get("hour") == "any":
+            block["hourly"] = True
         return block | {"name": "breaks", "each_outage": {"pattern": "*"}}
 
     def worth_of_supply(self, problem: Problem) -> Float[np.ndarray, "pipes options"]:
@@ -93,7 +99,8 @@ class MinutesLost(Metric):
         """Only what the segments hold or cut off. The survey adds what low pressure loses."""
         problem = choice.problem
         cases = problem.surveys[self]
-        share = np.append(cases.cut_off_shares, 0)[cases.case_of_pipe]
+        mean_shares = cases.cut_off_shares.reshape(cases.start_count, -1).mean(0)
+        share = np.append(mean_shares, 0)[cases.case_of_pipe]
         certain = self.worth_of_supply(problem) * share[:, None]
         return total(choice.rows(certain, problem.decision_of.diameter))
 
@@ -110,15 +117,25 @@ class MinutesLost(Metric):
         return {"breaks": table | {"rate_at": dict(self.listed)}} if table.pop("file", None) else {}
 
     def text(self, value: float) -> str:
-        return f"{value:,.2f} minutes lost a year"
+        return f"{value:,.2f} {self.heading.lower()}"
+
+    @property
+    def heading(self) -> str:
+        is_made_up = set(self.old_rates) == {BREAK_RATE}
+        return f"{self.title} at example rates" if is_made_up else self.title
 
     def statement(self, problem: Problem) -> str:
         rates = " to ".join(dict.fromkeys(f"{end(self.old_rates):.3g}" for end in (min, max)))
         shut = "each pipe alone" if problem.valves is None else "its segment between valves"
-        hour = problem.surveys[self].loading.hour
+        cases = problem.surveys[self]
+        when = (
+            "each hour of the first day"
+            if cases.start_count > 1
+            else f"hour {cases.loading.hour:g}"
+        )
         return (
             f"Old pipe breaks {rates} times a km and year, and new pipe {self.new_rate:.3g}. A "
-            f"break shuts {shut} for {self.hours:g} hours, and is judged at hour {hour:g}."
+            f"break shuts {shut} for {self.hours:g} hours, and is judged at {when}."
         )
 
     def identity(self) -> list[str]:
@@ -132,5 +149,5 @@ def _how_unusual(block: Table) -> tuple[bool, bool]:
 def _rate(table: Table, key: str, default: float) -> float:
     rate = table.number(key, default, least=0)
     if rate > _IMPLAUSIBLE_RATE:
-        raise table.error(key, f"is {rate:g}. Give breaks a km and year, such as {USUAL_RATE}.")
+        raise table.error(key, f"is {rate:g}. Give breaks a km and year, such as {BREAK_RATE}.")
     return rate

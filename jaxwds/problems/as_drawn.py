@@ -7,13 +7,13 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from hydraulics.inp.editing import set_levels
-from hydraulics.inp.operating import read_operation
 from hydraulics.inp.reading import build_network
 from hydraulics.network import ABSENT_BELOW, Network, State
 from hydraulics.parameters import Parameters
 from hydraulics.planning.timeline import most_switches
 from hydraulics.planning.twins import Pairs
 from hydraulics.simulation.day import MOST_REPORTS, Course, Extremes, Simulator, simulator_for
+from hydraulics.simulation.mean_age import AgeMeasure
 from hydraulics.solver.batches import placeholders
 from hydraulics.solver.steady import solve_pipes
 from jaxwds.problems.problem import Loading, Problem
@@ -75,7 +75,7 @@ def _without_plant(problem: Problem, loading: Loading) -> Loading:
         for source, level in loading.changes.levels.items()
     }
     network = build_network(set_levels(original.document, levels), loading.network.hour)
-    operation = loading.operation and read_operation(network.document)
+    operation = loading.operation and loading.own_operation(network)
     return replace(loading, network=network, operation=operation, limits=())
 
 
@@ -103,7 +103,7 @@ def _simulator(
         most_reports=1 if is_brief else MOST_REPORTS,
         incident_from=loading.starts[0] if loading.starts else 0,
         switches=switches,
-        age_from=0.0 if with_age and loading.age_from is None else loading.age_from,
+        age=loading.age_measure or (AgeMeasure() if with_age else None),
         pairs=pairs,
     )
 

@@ -4,12 +4,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hydraulics import Network
+from jaxwds.problems.materials import usual_roughness
 from jaxwds.problems.prices.layout.columns import NAMEABLE
 from jaxwds.problems.prices.pipes.rates import may_be_one
 from jaxwds.problems.prices.pipes.roughness import roughness_fault
 from jaxwds.problems.prices.reading import Catalogue, PriceList, read_catalogue
 from jaxwds.problems.tables import Table
-from jaxwds.problems.units import ProblemUnits
+from jaxwds.problems.units import SI_VALUE, ProblemUnits
 
 _MOST_SIZES = 120
 _PLAUSIBLE_DIAMETERS = (0.003, 20.0)  # m
@@ -35,13 +36,19 @@ def read_catalogues(root: Table, network: Network, units: ProblemUnits, folder: 
             notes += warnings
             currency = currency or listed
             if listed and not may_be_one(listed, currency):
-                notes.append(
-                    f"{folder / table.text('file')}: its prices are in {listed}, and the problem's "
-                    f"currency is {currency}. They are not converted."
+                raise root.error(
+                    "currency",
+                    f"is {currency}, and the prices of {folder / table.text('file')} are in "
+                    f"{listed}. Convert them, or correct one of the two.",
                 )
         else:
             columns = _inline(table, network, units)
         _check(table, columns, units)
+        if "roughness" in columns:
+            _require_its_unit(root, network)
+        elif root.flag("pipes_are_new"):
+            materials = columns.get("material", [""] * len(columns["price"]))
+            columns["roughness"] = [usual_roughness(one, network, units) for one in materials]
         order = sorted(
             range(len(columns["price"])),
             key=lambda row: (columns["diameter"][row], columns["price"][row]),
@@ -56,6 +63,11 @@ def checked_roughness(table: Table, value: float, network: Network, units: Probl
     if not table.is_stored and (fault := roughness_fault(value, network.head_loss, units)):
         raise table.error("roughness", fault)
     return value
+
+
+def _require_its_unit(root: Table, network: Network) -> None:
+    if network.head_loss == "D-W" and not root.is_stored:
+        root.table("units").choice("roughness", SI_VALUE["roughness"])
 
 
 def _from_file(table: Table, network: Network, units: ProblemUnits, folder: Path) -> PriceList:
@@ -76,24 +88,28 @@ def _from_file(table: Table, network: Network, units: ProblemUnits, folder: Path
 
 
 def _inline(table: Table, network: Network, units: ProblemUnits) -> Catalogue:
-    table.allow("diameter", "price", "roughness", *_TEXTS, "file")
+    table.allow("diameter", "price", "roughness", "max_pressure", *_TEXTS, "file")
     columns: Catalogue = {
         "diameter": table.numbers("diameter", above=0),
         "price": table.numbers("price", least=0),
     }
     count = len(columns["diameter"])
+    if "max_pressure" in table:
+        columns["max_pressure"] = _for_each(table, "max_pressure", count, least=0)
     if "roughness" in table:
-        is_list = isinstance(table.values["roughness"], list)
-        values = (
-            table.numbers("roughness", above=0)
-            if is_list
-            else [table.number("roughness", above=0)] * count
-        )
+        values = _for_each(table, "roughness", count, above=0)
         columns["roughness"] = [checked_roughness(table, value, network, units) for value in values]
     for key in _TEXTS:
         if key in table:
             columns[key] = table.names(key) * (1 if isinstance(table.values[key], list) else count)
     return columns
+
+
+def _for_each(table: Table, key: str, count: int, **bounds: float) -> list[float]:
+    """A list of numbers, or one for all sizes."""
+    if isinstance(table.values[key], list):
+        return table.numbers(key, **bounds)
+    return [table.number(key, **bounds)] * count
 
 
 def _check(table: Table, columns: Catalogue, units: ProblemUnits) -> None:

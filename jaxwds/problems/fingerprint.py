@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hydraulics.planning.fittings import link_kinds
 from hydraulics.simulation.day import last_levels_from
 
 if TYPE_CHECKING:
@@ -23,6 +24,8 @@ def fingerprint_of(problem: "Problem") -> str:
     numbers += [part for part in (*tables[2:], *problem.decision_of[2:]) if part is not None]
     words = [problem.objective, *(word for metric in problem.metrics for word in metric.identity())]
     words += [repr(problem.valves)] * (problem.valves is not None)
+    if problem.valves is not None and _has_closed_bounds(problem):
+        words.append("closed links bound segments")
     for cases in problem.cases:
         parts = cases.places, cases.flow, cases.min_pressure
         numbers += [part for part in parts if part is not None]
@@ -37,6 +40,12 @@ def fingerprint_of(problem: "Problem") -> str:
     for values in numbers:
         digest.update(np.asarray(values, "<f8").tobytes())
     return digest.hexdigest()
+
+
+def _has_closed_bounds(problem: "Problem") -> bool:
+    network = problem.network
+    has_outages = problem.surveys or any(cases.shut for cases in problem.cases)
+    return bool(has_outages and (network.closed & (link_kinds(network) != "PUMP")).any())
 
 
 def _numbers_of(loading: "Loading") -> list[Any]:

@@ -11,6 +11,7 @@ from jaxtyping import Bool, Float, Int
 from hydraulics import Network
 from hydraulics.parameters import Parameters
 from hydraulics.simulation.day import Extremes
+from hydraulics.simulation.mean_age import AgeMeasure
 from jaxwds.problems.metric import Meter
 from jaxwds.problems.observing import Observer, PerDesign, Step
 from jaxwds.problems.tables import Table, has_cases
@@ -106,7 +107,7 @@ class Limit(ABC):
     keys: ClassVar[tuple[str, ...]] = ()  # of [limits], and so of a loading
     loading_keys: ClassVar[tuple[str, ...]] = ()  # of a loading alone
     limits_pipes: ClassVar[bool] = False  # it needs flows
-    age_from: float | None = None  # if it needs the water's age
+    age_measure: AgeMeasure | None = None  # if it needs the water's age
 
     @classmethod
     @abstractmethod

@@ -104,6 +104,11 @@ class Metric(ABC):
         is_operating = self.is_cost and self.name != "capital"
         return [(f"{self.title}, at its present worth", figures[self.name])] if is_operating else []
 
+    @property
+    def heading(self) -> str:
+        """Its title, with any reservation that goes with each of its values."""
+        return self.title
+
     def text(self, value: float) -> str:
         """A value with its name, for the terminal."""
         return f"{self.title.lower()} {value:,.0f}"
@@ -115,3 +120,7 @@ class Metric(ABC):
     def identity(self) -> list[str]:
         """What it adds to the problem's fingerprint."""
         return [repr(self)]
+
+    def further_identity(self) -> list[str]:
+        """What else problems must share to be merged, which stored fingerprints leave out."""
+        return []

@@ -10,7 +10,6 @@ from hydraulics.inp.clock import time_name, time_value
 from hydraulics.inp.operating import read_operation
 from hydraulics.simulation.day import MOST_HOURS
 from jaxwds.problems.problem import Loading
-from jaxwds.problems.tables import Table
 from jaxwds.problems.units import ProblemUnits
 
 DAY, WEEK = 24.0, 168.0  # hours
@@ -44,26 +43,13 @@ def peak_of(network: Network) -> tuple[float, float]:
 
 
 def notes_on_loadings(
-    blocks: Sequence[tuple[Table, Loading]],
+    every: Sequence[Loading],
     scored: Sequence[Loading],
-    limits: Table,
     units: ProblemUnits,
 ) -> list[str]:
     """`scored` are the loadings that do not stand for many cases."""
     notes = _what_is_ignored(scored) + _short_supplies(scored, units)
-    unchecked = [loading for block, loading in blocks if _leaves_a_vacuum(block, limits, loading)]
-    if unchecked:
-        notes.append(
-            f"{limits.file}: only_where_demand leaves the other junctions unchecked, so a design "
-            "may have a vacuum there, and it counts a customer's hours without demand. To mend "
-            "both, add min_pressure_elsewhere = 0 to [limits]."
-        )
-    for block, loading in blocks:
-        if loading.network.pressure_demand and ("fire_flow" in block or "each_fire" in block):
-            notes.append(
-                f"In '{loading.name}', closed links cut some demand off, so demands cannot be met "
-                "in full, and a fire's flow shrinks with the pressure. Remove those demands."
-            )
+    for loading in every:
         if loading.changes.demand_multiplier != 1 and (is_supply := loading.demand < 0).any():
             names = [loading.network.junction_ids[j] for j in np.flatnonzero(is_supply)]
             notes.append(
@@ -72,16 +58,6 @@ def notes_on_loadings(
                 "use growth."
             )
     return notes
-
-
-def _leaves_a_vacuum(block: Table, limits: Table, loading: Loading) -> bool:
-    only_where_demand = block.flag("only_where_demand", limits.flag("only_where_demand"))
-    if not only_where_demand or any("min_pressure_elsewhere" in own for own in (block, limits)):
-        return False
-    demand = loading.demand
-    if loading.operation is not None:
-        demand = loading.operation.demand_by_period(_seconds(loading.run_hours))
-    return bool((demand <= 0).any())
 
 
 def _what_is_ignored(loadings: Sequence[Loading]) -> list[str]:

@@ -17,10 +17,13 @@ from hydraulics.network import ABSENT_BELOW
 from hydraulics.operation import Operation
 from hydraulics.parameters import AS_DRAWN, Parameters
 from hydraulics.planning.segments import IsolationValve
+from hydraulics.simulation.mean_age import AgeMeasure
 from jaxwds.problems.decision import Decision
+from jaxwds.problems.examples import AT_EXAMPLE_PRICES
 from jaxwds.problems.fingerprint import fingerprint_of
 from jaxwds.problems.limit import Limit
 from jaxwds.problems.metric import Metric
+from jaxwds.problems.rationing import with_rationing
 from jaxwds.problems.units import ProblemUnits
 
 Kind = TypeVar("Kind", bound=Limit)
@@ -63,6 +66,7 @@ class Loading:
     network: Network  # at hour 0 if there is an `operation`, and else at the loading's hour
     demand: Float[np.ndarray, " junctions"]  # each junction's highest
     required_pressure: Float[np.ndarray, " junctions"]  # in the resilience, also where unchecked
+    wanted_pressure: Float[np.ndarray, " junctions"]  # the minimum, but for its exceptions
     min_pressure: Float[np.ndarray, " junctions"]
     max_pressure: Float[np.ndarray, " junctions"]
     limits: tuple[Limit, ...]  # the first is that on the pressure
@@ -77,6 +81,7 @@ class Loading:
     duration: float = 0.0  # hours from each start
     holds_levels: bool = False  # tanks keep their initial levels
     has_incident: bool = False  # a fire or an outage
+    is_rationed: bool = False  # customers ask for nothing while the clock cuts them off
 
     @cached_property
     def as_drawn(self) -> "Loading":
@@ -88,12 +93,17 @@ class Loading:
         return replace(
             self,
             changes=changes,
-            operation=read_operation(self.network.document),
+            operation=self.own_operation(self.network),
             hours=self.run_hours,
             starts=(),
             duration=0.0,
             holds_levels=False,
         )
+
+    def own_operation(self, network: Network) -> Operation:
+        """That of a model, without the loading's changes."""
+        operation = read_operation(network.document)
+        return with_rationing(operation, network, self.run_hours) if self.is_rationed else operation
 
     @property
     def run_hours(self) -> float:
@@ -105,9 +115,9 @@ class Loading:
         return any(limit.limits_pipes for limit in self.limits)
 
     @property
-    def age_from(self) -> float | None:
-        """If a limit needs the water's age: the hours from which it counts in the mean."""
-        return next((one.age_from for one in self.limits if one.age_from is not None), None)
+    def age_measure(self) -> AgeMeasure | None:
+        """If a limit needs the water's age: how its mean is taken."""
+        return next((one.age_measure for one in self.limits if one.age_measure), None)
 
     def limit(self, kind: type[Kind]) -> Kind | None:
         return next((limit for limit in self.limits if isinstance(limit, kind)), None)
@@ -134,13 +144,29 @@ class Cases:
     bursts: tuple[Int[np.ndarray, " _"], ...] = ()  # the pipes whose break causes each
 
     def __len__(self) -> int:
-        return len(self.places) * max(len(self.loading.starts), 1)
+        return len(self.places) * self.start_count
+
+    @property
+    def start_count(self) -> int:
+        return max(len(self.loading.starts), 1)
 
     @cached_property
-    def cut_off_shares(self) -> Float[np.ndarray, " places"]:
+    def demands(self) -> Float[np.ndarray, "starts junctions"]:
+        if self.start_count == 1:
+            return self.loading.demand[None]
+        assert self.loading.operation is not None
+        return self.loading.operation.demand_at(np.array(self.loading.starts))
+
+    @cached_property
+    def total_demands(self) -> Float[np.ndarray, " starts"]:
+        return np.maximum(self.demands, 0).sum(1)
+
+    @cached_property
+    def cut_off_shares(self) -> Float[np.ndarray, " cases"]:
         """The share of the demand that each outage cuts off, whatever the sizes."""
-        demand = np.maximum(self.loading.demand, 0)
-        return np.array([demand[junctions].sum() for junctions in self.isolated]) / demand.sum()
+        demands = np.maximum(self.demands, 0)
+        lost = np.array([demands[:, junctions].sum(1) for junctions in self.isolated])
+        return (lost / np.maximum(self.total_demands, 1e-12)).T.ravel()
 
     @cached_property
     def case_of_pipe(self) -> Int[np.ndarray, " pipes"]:
@@ -219,6 +245,10 @@ class Problem:
     def aim(self) -> Metric:
         """The metric that the objective names."""
         return next(metric for metric in self.metrics if self.objective in metric.objectives)
+
+    @property
+    def has_example_prices(self) -> bool:
+        return self.currency.endswith(AT_EXAMPLE_PRICES)
 
     @property
     def has_operating_cost(self) -> bool:

@@ -8,6 +8,15 @@ from pathlib import Path
 from hydraulics.errors import InputError
 
 
+def require_suffix(path: Path, *suffixes: str) -> None:
+    """Refuse a name that would pass the file off as another kind."""
+    if path.suffix.lower() not in suffixes:
+        raise InputError(
+            f"{path} cannot be written in that format. Give a name that ends in "
+            f"{' or '.join(suffixes)}."
+        )
+
+
 def write_new(path: Path, content: bytes | str) -> None:
     """Write a file that does not exist yet, or holds just this already."""
     data = content.encode() if isinstance(content, str) else content

@@ -21,7 +21,8 @@ class Table:
     lines: tuple[str, ...] = ()
     path: str = ""
     first_line: int = 0
-    is_stored: bool = False  # in a run folder, which must open whatever was once accepted
+    # As in a run folder: no default is added, and whatever was once accepted must open.
+    is_stored: bool = False
 
     def __contains__(self, key: str) -> bool:
         return key in self.values

@@ -21,6 +21,7 @@ from jaxwds.problems.changes import (
 )
 from jaxwds.problems.limit import LimitSource
 from jaxwds.problems.problem import Changes, Loading
+from jaxwds.problems.rationing import with_rationing
 from jaxwds.problems.tables import Table, has_cases
 from jaxwds.problems.units import ProblemUnits
 from jaxwds.reading.cases import CASE_KEYS
@@ -65,9 +66,9 @@ def _loading(
     levels = (day if day is not None and follows_the_day else block).table("tank_levels")
     changes = read_changes(block, levels, model, units)
     changes = replace(changes, held=_held_links(model, changes, timing))
-    has_fire = "fire_flow" in block or "each_fire" in block
-    network = _changed_network(model, changes, levels, has_fire)
-    operation = _operation(network, changes, timing, block)
+    network = _changed_network(model, changes, levels, block)
+    is_rationed = block.flag("while_supplied", root.table("limits").flag("while_supplied"))
+    operation = _operation(network, changes, timing, block, is_rationed)
     demand = _demand(network, operation, changes, timing)
     _check_demand(block, network, demand, timing)
     source = LimitSource(block, root.table("limits"), network, units, root)
@@ -78,6 +79,7 @@ def _loading(
         changes=changes,
         operation=operation,
         has_incident=any(key in block for key in INCIDENT_KEYS),
+        is_rationed=is_rationed,
         **timing._asdict(),
         **read_pressure_bounds(source, demand),
         limits=tuple(filter(None, (kind.read(source) for kind in LIMITS))),
@@ -97,7 +99,7 @@ def _held_links(network: Network, changes: Changes, timing: Timing) -> tuple[str
     return tuple(link for link in changes.statuses if link in on_pressure)
 
 
-def _changed_network(network: Network, changes: Changes, levels: Table, has_fire: bool) -> Network:
+def _changed_network(network: Network, changes: Changes, levels: Table, block: Table) -> Network:
     """A fire draws its full flow, and so does every customer beside it."""
     document = network.document
     if changes.levels:
@@ -105,20 +107,30 @@ def _changed_network(network: Network, changes: Changes, levels: Table, has_fire
     if changes.held:
         document = hold_statuses(document, {link: changes.statuses[link] for link in changes.held})
     changed = network if document is network.document else build_network(document, network.hour)
+    has_fire = "fire_flow" in block or "each_fire" in block
     if not has_fire or changed.pressure_demand is None:
         return changed
     is_cut_off = changed.cut_off(~changed.closed)[: len(changed.demand)] & (changed.demand != 0)
-    if is_cut_off.any():  # `notes_on_loadings` says so
+    if is_cut_off.any() and block.is_stored:
         return changed
+    if is_cut_off.any():
+        raise InputError(
+            f"{block.file}: a fire needs every demand met in full, and at hour {changed.hour:g} "
+            f"closed links cut '{changed.junction_ids[is_cut_off.argmax()]}' off. Remove that "
+            "demand, give the fire another hour, or do without fires (--fire-flow 0)."
+        )
     return build_network(demand_driven(document), network.hour)
 
 
 def _operation(
-    network: Network, changes: Changes, timing: Timing, block: Table
+    network: Network, changes: Changes, timing: Timing, block: Table, is_rationed: bool
 ) -> Operation | None:
     if not (timing.hours or timing.starts):
         return None
     operation = with_scaled_demands(read_operation(network.document), changes)
+    if is_rationed:
+        hours = timing.hours or timing.starts[-1] / 3600 + timing.duration
+        operation = with_rationing(operation, network, hours)
     if timing.hours:
         return with_lasting_demands(operation, changes)
     incident = incident_of(changes, block, network)

@@ -18,13 +18,17 @@ from jaxwds.metrics import METRICS
 from jaxwds.problems.changes import read_statuses
 from jaxwds.problems.data import BENCHMARKS, definition_path, network_path
 from jaxwds.problems.decision import Decision, Offer
+from jaxwds.problems.examples import AT_EXAMPLE_PRICES, has_example_prices
 from jaxwds.problems.notes import notes_on_loadings
 from jaxwds.problems.problem import Problem
 from jaxwds.problems.tables import Source, Table, has_cases, read_table
 from jaxwds.problems.units import SI_VALUE, ProblemUnits, units_of
 from jaxwds.reading.cases import read_cases, read_survey
+from jaxwds.reading.defaults import with_defaults
 from jaxwds.reading.loadings import read_loadings
 from jaxwds.reading.valves import at_both_ends, read_valves
+
+Prices = str | PathLike[str] | Mapping[str, Sequence[Any]]  # a list's path, or its columns
 
 FORMAT_VERSION = 1
 OBJECTIVES = tuple(name for kind in METRICS for name in kind.objectives)
@@ -72,34 +76,6 @@ def checked_objective(objective: str | None) -> None:
         raise InputError(f"The objective is '{objective}'. Give one of {', '.join(OBJECTIVES)}.")
 
 
-def make_problem(
-    network: Any,
-    catalogue: str | PathLike[str] | Mapping[str, Sequence[Any]],
-    *,
-    min_pressure: float,
-    max_pressure: float | None = None,
-    max_velocity: float | None = None,
-    hour: float = 0.0,
-    hours: float | None = None,
-    only_where_demand: bool = False,
-    objective: str | None = None,
-) -> Problem:
-    """Size every pipe of a network (a path, a `Network` or a WNTR model) from one catalogue.
-
-    The catalogue is a price list or has the columns `diameter`, `price` and perhaps `roughness`.
-    Values are in the network's own units: mm, m and m/s, or in, ft, psi and ft/s.
-    The design is for the instant at `hour` or, with `hours`, for that long from the model's start.
-    """
-    loaded = as_network(network)
-    if hours is not None and hour:
-        raise InputError("Give the hour of one instant or the hours of a period, not both.")
-    when = {"hour": float(hour or loaded.hour)} if hours is None else {"hours": float(hours)}
-    limits = sizing_limits(min_pressure, max_pressure, max_velocity, only_where_demand)
-    return build_sizing(
-        loaded, catalogue, limits, {"name": "base" if hours is None else "day"} | when, objective
-    )
-
-
 def sizing_limits(
     min_pressure: float,
     max_pressure: float | None,
@@ -120,7 +96,7 @@ def sizing_limits(
 
 def build_sizing(
     network: Network,
-    catalogue: str | PathLike[str] | Mapping[str, Sequence[Any]],
+    catalogue: Prices,
     limits: dict[str, Any],
     loading: dict[str, Any],
     objective: str | None = None,
@@ -159,7 +135,9 @@ def as_network(source: Any, encoding: str | None = None) -> Network:
 
 def build_problem(root: Table, folder: Path, network: Any = None) -> Problem:
     source = _source_of(root, folder, network)
-    original, units = source.network, source.units
+    if not root.is_stored:
+        source = with_defaults(source).source
+    root, original, units, _ = source
     objective = root.choice("objective", OBJECTIVES, OBJECTIVES[0])
     offer = _offer_in(source)
     _require_units(root, original)
@@ -173,11 +151,12 @@ def build_problem(root: Table, folder: Path, network: Any = None) -> Problem:
 
     surveyed = {metric: keys for metric in metrics if (keys := metric.survey(root))}
     further = [Table(block, root.file) for block in surveyed.values()]
+    root = replace(root, values=root.values | (offer.inline or {}))
     blocks = read_loadings(root, network_at, units, further)
     surveys = {metric: blocks.pop() for metric in reversed(surveyed)}
     loadings = tuple(loading for block, loading in blocks if not has_cases(block))
     name = root.text("name", Path(original.document.name).stem)
-    definition: dict[str, Any] = root.values | {"name": name} | (offer.inline or {})
+    definition: dict[str, Any] = root.values | {"name": name}
     for metric in metrics:
         definition |= metric.inline(root)
     if (valves := read_valves(source)) is not None:
@@ -194,13 +173,14 @@ def build_problem(root: Table, folder: Path, network: Any = None) -> Problem:
         metrics=metrics,
         objective=objective,
         fixed_cost=root.number("fixed_cost", 0.0, least=0),
-        currency=definition.get("currency", ""),
+        currency=_currency(definition, source),
         units=units,
         start_as_drawn=root.flag("start_as_drawn", True),
         definition=definition,
         valves=None if valves is None else tuple(valves),
     )
-    notes = [*offer.notes, *notes_on_loadings(blocks, loadings, root.table("limits"), units)]
+    every = [loading for _, loading in blocks]
+    notes = [*offer.notes, *notes_on_loadings(every, loadings, units)]
     families = []
     for block, loading in blocks:
         if loading not in loadings:
@@ -215,6 +195,13 @@ def build_problem(root: Table, folder: Path, network: Any = None) -> Problem:
         surveys={metric: read_survey(*pair, problem) for metric, pair in surveys.items()},
         notes=(*original.notes, *notes),
     )
+
+
+def _currency(definition: dict[str, Any], source: Source) -> str:
+    """Every sum is shown with it, so it also says if the prices are made up."""
+    currency = definition.get("currency", "")
+    is_made_up = has_example_prices(definition, source.units, source.network.units.length**3)
+    return f"{currency} {AT_EXAMPLE_PRICES}".strip() if is_made_up else currency
 
 
 def _source_of(root: Table, folder: Path, network: Any) -> Source:
@@ -241,7 +228,7 @@ def _offer_in(source: Source) -> Offer:
     decisions: list[Decision] = []
     notes: list[str] = []
     inline: dict[str, Any] = {}
-    for kind in KINDS:
+    for kind in (kind for kind in KINDS if any(key in root for key in kind.keys)):
         offer = kind.read(source, document)
         document = offer.document
         decisions += offer.decisions

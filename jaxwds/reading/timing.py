@@ -39,6 +39,8 @@ def read_timing(block: Table, start: Network, day: Table | None) -> Timing:
     if "power_cut" in block and not (block.flag("power_cut") and duration and start.pumps):
         raise block.error("power_cut", "needs a model with a pump, the value true, and a duration.")
     duration = round(duration * 60) / 60
+    if "hourly" in block:  # only a survey's block has it
+        return Timing(starts=_each_hour(start, DAY if day is None else min(_hours(day), DAY)))
     if is_any_hour(block):
         starts = _reporting_hours(start, DAY if day is None else _hours(day))
         return Timing(starts=starts, duration=duration)
@@ -73,6 +75,10 @@ def _reporting_hours(network: Network, hours: float) -> tuple[int, ...]:
     """Of reports that are less than an hour apart, one an hour is taken."""
     step = read_clock(network.document, 0).times.report_step
     return tuple(range(0, round(hours * 3600), step * -(-3600 // step)))
+
+
+def _each_hour(network: Network, hours: float) -> tuple[int, ...]:
+    return tuple(moment_of(network, hour) for hour in range(math.ceil(hours)))
 
 
 def _hours(block: Table) -> float:

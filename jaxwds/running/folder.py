@@ -17,7 +17,8 @@ import tomli_w
 from hydraulics.errors import InputError, warn
 from jaxwds.problems.problem import Problem
 from jaxwds.problems.saving import saving, write_whole
-from jaxwds.problems.tables import read_table
+from jaxwds.problems.tables import Source, Table, read_table
+from jaxwds.reading.defaults import with_defaults
 from jaxwds.reading.problem_file import build_problem
 from jaxwds.search.settings import Settings
 
@@ -86,10 +87,10 @@ class RunFolder:
                     "Restore them, or start a new run from the changed files."
                 )
             warn(note := _MISREAD.format(self.path))
-            problem = replace(problem, notes=(*problem.notes, note))
+            problem = _noted(problem, note)
         if benchmark := record.get("benchmark"):
             return replace(problem, benchmark=benchmark, start_as_drawn=False)
-        return problem
+        return _with_note_on_defaults(problem, self.path)
 
     def _stored_problem(self, record: dict[str, Any]) -> Problem:
         """The same object while its files are unchanged, so that its kernels serve again."""
@@ -164,6 +165,25 @@ def _problem_in(folder: Path, identity: str) -> Problem:
     return build_problem(replace(read_table(folder / "problem.toml"), is_stored=True), folder)
 
 
+@lru_cache(maxsize=2)
+def _noted(problem: Problem, note: str) -> Problem:
+    """The same object each time, so that its kernels serve again."""
+    return replace(problem, notes=(*problem.notes, note))
+
+
+def _with_note_on_defaults(problem: Problem, folder: Path) -> Problem:
+    root = Table(problem.definition, str(folder))
+    changes = with_defaults(Source(root, problem.original, problem.units, folder)).changes
+    if not changes:
+        return problem
+    note = (
+        f"{folder}: this run keeps the problem that it began with. By today's defaults, "
+        f"{'; '.join(changes)}. Start a new run for those."
+    )
+    warn(note)
+    return _noted(problem, note)
+
+
 def new_record(problem: Problem, settings: Settings | None) -> dict[str, Any]:
     document = problem.original.document
     inputs = {
@@ -175,6 +195,7 @@ def new_record(problem: Problem, settings: Settings | None) -> dict[str, Any]:
         "problem": problem.name,
         "benchmark": problem.benchmark,
         "objective": problem.objective,
+        "currency": problem.currency,
         "fingerprint": problem.fingerprint,
         "input_hashes": {name: _hash(content) for name, content in inputs.items()},
         "versions": {name: library_version(name) for name in _LIBRARIES},

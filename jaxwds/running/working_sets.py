@@ -9,7 +9,7 @@ from jaxtyping import Int
 from jaxwds.scoring.scorer import Scorer
 from jaxwds.scoring.screening import verdicts
 from jaxwds.scoring.sifting import WorkingSet
-from jaxwds.scoring.surveys import beyond_the_cuts, may_lower_pressures
+from jaxwds.scoring.surveys import beyond_the_cuts, lowering_pressures
 from jaxwds.search.archive import Archive, Entries
 from jaxwds.search.pool import entries_of, length_along, pick
 
@@ -35,7 +35,7 @@ def first_binding(scorer: Scorer, *, everything: bool) -> Binding:
     counts = [len(family.cases) for family in scorer.families]
     sets = [list(range(n * (everything or n <= _FEW_CASES))) for n in counts]
     if survey := scorer.aimed_survey:
-        sets.append(np.flatnonzero(may_lower_pressures(survey.cases)).tolist())
+        sets.append(lowering_pressures(survey).tolist())
     return Binding(sets)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -35,6 +36,7 @@ from jaxwds.problems.problem import Cases, Problem
 from jaxwds.scoring.periods import solves_in
 
 UNSOLVED = 1e5  # the violation of a case without a steady state, so that such cases can be counted
+_SEARCHED_BREAKS, _FEWEST_HOURS = 384, 3  # cases in all, and hours for each break
 
 
 class Verdict(NamedTuple):
@@ -80,6 +82,28 @@ class Family:
     surveyed_for: Metric | None = None  # its cases then sum to that metric, and are no limit
     # Of a survey: the same outages with demands met in full, which is several times as quick.
     in_full: "Family | None" = None
+
+    @cached_property
+    def searched(self) -> Int[np.ndarray, " n"]:
+        """The cases that a search may look at: all, or in a large survey a few hours of each.
+
+        Those hours are evenly spread, and differ from one break to the next.
+        """
+        places, starts = len(self.cases.places), self.cases.start_count
+        hours = self.hours_searched
+        start = (np.arange(hours)[:, None] * starts // hours + np.arange(places)) % starts
+        return np.sort((start * places + np.arange(places)).ravel())
+
+    @property
+    def hours_searched(self) -> int:
+        affordable = max(_SEARCHED_BREAKS // len(self.cases.places), _FEWEST_HOURS)
+        starts = self.cases.start_count
+        return min(affordable, starts) if self.surveyed_for else starts
+
+    @property
+    def weight(self) -> float:
+        """How many cases each that is searched stands for."""
+        return self.cases.start_count / self.hours_searched
 
     @property
     def solves(self) -> float:
@@ -256,7 +280,7 @@ def _supply(
     worth = choice.rows(family.surveyed_for.worth_of_supply(problem), problem.decision_of.diameter)
     is_burst = family.cases.case_of_pipe[:, None] == place[None]
     delivered = events.delivered_by(step.model, step.solution, step.demand)
-    return Supply(delivered, total(jnp.where(is_burst, worth, 0)))
+    return Supply(delivered, total(jnp.where(is_burst, worth, 0)) / family.cases.start_count)
 
 
 def _measured(

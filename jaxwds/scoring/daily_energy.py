@@ -8,20 +8,22 @@ from jaxtyping import Float, Int
 from hydraulics import InputError
 from hydraulics.inp.energy import read_energy
 from hydraulics.simulation.energy import plan_meters
+from jaxwds.problems.notes import DAY, needs_a_day
 from jaxwds.problems.problem import Problem
 from jaxwds.scoring.extremes import courses_of, states_of
 from jaxwds.scoring.scorer import scorer_for
 
 
 def daily_kwh(problem: Problem, designs: Int[np.ndarray, "n decisions"]) -> Float[np.ndarray, " n"]:
-    """Under the usual loading. NaN without a steady state, or if [ENERGY] cannot be read."""
+    """Under the usual loading. NaN without a steady state, a whole day or a valid [ENERGY]."""
     loading = problem.usual_loading
     network = loading.network
     try:
         energy = read_energy(network.document)
     except InputError:
         return np.full(len(designs), np.nan)
-    if not network.pumps or loading.starts:
+    is_short = loading.hours < DAY and needs_a_day(network)
+    if not network.pumps or loading.starts or is_short:
         return np.full(len(designs), np.nan if network.pumps else 0.0)
     if loading.hours:
         totals = [

@@ -85,7 +85,7 @@ def plan_period(problem: Problem, loading: Loading) -> Period:
     for meter in judges.meters.values():
         if (patterns := meter.patterns()) is not None:
             timeline = timeline.following(patterns)
-    every_step_counts = problem.tables.speed is not None or loading.age_from is not None
+    every_step_counts = problem.tables.speed is not None or loading.age_measure is not None
     if every_step_counts:
         timeline = replace(timeline, next_change=None)
     if loading.starts:

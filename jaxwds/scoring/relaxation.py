@@ -17,6 +17,7 @@ from jaxwds.scoring.instants import score_hour
 from jaxwds.scoring.queue import Kernel, in_chunks
 from jaxwds.scoring.representative_hours import relaxed_period
 from jaxwds.scoring.scorer import Rating, Scorer, rating_of
+from jaxwds.scoring.surveys import LEAST_SUPPLY
 
 _MOST_WATCHED = 64
 
@@ -37,7 +38,7 @@ class Slopes(NamedTuple):
 
 def watched_slots(scorer: Scorer) -> list[slice]:
     """A slope looks at some cases of each family, which take these slots."""
-    counts = [min(len(family.cases), _MOST_WATCHED) for family in scorer.screened]
+    counts = [min(len(family.searched), _MOST_WATCHED) for family in scorer.screened]
     return [slice(*bounds) for bounds in pairwise(accumulate(counts, initial=0))]
 
 
@@ -112,6 +113,8 @@ def _in_cases(
 
     def violation(position: Float[Array, "decisions batch"], case: Array) -> tuple[Array, Array]:
         choice = RelaxedChoice(scorer.problem, position.astype(scorer.precision))
+        if family.weight > 1:
+            case = computed_once(gather(jnp.asarray(family.searched, jnp.int32), case))
         arrival = None
         if arrivals is not None:
             arrival = computed_once(gather(jnp.asarray(arrivals), family.start_of(case)).T)
@@ -142,8 +145,9 @@ def _in_cases(
 
 def _loss_beyond_the_cut(survey: Family, supply: Supply, case: Int[Array, " batch"]) -> Array:
     cut_off = gather(jnp.asarray(survey.cases.cut_off_shares, supply.worth.dtype), case)
-    demand = float(survey.cases.loading.demand.clip(min=0).sum())
-    return supply.worth * positive(1 - supply.delivered / demand - cut_off)
+    demand = gather(jnp.asarray(survey.cases.total_demands, cut_off.dtype), survey.start_of(case))
+    share = (demand - supply.delivered) / jnp.maximum(demand, LEAST_SUPPLY)
+    return survey.weight * supply.worth * positive(share - cut_off)
 
 
 def relaxed_rating(

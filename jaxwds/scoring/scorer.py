@@ -107,10 +107,7 @@ class Scorer:
     @property
     def work(self) -> float:
         """About how many nanoseconds of one core a design takes. Sizes budgets and steps."""
-        in_cases = sum(
-            min(len(family.cases), _CASES_FOR_A_CHILD) * _case_work(family)
-            for family in self.screened
-        )
+        in_cases = sum(_cases_for_a_child(family) * _case_work(family) for family in self.screened)
         marched = self._work_in_run_ups + _work_of(self.sifted_periods)
         is_metered = self.is_sifted and self.problem.has_operating_cost
         work = self.work_alone + in_cases + _SIFTED_SHARE * marched
@@ -122,7 +119,7 @@ class Scorer:
 
     @property
     def work_in_all_cases(self) -> float:
-        each = (len(family.cases) * _case_work(family) for family in self.screened)
+        each = (len(family.searched) * _case_work(family) for family in self.screened)
         return sum(each) + self._work_in_run_ups
 
     @property
@@ -140,6 +137,11 @@ class Scorer:
             family.solves_in_the_run_up * _solve_work((family.in_full or family).model)
             for family in self.screened
         )
+
+
+def _cases_for_a_child(family: Family) -> int:
+    hours = family.hours_searched if family.surveyed_for else 1
+    return min(len(family.searched), _CASES_FOR_A_CHILD * hours)
 
 
 def _case_work(family: Family) -> float:

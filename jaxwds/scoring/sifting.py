@@ -24,7 +24,7 @@ from jaxwds.scoring.periods import Period
 from jaxwds.scoring.queue import Kernel, in_chunks, kernels_for, packed, places_of, unpacked
 from jaxwds.scoring.scorer import Rating, Scorer, violation_through
 from jaxwds.scoring.screening import Columns, run_up, solved_in
-from jaxwds.scoring.surveys import is_always_served, may_lower_pressures, supply_in
+from jaxwds.scoring.surveys import LEAST_SUPPLY, is_always_served, lowering_pressures, supply_in
 
 PerDesign = Float[Array, " n"]
 
@@ -74,22 +74,26 @@ def surveyed(
     def supply_at(place: Array, case: Array) -> Supply:
         return supply_in(solved_in(kernel, survey, columns, arrivals, place, computed_once(case)))
 
-    def with_normal(turns: Array, known: Array) -> Array:
-        places = computed_once(gather(order, turns))
-        delivered = supply_at(places, jnp.full_like(places, len(cases) - 1)).delivered
-        return scattered(known, places, delivered)
+    starts = jnp.int32(cases.start_count)
 
-    normal = jnp.full_like(value, cases.loading.demand.clip(min=0).sum())
+    def with_normal(turns: Array, known: Array) -> Array:
+        places = computed_once(gather(order, lax.div(turns, starts)))
+        start = lax.rem(turns, starts)
+        delivered = supply_at(places, (start + 1) * len(cases.places) - 1).delivered
+        return scattered(known, computed_once(places * starts + start), delivered)
+
+    normal = jnp.tile(jnp.asarray(cases.total_demands, value.dtype), len(value))  # at each start
     if not is_always_served(kernel.scorer, survey):
-        normal = in_chunks(kernel, count, with_normal, normal)
+        normal = in_chunks(kernel, count * starts, with_normal, normal)
 
     def violation_at(place: Array, case: Array) -> Array:
         return judge(solved_in(kernel, in_full, columns, arrivals, place, case)).violation
 
     def loss_at(place: Array, case: Array) -> Array:
         delivered, worth = supply_at(place, case)
-        share = jnp.nan_to_num(1 - delivered / gather(normal, place), nan=1.0)
-        return worth * jnp.maximum(share - gather(cut_off, case), 0)
+        usual = gather(normal, computed_once(place * starts + survey.start_of(case)))
+        share = jnp.nan_to_num((usual - delivered) / jnp.maximum(usual, LEAST_SUPPLY), nan=1.0)
+        return survey.weight * worth * jnp.maximum(share - gather(cut_off, case), 0)
 
     value = _case_by_case(kernel, working, value, is_left, violation_at, loss_at)
     return scores._replace(benefit=jnp.where(is_feasible, aim.benefit(value), scores.benefit))
@@ -123,7 +127,7 @@ def surveyed_benefits(
 def _compiled_survey(kernel: Kernel) -> Callable[..., Array]:
     scorer = kernel.scorer
     assert scorer.aimed_survey is not None
-    cases = np.flatnonzero(may_lower_pressures(scorer.aimed_survey.cases)).astype(np.int32)
+    cases = lowering_pressures(scorer.aimed_survey).astype(np.int32)
     working = WorkingSet(jnp.asarray(np.append(cases, np.int32(0))), np.int32(len(cases)))
 
     def survey_block(designs: Array, benefit: Array, is_given: Array) -> Array:

@@ -11,6 +11,7 @@ from jaxwds.scoring.cases import Family, Shortfalls, Supply
 from jaxwds.scoring.scorer import Scorer, scorer_for
 from jaxwds.scoring.screening import measured_in
 
+LEAST_SUPPLY = 1e-6  # m³/s
 _CASES_AT_ONCE = 2**22
 
 
@@ -40,13 +41,16 @@ def surveyed(
     return supply
 
 
-def parts_of(supply: Supply) -> Float[np.ndarray, "... cases"]:
-    """What each outage adds. Losses count from the last case, in which nothing is shut.
+def parts_of(supply: Supply, cases: Cases) -> Float[np.ndarray, "... cases"]:
+    """What each outage adds. Losses count from the last case of its hour, with nothing shut."""
+    normal = supply.delivered[..., len(cases.places) - 1 :: len(cases.places)]
+    return supply.worth * _share_lost(supply.delivered, normal.repeat(len(cases.places), -1))
 
-    An outage without a steady state loses everything.
-    """
-    normal = np.maximum(supply.delivered[..., -1:], 1e-12)
-    return supply.worth * np.nan_to_num(np.clip(1 - supply.delivered / normal, 0, 1), nan=1.0)
+
+def _share_lost(delivered: np.ndarray, normal: np.ndarray) -> np.ndarray:
+    """An outage without a steady state loses everything. While nothing is drawn, none is lost."""
+    share = np.clip((normal - delivered) / np.maximum(normal, LEAST_SUPPLY), 0, 1)
+    return np.nan_to_num(share, nan=1.0)
 
 
 def totals_of(
@@ -54,21 +58,31 @@ def totals_of(
 ) -> Float[np.ndarray, " n"]:
     at_once = max(_CASES_AT_ONCE // len(survey.cases), 1)
     blocks = np.split(designs, range(at_once, len(designs), at_once))
-    return np.concatenate([parts_of(surveyed(scorer, survey, block)).sum(1) for block in blocks])
+    supplies = (surveyed(scorer, survey, block) for block in blocks)
+    return np.concatenate([parts_of(supply, survey.cases).sum(1) for supply in supplies])
 
 
 def beyond_the_cuts(
     scorer: Scorer, survey: Family, designs: Int[np.ndarray, "n decisions"]
 ) -> tuple[Int[np.ndarray, " cases"], Float[np.ndarray, "n cases"]]:
     """The outages that may lower pressures, and what each adds by that."""
-    cases = np.flatnonzero(may_lower_pressures(survey.cases))
-    supply = surveyed(scorer, survey, designs, np.append(cases, len(survey.cases) - 1))
-    certain = supply.worth[:, :-1] * survey.cases.cut_off_shares[cases]
-    return cases, np.maximum(parts_of(supply)[:, :-1] - certain, 0)
+    cases = lowering_pressures(survey)
+    places = len(survey.cases.places)
+    unbroken = np.arange(places - 1, len(survey.cases), places)
+    delivered, worth = surveyed(scorer, survey, designs, np.append(cases, unbroken))
+    lost = _share_lost(delivered[:, : len(cases)], delivered[:, len(cases) + cases // places])
+    beyond = np.maximum(lost - survey.cases.cut_off_shares[cases], 0)
+    return cases, survey.weight * worth[:, : len(cases)] * beyond
+
+
+def lowering_pressures(survey: Family) -> Int[np.ndarray, " cases"]:
+    """Of the cases that a search looks at, those that it has to solve."""
+    places = survey.searched % len(survey.cases.places)
+    return survey.searched[_may_lower_pressures(survey.cases)[places]]
 
 
 @lru_cache(maxsize=8)
-def may_lower_pressures(cases: Cases) -> Bool[np.ndarray, " cases"]:
+def _may_lower_pressures(cases: Cases) -> Bool[np.ndarray, " places"]:
     """An outage that only takes a branch off the network loses just that branch's demand."""
     network, demand = cases.loading.network, cases.loading.demand
 

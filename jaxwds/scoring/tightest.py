@@ -81,7 +81,7 @@ def _worth_a_run(
     problem: Problem, run: Loading, designs: Designs, usual: Extremes
 ) -> Int[np.ndarray, " rows"]:
     """The designs whose margins may differ from those of the last, which has `usual` extremes."""
-    depends_on_more = run.limits_pipes or run.age_from is not None or problem.tables.has_plant
+    depends_on_more = run.limits_pipes or run.age_measure is not None or problem.tables.has_plant
     if run.operation is None or depends_on_more or not usual.converged[0]:
         return np.arange(len(designs))
     model = simulator_of(problem, run, is_brief=True).model

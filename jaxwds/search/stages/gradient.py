@@ -192,7 +192,7 @@ def _slots(setup: Setup) -> int:
 def _first_cases(setup: Setup, slots: int) -> Int[np.ndarray, " slots"]:
     cases = np.zeros(slots, np.int32)
     for family, part in zip(setup.scorer.screened, watched_slots(setup.scorer), strict=True):
-        cases[part] = np.linspace(0, len(family.cases) - 1, part.stop - part.start).round()
+        cases[part] = np.linspace(0, len(family.searched) - 1, part.stop - part.start).round()
     return cases
 
 
@@ -204,7 +204,7 @@ def _watched_next(setup: Setup, state: Descents, found: Slopes) -> Int[Array, "r
         case = state.watched[..., part]
         margin = found.margin[..., part]
         slot = np.arange(part.stop - part.start)
-        if len(slot) < len(family.cases):
+        if len(slot) < len(family.searched):
             is_earlier = (slot < slot[:, None])[None, None]
             is_repeat = ((case[..., None] == case[..., None, :]) & is_earlier).any(-1)
             margin = computed_once(jnp.where(is_repeat, jnp.inf, margin))
@@ -212,8 +212,8 @@ def _watched_next(setup: Setup, state: Descents, found: Slopes) -> Int[Array, "r
             slacker = ((other > mine) | ((other == mine) & is_earlier)).sum(-1, dtype=jnp.int32)
             scouts = len(slot) // _SCOUTING_SHARE
             # Scouts are far apart in the list, and so mostly in the network.
-            turn = slacker * -(-len(family.cases) // scouts) + state.step[:, None, None]
-            case = jnp.where(slacker < scouts, turn % len(family.cases), case)
+            turn = slacker * -(-len(family.searched) // scouts) + state.step[:, None, None]
+            case = jnp.where(slacker < scouts, turn % len(family.searched), case)
         parts.append(case)
     return jnp.concatenate(parts, -1) if parts else state.watched
 
