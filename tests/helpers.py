@@ -2,6 +2,7 @@ import itertools
 import os
 import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import moocore
@@ -12,12 +13,15 @@ import hydraulics
 import jaxwds
 from hydraulics.inp.document import Document
 from hydraulics.inp.reading import build_network
+from jaxwds.problems.tables import read_table
+from jaxwds.reading.problem_file import build_problem
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 TOWN = (DATA / "town.inp").read_text()
 TOWN_RUN = {"runs": 2, "seed": 3, "evaluations": 100_000}
 CASES = DATA / "cases"
+DEFAULTS = DATA / "defaults"
 VERDICTS = DATA / "verdicts"
 COMMAND = [sys.executable, "-m", "jaxwds"]
 
@@ -109,7 +113,10 @@ def pumped_problem(folder, extra="", model=PUMPED, hours=24):
     when = f"hours = {hours}" if hours else "hour = 0"
     text = changed((DATA / "pumped.toml").read_text(), ("hours = 24", when))
     (folder / "pumped.toml").write_text(f"{text}\n{extra}\n")
-    return jaxwds.load_problem(folder / "pumped.toml")
+    if hours:
+        return jaxwds.load_problem(folder / "pumped.toml")
+    # Only a stored problem may price the energy of one instant of a day.
+    return build_problem(replace(read_table(folder / "pumped.toml"), is_stored=True), folder)
 
 
 def plant_problem(folder, *replacements, extra="", model=PUMPED):

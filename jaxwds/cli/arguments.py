@@ -88,8 +88,14 @@ def _add_searching(commands: "_SubParsersAction[Parser]") -> None:
         "--fire-flow",
         metavar="Q",
         type=float,
-        help="check a fire at each customer, in the model's unit (with --renewal, by default "
-        "32 L/s or 500 gpm)",
+        help="check a fire at each tagged hydrant, or else at each customer, in the model's unit; "
+        "0 for none (with --renewal, by default 32 L/s or 500 gpm)",
+    )
+    init.add_argument(
+        "--min-pressure",
+        metavar="P",
+        type=float,
+        help="wherever there is demand, in m (US: psi; by default 20 m or 30 psi)",
     )
     init.add_argument(
         "--growth",
@@ -121,7 +127,8 @@ def _add_results(commands: "_SubParsersAction[Parser]") -> None:
     export.add_argument(
         "--crs",
         metavar="SYSTEM",
-        help="for a map: the system of the model's coordinates, as EPSG:32631 or a .prj file",
+        help="for a map: the system of the model's coordinates, as EPSG:32631 or a .prj file; "
+        "none keeps them",
     )
     export.add_argument(
         "--out",

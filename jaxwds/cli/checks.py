@@ -77,7 +77,7 @@ def _print_agreement(
     )
     print(f"  resilience  {found.resilience:.1e} (tolerance {tolerance:g})")
     if further := [one.title.lower() for one in problem.further_metrics if one.name != "capital"]:
-        segments = sum(len(cases) - 1 for cases in problem.surveys.values())
+        segments = sum(len(cases.places) - 1 for cases in problem.surveys.values())
         summed = f", summed over {segments:,} segments" * bool(segments)
         print(f"  {' and '.join(further):11} {found.metric:.3%}{summed} (tolerance 1%)")
     print(f"  feasibility {len(found.disputed)} disagreements{named(found.disputed)}")

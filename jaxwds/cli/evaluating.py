@@ -12,8 +12,10 @@ from jaxwds.cli.problems import problem_from
 from jaxwds.export.tables import read_designs
 from jaxwds.limits.pressure import checked_pressure
 from jaxwds.limits.tanks import excused_tanks
+from jaxwds.plans.today import Drawn, baseline_of, inexact
+from jaxwds.problems.examples import AT_EXAMPLE_PRICES
 from jaxwds.problems.problem import Problem
-from jaxwds.reading.problem_file import variant_of, without_choices
+from jaxwds.problems.remaining import remaining_faults
 from jaxwds.scoring import evaluation
 from jaxwds.scoring.extremes import breaches_of, extremes_of
 
@@ -25,12 +27,30 @@ def evaluate(arguments: Namespace) -> None:
     if arguments.designs or arguments.options:
         _print_scores(problem, _designs_from(arguments, problem))
         return
-    options = problem.as_drawn.tolist()
-    nearest = zip(problem.decisions, options, strict=True)
-    if odd := [one.name for one, at in nearest if not one.is_as_drawn(problem.network, at)]:
-        problem, options = _as_it_is(problem, odd), [0]
-    _print_scores(problem, design := problem.checked(np.array([options])))
-    _print_least_pressures(problem, design)
+    odd = inexact(problem)
+    if (baseline := baseline_of(problem)) is None:
+        raise InputError(
+            f"The model's own diameter for '{placeholders(problem.original)[0]}' is a placeholder. "
+            "Give the designs to score, as a CSV file like front.csv or with --options."
+        )
+    if odd:
+        print(
+            f"No option is just what the model has for {list_some(odd)}. It is solved as it is, "
+            "and priced at the nearest options."
+        )
+    if baseline.grown is not None:
+        print("Today, with the model's own demand:")
+    _print_as_drawn(baseline.today)
+    if baseline.grown is not None:
+        print(f"{baseline.occasion.capitalize()}:")
+        _print_as_drawn(baseline.grown)
+
+
+def _print_as_drawn(drawn: Drawn) -> None:
+    _print_scores(drawn.problem, drawn.design[None])
+    _print_least_pressures(drawn.problem, drawn.design[None])
+    if remaining := remaining_faults(drawn.problem):
+        print(remaining)
 
 
 def _print_scores(problem: Problem, designs: Int[np.ndarray, "n decisions"]) -> None:
@@ -45,13 +65,17 @@ def _print_scores(problem: Problem, designs: Int[np.ndarray, "n decisions"]) -> 
             f"infeasible: limits broken: {len(broken)}" if violation else "feasible"
         )
         print(
-            f"Design {row}: cost {cost:,.2f}, "
+            f"Design {row}: cost {cost:,.2f}{_reservation(problem)}, "
             f"{verdict if converged else 'infeasible: the network has no steady state'}"
         )
         for breach in broken[:_MOST_BREACHES]:
             print(f"  {breach}")
         if rest := broken[_MOST_BREACHES:]:
             print("  and by less: " + ", ".join(dict.fromkeys(breach.where for breach in rest)))
+
+
+def _reservation(problem: Problem) -> str:
+    return f" {AT_EXAMPLE_PRICES}" if problem.has_example_prices else ""
 
 
 def _print_least_pressures(problem: Problem, design: Int[np.ndarray, "1 decisions"]) -> None:
@@ -78,21 +102,3 @@ def _designs_from(arguments: Namespace, problem: Problem) -> Int[np.ndarray, "n 
             )
         given.append(np.array([words], int))
     return problem.checked(np.vstack(given))
-
-
-def _as_it_is(problem: Problem, odd: list[str]) -> Problem:
-    """The problem with nothing to choose, for a model with sizes that the catalogue lacks."""
-    if placeholders(problem.original):
-        raise InputError(
-            f"The model's own diameter for '{odd[0]}' is a placeholder. Give the designs to "
-            "score, as a CSV file like front.csv or with --options."
-        )
-    print(
-        f"No option is just what the model has for {list_some(odd)}. It is solved as it is, and "
-        "priced at the nearest options."
-        if problem.tables.has_plant
-        else f"The catalogue lacks the model's own size for {list_some(odd)}. The model is solved "
-        "as it is, and priced at the nearest sizes."
-    )
-    capital = float(problem.capital_of(problem.as_drawn))
-    return variant_of(problem, **without_choices(problem), fixed_cost=capital)

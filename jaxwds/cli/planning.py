@@ -2,9 +2,12 @@
 
 from argparse import Namespace
 
+from hydraulics.errors import list_some
 from jaxwds.cli.printing import print_table
 from jaxwds.cli.results import chosen_row
-from jaxwds.plans.plan import Plan, Standing, plan_of
+from jaxwds.plans.plan import MOST_NAMED, Plan, plan_of
+from jaxwds.plans.today import baseline_of, exists
+from jaxwds.problems.remaining import remaining_faults
 from jaxwds.results.result import load_result
 
 _PRINTED = (0, 1, 2, 3, 4, 6, 7, 9)  # columns
@@ -17,8 +20,7 @@ def plan(arguments: Namespace) -> None:
     found = plan_of(result.problem, result.designs[row])
     header, *rows = found.rows(arguments.yearly_budget)
     print(f"The design for {result.cost[row]:,.0f} {result.problem.currency}".rstrip() + ".")
-    if found.today is not None:
-        print(f"Today, {_faults(found.today)}")
+    _print_today(found)
     if not rows:
         print("It has no works.")
         return
@@ -30,11 +32,23 @@ def plan(arguments: Namespace) -> None:
         _print_what_it_buys(found, budget)
 
 
+def _print_today(found: Plan) -> None:
+    problem = found.problem
+    is_described = found.today is not None or (problem.start_as_drawn and not problem.benchmark)
+    if is_described and (baseline := baseline_of(problem)):
+        print(f"{'Today' if exists(problem) else 'As drawn'}, {_faults(baseline.today.failing())}")
+        if baseline.grown is not None:
+            print(f"{baseline.occasion.capitalize()}, {_faults(baseline.grown.failing())}")
+    if remaining := remaining_faults(problem):
+        print(remaining)
+
+
 def _print_years(found: Plan, yearly_budget: float) -> None:
     """Only those in which something is built."""
     last_of = dict(zip(found.years(yearly_budget), found.steps, strict=True))
     for year, step in last_of.items():
-        print(f"After year {year}, with {step.after.capital:,.0f} spent, {_faults(step.after)}")
+        _, spent, failing, _ = step.after
+        print(f"After year {year}, with {spent:,.0f} spent, {_faults(failing, found)}")
 
 
 def _print_what_it_buys(found: Plan, budget: float) -> None:
@@ -45,12 +59,17 @@ def _print_what_it_buys(found: Plan, budget: float) -> None:
         print(f"Its first step costs {found.steps[0].cost:,.0f}.")
     else:
         print(f"It pays for the first {paid}, at {reached.capital:,.0f}.", end=" ")
-        print(f"After those, {_faults(reached)}")
+        print(f"After those, {_faults(reached.failing, found)}")
 
 
-def _faults(standing: Standing) -> str:
-    count = len(standing.failing)
-    return f"{count:,} fail: {standing.faults_in_words}." if count else "nothing fails."
+def _faults(failing: list[str], plan: Plan | None = None) -> str:
+    """A plan's steps leave out the faults that remain whatever is built."""
+    if not failing:
+        return (
+            "nothing else fails." if plan and remaining_faults(plan.problem) else "nothing fails."
+        )
+    names = list_some(failing, MOST_NAMED)
+    return f"{len(failing):,} fail: {names}."
 
 
 def _cell(value: object) -> object:

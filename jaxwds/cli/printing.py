@@ -1,11 +1,14 @@
 """Tables and summaries for the terminal."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from jaxwds.export.tables import catalogue_tables
+from jaxwds.plans.today import Drawn, baseline_of, exists
 from jaxwds.problems.problem import Problem
+from jaxwds.problems.remaining import remaining_faults
 from jaxwds.results.comparison import missed, reference_for
 from jaxwds.results.result import Result
 from jaxwds.scoring.daily_energy import daily_kwh
@@ -43,27 +46,33 @@ def print_front(result: Result) -> None:
         + (f" and in all {cases:,} cases" if (cases := sum(map(len, problem.cases))) else "")
     )
 
-    drawn = result.record.get("as_drawn")
     rows = {
         "cheapest": 0,
         "knee": result.choose(knee=True),
         _BEST.get(problem.aim.name, "best"): -1,
     }
-    designs = [*result.designs[list(rows.values())], *[problem.as_drawn] * bool(drawn)]
-    energies = _energy_changes(problem, problem.checked(designs), has_drawn=bool(drawn))
+    states = _states_as_drawn(result)
+    own_kwh = [daily_kwh(drawn.problem, drawn.design[None])[0] for drawn, _ in states.values()]
+    usual_kwh = own_kwh[-1] if own_kwh else np.nan
 
     def line(label: str, cost: float, verdict: str) -> None:
         price = f"{cost:>16,.0f} {problem.currency}".rstrip()
-        print(f"  {label + ':':16}{price}  {verdict}{next(energies)}")
+        print(f"  {label + ':':16}{price}  {verdict}")
 
-    for label, row in rows.items():
-        line(label, result.cost[row], figures_text(problem, pick(result.figures, row)))
-    if drawn:
-        verdict = figures_text(problem, drawn) if drawn["feasible"] else "breaks a limit"
-        line("as drawn", drawn["cost"], f"{verdict}, at the nearest options")
+    energies = daily_kwh(problem, problem.checked(result.designs[list(rows.values())]))
+    for (label, row), kwh in zip(rows.items(), energies, strict=True):
+        verdict = figures_text(problem, pick(result.figures, row))
+        line(label, result.cost[row], verdict + _energy_text(kwh, usual_kwh))
+    for (label, (_, figures)), kwh in zip(states.items(), own_kwh, strict=True):
+        verdict = figures_text(problem, figures) if figures["feasible"] else "breaks a limit"
+        if not exists(problem):
+            verdict += ", priced at the nearest sizes"
+        line(label, figures["cost"], verdict + _energy_text(kwh, np.nan))
     if (reference := reference_for(problem)) is not None:
         count = missed(reference, np.column_stack([result.cost, result.resilience])).sum()
         print(f"  misses {count} of the 2014 front's {len(reference)} points")
+    if remaining := remaining_faults(problem):
+        print(remaining)
     print(f"Wrote front.csv, front.png and report.html in {result.folder}")
 
 
@@ -73,11 +82,18 @@ def figures_text(problem: Problem, figures: Mapping[str, float]) -> str:
     return ", ".join(one.text(figures[one.name]) for one in metrics if one.name in figures)
 
 
-def _energy_changes(problem: Problem, designs: np.ndarray, *, has_drawn: bool) -> Iterator[str]:
-    """Each design's kWh a day, beside those of the model as drawn, which comes last."""
-    energies = daily_kwh(problem, designs)
-    usual = energies[-1] if has_drawn else np.nan
-    for number, kwh in enumerate(energies, 1):
-        is_compared = usual > 0 and number < len(energies)
-        change = f" ({kwh - usual:+,.0f})" if is_compared else ""
-        yield f"; {kwh:,.0f} kWh a day{change}" if kwh > 0 else ""
+def _states_as_drawn(result: Result) -> dict[str, tuple[Drawn, dict[str, Any]]]:
+    """Today and after any growth, by their labels, with the figures that the run recorded."""
+    record = result.record
+    if "as_drawn" not in record or (baseline := baseline_of(result.problem)) is None:
+        return {}
+    states = {"as drawn": (baseline.today, record["as_drawn"])}
+    if baseline.grown is not None:
+        states[baseline.occasion] = baseline.grown, record["as_drawn_after_growth"]
+    return states
+
+
+def _energy_text(kwh: float, usual: float) -> str:
+    """`usual` is what the model as drawn takes for the same demand."""
+    change = f" ({kwh - usual:+,.0f})" if usual > 0 else ""
+    return f"; {kwh:,.0f} kWh a day{change}" if kwh > 0 else ""

@@ -8,12 +8,12 @@ import hydraulics
 from hydraulics import InputError
 from jaxwds.cli.printing import print_catalogues, print_table
 from jaxwds.drafting.job import timed_job
-from jaxwds.drafting.problems import draft_file, draft_sizing, job_for
+from jaxwds.drafting.problems import draft_file, job_for, make_problem
 from jaxwds.drafting.template import Paths, pumps_run
 from jaxwds.problems import data
 from jaxwds.problems.problem import Problem
 from jaxwds.problems.saving import write_new
-from jaxwds.reading.problem_file import load_problem, sizing_limits
+from jaxwds.reading.problem_file import load_problem
 from jaxwds.results.shell import quoted
 
 _QUICK_FLAGS = ("catalogue", "min_pressure", "max_pressure", "max_velocity", "hour", "hours")
@@ -36,14 +36,8 @@ def problem_from(arguments: Namespace) -> Problem:
                 "A network of your own needs --catalogue and --min-pressure. Or write a "
                 f"problem file with: jaxwds init {network}"
             )
-        limits = sizing_limits(
-            arguments.min_pressure,
-            arguments.max_pressure,
-            arguments.max_velocity,
-            only_where_demand=True,
-        )
-        job = replace(timed_job(arguments.hour, arguments.hours), objective=arguments.objective)
-        return draft_sizing(hydraulics.read_network(network), arguments.catalogue, limits, job)
+        keywords = {name: getattr(arguments, name) for name in (*_QUICK_FLAGS, "objective")}
+        return make_problem(network, **keywords)
     for name in _QUICK_FLAGS:
         if getattr(arguments, name) is not None:
             raise InputError(
@@ -56,25 +50,20 @@ def problem_from(arguments: Namespace) -> Problem:
 def init(arguments: Namespace) -> None:
     network = hydraulics.read_network(arguments.model)
     target = arguments.out or Path(arguments.model.stem + ".toml")
-    job = job_for(
-        network,
-        replace(
-            timed_job(arguments.hour, arguments.hours),
-            objective=arguments.objective,
-            valves=arguments.valves,
-        ),
-        arguments.renewal,
-        arguments.fire_flow,
-        dict(arguments.growth or []),
-        arguments.min_diameter,
+    asked = replace(
+        timed_job(arguments.hour, arguments.hours),
+        is_renewal=arguments.renewal,
+        min_pressure=arguments.min_pressure,
+        min_diameter=arguments.min_diameter,
+        objective=arguments.objective,
+        valves=arguments.valves,
     )
+    job = job_for(network, asked, arguments.fire_flow, dict(arguments.growth or []))
     text, problem, job = draft_file(
         network, Paths(arguments.model, target, arguments.catalogue), job
     )
     write_new(target, text)
     print_catalogues(problem)
-    if job.is_renewal and "roughness" not in problem.definition["catalogues"]["main"]:
-        print("The catalogue has no roughness, so a new pipe is as rough as the one it replaces.")
     for note in job.notes:
         print(note)
     if problem.has_operating_cost:

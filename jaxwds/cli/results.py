@@ -5,11 +5,13 @@ from argparse import Namespace
 from hydraulics import InputError
 from jaxwds.cli.printing import print_front, print_table
 from jaxwds.export.files import export_design
+from jaxwds.plans.today import Drawn
 from jaxwds.results import comparing, merging
 from jaxwds.results.choosing import checked_row
 from jaxwds.results.outputs import write_report
 from jaxwds.results.result import Result, load_result
 from jaxwds.running.folder import fresh_folder
+from jaxwds.search.pool import pick
 
 CHOICES = ("cheapest", "budget", "min_resilience", "max_minutes_lost", "knee", "row")
 
@@ -27,7 +29,7 @@ def chosen_row(arguments: Namespace, result: Result) -> int:
 
 def export(arguments: Namespace) -> None:
     row = chosen_row(arguments, result := load_result(arguments.folder))
-    paths, remark = export_design(
+    paths, design, remark = export_design(
         result.problem,
         result.designs[row],
         arguments.out,
@@ -38,10 +40,18 @@ def export(arguments: Namespace) -> None:
         yearly_budget=arguments.yearly_budget,
         after_year=arguments.after_year,
     )
-    figures = [one.text(result.metrics[one.name][row]) for one in result.problem.further_metrics]
+    problem, figures = result.problem, pick(result.figures, row)
+    if (design != result.designs[row]).any():
+        figures = Drawn(problem, design).figures()
+    further = [
+        one.text(figures[one.name]) for one in problem.further_metrics if one.name in figures
+    ]
+    if "resilience" in figures:
+        further.append(f"resilience {figures['resilience']:.6f}")
+    cost = f"cost {figures['cost']:,.2f} {problem.currency}".rstrip()
     print(
-        f"Wrote {' and '.join(map(str, paths))}: row {row}, cost {result.cost[row]:,.2f}, "
-        + ", ".join([*figures, f"resilience {result.resilience[row]:.6f}"])
+        f"Wrote {' and '.join(map(str, paths))}: row {row}, "
+        + ", ".join([cost, *further])
         + f"\n{remark}" * bool(remark)
     )
 

@@ -7,6 +7,7 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -90,8 +91,17 @@ def _use_compilation_cache() -> None:
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         with suppress(OSError):
             folder = platformdirs.user_cache_path("jaxwds", ensure_exists=True) / "compiled"
+            _drop_unfinished_entries(folder)
             jax.config.update("jax_compilation_cache_dir", str(folder))
             jax.config.update("jax_compilation_cache_max_size", _MOST_CACHE_BYTES)
+
+
+def _drop_unfinished_entries(folder: Path) -> None:
+    """JAX writes a kernel and then its time. A kill between the two fails every later write."""
+    names = {path.name for path in folder.glob("*")}
+    for name in names:
+        if name.endswith("-cache") and name.removesuffix("-cache") + "-atime" not in names:
+            (folder / name).unlink(missing_ok=True)
 
 
 def _join_hosts(arguments: Namespace) -> None:

@@ -24,6 +24,7 @@ def run(arguments: Namespace) -> int:
     if arguments.coordinator and not arguments.out:
         raise InputError("Several hosts need --out, a folder that all of them see.")
     settings_for(problem, settings)  # so that a refusal is all that is printed
+    optimising.require_a_checkable_model(problem)
     optimising.clock_of(arguments.time_limit, arguments.checkpoint_every)
     if problem.benchmark is None and is_first_host():
         print_catalogues(problem)

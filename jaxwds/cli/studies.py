@@ -63,8 +63,8 @@ def reproduce(arguments: Namespace) -> None:
 
 
 def sweep(arguments: Namespace) -> None:
-    outcomes = list(shipped.sweep(arguments.folders, arguments.hours))
-    print_table(["Network", "Outcome", "Largest head difference, or cause"], outcomes)
+    outcomes = list(shipped.sweep(arguments.folders, arguments.hours, age=arguments.age))
+    print_table(["Network", "Outcome", "Difference, or cause"], outcomes)
     print(
         ", ".join(
             f"{verdict}: {count}" for verdict, count in Counter(o.verdict for o in outcomes).items()

@@ -26,6 +26,7 @@ def build_study_parser() -> ArgumentParser:
     )
     sweep.add_argument("folders", nargs="*", type=Path, help="beside those of WNTR and EPyT")
     sweep.add_argument("--hours", type=float, help="simulate those that change with time")
+    sweep.add_argument("--age", action="store_true", help="with --hours: compare the water's age")
     path = add_command(
         commands, "path", "studies:path", "take other people's models from init to the report"
     )

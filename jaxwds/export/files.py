@@ -1,5 +1,6 @@
 """Write a design as the kind of file that a name asks for."""
 
+from numbers import Integral
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,16 +16,18 @@ from jaxwds.export.schedule import bill_of, places_in, schedule_of, works_of
 from jaxwds.export.sheets import csv_bytes, workbook_bytes
 from jaxwds.plans.plan import plan_of
 from jaxwds.problems.problem import Problem
-from jaxwds.problems.saving import write_new
+from jaxwds.problems.remaining import remaining_faults
+from jaxwds.problems.saving import require_suffix, write_new
 from jaxwds.scoring.evaluation import rate
 from jaxwds.scoring.scorer import scorer_for
 
 MAP_SUFFIXES = (".geojson", ".json")
-OTHER_SUFFIXES = (*MAP_SUFFIXES, ".xlsx", ".csv")  # any but these is a model
+OTHER_SUFFIXES = (*MAP_SUFFIXES, ".xlsx", ".csv")  # than a model's
 
 
 class Exported(NamedTuple):
     paths: list[Path]
+    design: Int[np.ndarray, " decisions"]  # as far as it is built
     remark: str  # on what a scenario holds, and where to look
 
 
@@ -42,6 +45,8 @@ def export_design(
 ) -> Exported:
     """Write new files. Without a target, it is a model whose name starts with the `stem`."""
     suffix = target.suffix.lower() if target else ""
+    if target is not None:
+        require_suffix(target, ".inp", *OTHER_SUFFIXES)
     if loading is None and case is not None:
         raise InputError("--case goes with --loading. Add the name of the case's loading.")
     if crs is not None and suffix not in MAP_SUFFIXES:
@@ -67,7 +72,7 @@ def export_design(
         remarks.append(remark)
     for path in sorted(files, key=lambda path: not path.exists()):  # a refusal comes first
         write_new(path, files[path])
-    return Exported(list(files), "\n".join(remarks))
+    return Exported(list(files), design, "\n".join(remarks))
 
 
 def files_for(
@@ -100,6 +105,8 @@ def _after_year(
     """The design as far as it is built by then, and a remark on what it still fails."""
     if yearly_budget is None:
         raise InputError("--after-year goes with --yearly-budget. Add what can be spent in a year.")
+    if not (isinstance(year, Integral) and year >= 0):
+        raise InputError(f"--after-year is {year!r}. Give a whole number of years, 0 or more.")
     plan = plan_of(problem, design)
     plan.years(yearly_budget)
     if (reached := plan.within(year * yearly_budget)) is None:
@@ -107,7 +114,8 @@ def _after_year(
             f"The pipes that cannot wait cost {plan.steps[0].cost:,.0f}, which is not reached by "
             f"year {year}. Give a later year."
         )
-    faults = f"Still failing: {reached.faults_in_words}." if reached.failing else "Nothing fails."
+    faults = f"Still failing: {reached.faults_in_words}." if reached.failing else ""
+    faults = f"{faults} {remaining_faults(problem)}".strip() or "Nothing fails."
     return (
         reached.design,
         f"It holds the works up to year {year}, for {reached.capital:,.0f}. {faults}",

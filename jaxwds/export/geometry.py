@@ -5,12 +5,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from hydraulics import InputError, Network
-from hydraulics.errors import warn
 from hydraulics.inp.document import is_number
 from hydraulics.inp.nodes import source_records
 from hydraulics.planning.fittings import link_kinds
 from jaxwds.decisions.pipes import size_in
-from jaxwds.export.projection import Points, in_degrees
+from jaxwds.export.projection import Points, are_degrees, in_degrees
 from jaxwds.export.schedule import Place
 from jaxwds.problems.decision import Work
 from jaxwds.problems.problem import Problem
@@ -46,12 +45,13 @@ def geojson_of(
             f"{problem.name}: the model has no [COORDINATES], so it has no map. Export .xlsx, .csv "
             "or .inp instead."
         )
-    if crs is None:
-        warn(
-            f"{problem.name}: the map keeps the model's own coordinates, and a GIS takes those for "
-            "longitudes and latitudes. Name their system with --crs, such as --crs EPSG:32631."
+    if crs is None and not are_degrees(places):
+        raise InputError(
+            f"{problem.name}: GeoJSON holds longitudes and latitudes, and the model's coordinates "
+            "are none. Name their system with --crs, such as --crs EPSG:32631, or give --crs none "
+            "to keep them for a drawing without a base map."
         )
-    else:
+    if crs is not None and crs.lower() != "none":
         places, bends = in_degrees(crs, places, bends)
     features, work_on = [], {work.id: work for work in works if work.element == "pipe"}
     for name, kind in zip(network.node_ids, node_kinds(network), strict=True):
@@ -63,6 +63,7 @@ def geojson_of(
         properties: dict[str, Any] = {"id": name, "kind": kind.lower(), "from": start, "to": end}
         if work := work_on.get(name):
             properties |= {"work": work.action, "length": work.length, "cost": round(work.cost, 2)}
+            properties |= {"currency": problem.currency or None}
             properties |= {"old_bore": work.old, "new_bore": work.new}
             properties |= {"nominal": work.nominal, "material": work.material}
             place = planned.get(work.decision, Place())._asdict()

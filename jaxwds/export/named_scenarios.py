@@ -72,7 +72,9 @@ def _cases_named(cases: Cases, wanted: str | None) -> Int[np.ndarray, " n"]:
     if name in pipes and cases.bursts and (case := cases.case_of_pipe[pipes.index(name)]) >= 0:
         wanted = pipes[cases.places[case]] + at + hour
     is_unbroken = bool(cases.bursts) and not len(cases.bursts[-1])
-    ids = [cases.id_of(case) for case in range(len(cases) - is_unbroken)]
+    by_start = np.arange(len(cases)).reshape(cases.start_count, -1)
+    numbers = by_start[:, : len(cases.places) - is_unbroken].ravel()
+    ids = [cases.id_of(case) for case in numbers.tolist()]
     has_hours = len(cases.loading.starts) > 1 and cases.kind != "hour"
     places = [name.rpartition("@")[0] for name in ids] if has_hours else ids
     found = [
@@ -83,7 +85,7 @@ def _cases_named(cases: Cases, wanted: str | None) -> Int[np.ndarray, " n"]:
             f"'{cases.loading.name}' has no case '{wanted}'.{did_you_mean(str(wanted), places)} "
             f"Its cases are {list_some(ids, 10)}."
         )
-    return np.array(found)
+    return numbers[found]
 
 
 def _tightest(
@@ -97,6 +99,6 @@ def _tightest(
     if cases not in problem.cases:
         scorer = scorer_for(problem, "float64")
         survey = next(survey for survey in scorer.surveys if survey.cases is cases)
-        parts = parts_of(surveyed(scorer, survey, problem.checked(design[None])))
+        parts = parts_of(surveyed(scorer, survey, problem.checked(design[None])), cases)
         return int(among[parts[0, among].argmax()])
     return int(among[case_margins(problem, cases, design[None])[0, among].argmin()])

@@ -6,14 +6,21 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from hydraulics.errors import InputError, warn
+from hydraulics.errors import InputError
 from hydraulics.text import read_text
 
 Points = dict[str, list[list[float]]]
 
 _WGS_84 = "EPSG:4326"
 _DECIMALS = 8  # of a degree: about a millimetre
+_WIDEST_TOWN = 0.9  # degrees
 _BEYOND_ITS_AREA = 1.0  # degrees by which a system is commonly stretched
+
+
+def are_degrees(nodes: Points) -> bool:
+    """Whether the points lie on the globe, and as close together as a town's do."""
+    points = np.array([point for line in nodes.values() for point in line])
+    return bool((np.abs(points) <= (180, 90)).all() and np.ptp(points, axis=0).max() < _WIDEST_TOWN)
 
 
 def in_degrees(crs: str, nodes: Points, bends: Points) -> tuple[Points, Points]:
@@ -69,7 +76,7 @@ def _check_place(
     if not (
         is_inside and area.south - _BEYOND_ITS_AREA <= latitude <= area.north + _BEYOND_ITS_AREA
     ):
-        warn(
+        raise InputError(
             f"The network lands at longitude {longitude:.2f} and latitude {latitude:.2f}, outside "
             f"the area that {system.name} is for. Check --crs, and that the coordinates are in its "
             "unit."

@@ -15,6 +15,7 @@ from hydraulics.inp.clock import Clock, clock_text, read_clock, time_name
 from hydraulics.inp.document import Document, Record
 from hydraulics.inp.drafts import Draft
 from hydraulics.inp.editing import demand_driven, hold_statuses
+from hydraulics.inp.energy import energy_subject
 from hydraulics.inp.links import pipe_status, pump_columns
 from hydraulics.inp.nodes import node_records, source_records
 from hydraulics.inp.options import is_multiplier, option_name, read_options
@@ -77,7 +78,7 @@ class Scenarios:
             if loading.starts and not (status == "CLOSED" and loading.duration):
                 draft.add("CONTROLS", ["LINK", link, status, "AT", "TIME", clock_text(start)])
             elif loading.starts and link not in broken and link in self._links:
-                if changes.power_cut and link in self._driven:
+                if link in self.twins:
                     self._add_twin(draft, link, start)
                 self._close(draft, link, start)
         for link in broken:
@@ -189,7 +190,7 @@ class Scenarios:
 
     def _add_twin(self, draft: Draft, pump: str, start: int) -> None:
         """A copy of a pump that no control knows of, and that runs from the start on."""
-        record, twin = self._links[pump], draft.new_id("standby")
+        record, twin = self._links[pump], self.twins[pump]
         columns = pump_columns(record)
         kept = [
             (word, record.tokens[columns[word]]) for word in ("HEAD", "POWER") if word in columns
@@ -197,13 +198,20 @@ class Scenarios:
         law = [token for pair in kept for token in pair] or record.tokens[3:]
         draft.add("PUMPS", [twin, *record.tokens[1:3], *law])
         draft.add("STATUS", [twin, "CLOSED"])
+        for line in self._document["ENERGY"]:
+            if energy_subject(line) == "PUMP" and line.optional(1) == pump:
+                draft.add("ENERGY", [line.id, twin, *line.tokens[2:]])
         draft.add("CONTROLS", ["LINK", twin, "OPEN", "AT", "TIME", clock_text(start)])
 
     @cached_property
-    def _driven(self) -> set[str]:
-        """The pumps that have a generator."""
+    def twins(self) -> dict[str, str]:
+        """For each pump that has a generator, the ID of the copy that runs in a power cut."""
         tags = (record.tokens for record in self._document["TAGS"])
-        return {tag[1] for tag in tags if tag[0].upper() == "LINK" and tag[2:3] == (GENERATOR_TAG,)}
+        driven = [
+            tag[1] for tag in tags if tag[0].upper() == "LINK" and tag[2:3] == (GENERATOR_TAG,)
+        ]
+        draft = Draft.verbatim(self._document)
+        return {pump: draft.new_id("standby") for pump in driven if self.loading.changes.power_cut}
 
     def _close(self, draft: Draft, link: str, start: int) -> None:
         """A link that controls might open again, or that takes none, is shut by a gate in line."""

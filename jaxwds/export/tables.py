@@ -12,6 +12,7 @@ from jaxtyping import Float, Int
 
 from hydraulics import InputError
 from hydraulics.errors import did_you_mean
+from jaxwds.problems.examples import AT_EXAMPLE_PRICES
 from jaxwds.problems.problem import Problem
 from jaxwds.problems.sheets import Cell, Sheet, as_text, is_numeric, read_number, read_sheet
 
@@ -27,6 +28,8 @@ def _columns(
         labels[decision.name] = np.array(decision.labels(problem), object)[column]
         if any(decision.products()):
             products[f"{decision.name} pipe"] = np.array(decision.products(), object)[column]
+    if problem.has_example_prices:
+        products["note on costs"] = np.full(len(designs), AT_EXAMPLE_PRICES, object)
     return labels, products
 
 
@@ -158,20 +161,29 @@ def _two_columns(
 
 def catalogue_tables(problem: Problem) -> dict[str, list[list[str]]]:
     """As they were read, each with its header."""
-    units, currency, tables = problem.units, problem.currency, {}
+    units, tables = problem.units, {}
+    currency = problem.currency.removesuffix(AT_EXAMPLE_PRICES).strip()
+    reservation = ", an example" if problem.has_example_prices else ""
     rough = f" ({units.roughness})" * (problem.network.head_loss == "D-W")
     headings = {
         "nominal": "Nominal size",
         "material": "Material",
         "diameter": f"Bore ({units.diameter})",
         "roughness": f"Roughness{rough}",
-        "price": f"Price ({f'{currency} ' * bool(currency)}per {units.length})",
+        "max_pressure": f"Highest pressure ({units.pressure})",
+        "price": f"Price ({f'{currency} ' * bool(currency)}per {units.length}){reservation}",
     }
     for name, catalogue in problem.definition["catalogues"].items():
         keys = [key for key in headings if key in catalogue]
         rows = zip(*(catalogue[key] for key in keys), strict=True)
-        cells = [
-            [cell if isinstance(cell, str) else f"{cell:,.8g}" for cell in row] for row in rows
-        ]
+        cells = [list(map(_shown, keys, row)) for row in rows]
         tables[name] = [[headings[key] for key in keys], *cells]
     return tables
+
+
+def _shown(key: str, cell: str | float) -> str:
+    if isinstance(cell, str):
+        return cell
+    if key == "max_pressure":
+        return f"{cell:,.4g}" if cell else "not known"
+    return f"{cell:,.8g}"

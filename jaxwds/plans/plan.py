@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from jaxwds.plans.reasons import reasons_for
 from jaxwds.problems.problem import Problem
 from jaxwds.scoring.evaluation import evaluate
 
-_MOST_NAMED = 8
+MOST_NAMED = 8
 
 
 class Standing(NamedTuple):
@@ -29,7 +30,7 @@ class Standing(NamedTuple):
 
     @property
     def faults_in_words(self) -> str:
-        return list_some(self.failing, _MOST_NAMED)
+        return list_some(self.failing, MOST_NAMED)
 
 
 class PlanStep(NamedTuple):
@@ -49,8 +50,8 @@ class Plan:
 
     def years(self, yearly_budget: float) -> list[int]:
         """The year, from 1, in which each step is paid for. Unspent money carries over."""
-        if not 0 < yearly_budget < math.inf:
-            raise InputError(f"The yearly budget is {yearly_budget:g}. Give an amount above zero.")
+        if not (isinstance(yearly_budget, Real) and 0 < yearly_budget < math.inf):
+            raise InputError(f"The yearly budget is {yearly_budget!r}. Give a number above zero.")
         return [max(math.ceil(step.after.capital / yearly_budget - 1e-9), 1) for step in self.steps]
 
     def within(self, budget: float) -> Standing | None:
@@ -65,7 +66,7 @@ class Plan:
         years = self.years(yearly_budget) if yearly_budget is not None else [""] * len(self.steps)
         rows: list[list[Any]] = [[
             "Order", "Year", "Decision", "Work", f"Cost{money}", f"Cost so far{money}",
-            f"{problem.aim.title} after it", "Failures after it", "Still failing", "Reason",
+            f"{problem.aim.heading} after it", "Failures after it", "Still failing", "Reason",
         ]]  # fmt: skip
         for order, (year, (decisions, _, after)) in enumerate(
             zip(years, self.steps, strict=True), 1

@@ -65,6 +65,6 @@ def _losses(problem: Problem, scores: Scores, row: int) -> str:
                 f"the {metric.title.lower()} would cost {amount} {problem.currency}".rstrip()
                 + " more"
             )
-        return f"the {metric.title.lower()} would be {amount} {'higher' if rise > 0 else 'lower'}"
+        return f"the {metric.heading.lower()} would be {amount} {'higher' if rise > 0 else 'lower'}"
 
     return ", and ".join(filter(None, map(loss_in, [problem.aim, *operating])))

@@ -1,5 +1,7 @@
 """Pick one design from a front that is sorted by cost."""
 
+from numbers import Integral, Real
+
 import numpy as np
 from jaxtyping import Float
 
@@ -27,6 +29,7 @@ def choose(
     checked_row(0, len(cost))
     if (budget is not None) + (min_resilience is not None) + knee > 1:
         raise InputError("Choose by one of budget, resilience and knee, not several.")
+    _require_numbers(budget=budget, min_resilience=min_resilience)
     if budget is not None:
         if not budget >= cost[0]:
             raise InputError(
@@ -49,11 +52,18 @@ def cheapest_within(minutes: Float[np.ndarray, " n"] | None, most: float) -> int
     if minutes is None:
         raise InputError("This run has no minutes lost. Search with --objective minutes_lost.")
     checked_row(0, len(minutes))
+    _require_numbers(max_minutes_lost=most)
     if not minutes.min() <= most:
         raise InputError(
             f"No design loses {most:g} minutes or less. The fewest are {minutes.min():.4f}."
         )
     return int(np.argmax(minutes <= most))
+
+
+def _require_numbers(**given: object) -> None:
+    for name, value in given.items():
+        if not isinstance(value, Real | None):
+            raise InputError(f"'{name}' is {value!r}. Give a number.")
 
 
 def checked_row(row: int, size: int) -> int:
@@ -62,6 +72,6 @@ def checked_row(row: int, size: int) -> int:
             "The run found no feasible design, so there is none to choose. Relax the "
             "limits or search longer."
         )
-    if not -size <= row < size:
-        raise InputError(f"The front has no row {row}. Give 0 to {size - 1}.")
+    if not (isinstance(row, Integral) and -size <= row < size):
+        raise InputError(f"The front has no row {row!r}. Give 0 to {size - 1}.")
     return row % size

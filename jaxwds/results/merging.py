@@ -1,6 +1,6 @@
 """Join the fronts of several runs of one problem."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,8 @@ _KEPT_OF_A_RUN = ("settings", "evaluations", "seconds", "device", "versions", "f
 
 def load_alike(sources: Sequence[Result | str | PathLike[str]]) -> list[Result]:
     """The distinct results, which must be of one problem."""
+    if not isinstance(sources, Iterable) or isinstance(sources, str):
+        raise InputError("There is only one run to merge. Give a list of results or run folders.")
     distinct = dict.fromkeys(
         one if isinstance(one, Result) else Path(one).resolve() for one in sources
     )
@@ -25,7 +27,7 @@ def load_alike(sources: Sequence[Result | str | PathLike[str]]) -> list[Result]:
         raise InputError("There is nothing to merge. Give results or run folders.")
     first = results[0]
     for other in results:
-        if other.record["fingerprint"] != first.record["fingerprint"]:
+        if _identity(other) != _identity(first):
             raise InputError(
                 f"{other.folder} ({other.record['problem']}) and {first.folder} "
                 f"({first.record['problem']}) hold different "
@@ -33,6 +35,11 @@ def load_alike(sources: Sequence[Result | str | PathLike[str]]) -> list[Result]:
                 "one problem."
             )
     return results
+
+
+def _identity(result: Result) -> list[str]:
+    further = (word for metric in result.problem.metrics for word in metric.further_identity())
+    return [result.record["fingerprint"], *further]
 
 
 def merged_front(results: list[Result], folder: Path | None) -> Result:

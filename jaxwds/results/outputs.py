@@ -7,9 +7,9 @@ from pathlib import Path
 from hydraulics import InputError
 from jaxwds.export.sheets import encoded
 from jaxwds.export.tables import front_csv
-from jaxwds.problems.saving import write_whole
+from jaxwds.problems.saving import require_suffix, saving, write_new, write_whole
 from jaxwds.results.plots import front_png
-from jaxwds.results.report.page import report_html
+from jaxwds.results.report.page import GENERATOR, report_html
 from jaxwds.results.result import Result, as_result, front_bytes
 from jaxwds.running.folder import RunFolder
 
@@ -28,10 +28,20 @@ def write_outputs(home: RunFolder, result: Result) -> None:
 def write_report(
     source: Result | str | PathLike[str], out: str | PathLike[str] | None = None
 ) -> Path:
-    """Write the page of a result or a run folder: by default as report.html in that folder."""
+    """Write the page of a result or a run folder: by default as report.html in that folder.
+
+    No file but an earlier report is overwritten.
+    """
     result = as_result(source)
     if out is None and result.folder is None:
         raise InputError("This result has no run folder. Give the report's path.")
     target = Path(result.folder or "", "report.html") if out is None else Path(out)
-    write_whole(target, report_html(result))
+    require_suffix(target, ".html", ".htm")
+    write = write_whole if out is None or _is_a_report(target) else write_new
+    write(target, report_html(result))
     return target
+
+
+def _is_a_report(path: Path) -> bool:
+    with saving(path):
+        return path.is_file() and GENERATOR.encode() in path.read_bytes()[:1000]

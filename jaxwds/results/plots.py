@@ -40,7 +40,7 @@ def draw_front(axes: Any, problem: Problem, figures: Figures) -> None:
 
 def objective_name(problem: Problem) -> str:
     if problem.aim.name != "resilience":
-        return problem.aim.title
+        return problem.aim.heading
     return "Todini's index" if problem.objective == "todini" else "Network resilience"
 
 

@@ -182,6 +182,8 @@ def front_bytes(result: Result) -> bytes:
 
 
 def as_result(source: "Result | str | PathLike[str]") -> Result:
+    if not isinstance(source, Result | str | PathLike):
+        raise InputError(f"A {type(source).__name__} is no run. Give a result or a run folder.")
     return source if isinstance(source, Result) else load_result(source)
 
 

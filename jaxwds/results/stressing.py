@@ -134,7 +134,7 @@ def _without_choices(
     }
     if valves is not None:
         definition["breaks"] = {"valves": valves}
-    table = Table(definition, f"The stress test of {network.document.name}")
+    table = Table(definition, f"The stress test of {network.document.name}", is_stored=True)
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         return build_problem(table, Path(), network)
 

@@ -201,7 +201,7 @@ def _note_the_problem(found: Walk, path: Path) -> None:
     fire = others[0] if others else {}
     found.hours = usual.get("hours", 0)
     found.exceptions = {
-        "lowered": len(limits["min_pressure_at"]),
+        "lowered": len(limits["exceptions"]),
         "unchecked": len(limits.get("exempt", [])),
         "tanks": len(usual.get("tank_rule", {}).get("exempt", [])),
         "unchecked in fires": len(fire.get("exempt", [])),

@@ -35,7 +35,7 @@ from jaxwds.problems.data import BENCHMARKS, WITHOUT_2014_FRONT, epyt_networks
 from jaxwds.problems.notes import DAY, needs_a_day
 from jaxwds.problems.problem import Loading, Problem
 from jaxwds.problems.usual import FIRE_FLOW, FIRE_PRESSURE, usual_pressure
-from jaxwds.reading.problem_file import load_problem, make_problem, variant_of
+from jaxwds.reading.problem_file import build_sizing, load_problem, variant_of
 from jaxwds.results.stressing import Conditions, stress_of
 from jaxwds.running.checkpoints import save_checkpoint
 from jaxwds.running.cluster import kind_of
@@ -81,9 +81,12 @@ def subjects_of(name: str) -> list[Problem]:
     if path.suffix.lower() != ".inp":
         return [load_problem(name)]
     network = read_network(path)
-    sized = partial(make_problem, network, example_catalogue(network), min_pressure=0)
+    sized = partial(build_sizing, network, example_catalogue(network), {"min_pressure": 0})
     with warnings.catch_warnings(action="ignore", category=InputWarning):
-        return [sized(), sized(hours=DAY)] if needs_a_day(network) else [sized()]
+        subjects = [sized({"hour": 0})]
+        if needs_a_day(network):
+            subjects.append(sized({"hours": DAY}))
+        return subjects
 
 
 def measure(

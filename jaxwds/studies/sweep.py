@@ -14,6 +14,7 @@ from hydraulics.epanet.running import IDLE_FLOW, Steps, session_for, stagnant
 from hydraulics.inp.operating import read_operation
 from jaxwds.problems.data import epyt_networks
 
+AGE_TOLERANCE = 0.05
 MOST_LINKS = 4000  # of a day, and of the shipped networks
 HEAD_TOLERANCE = 0.01  # m
 DAY_TOLERANCE = 0.05  # m
@@ -33,7 +34,9 @@ def wntr_networks() -> Path:
     return Path(package.origin).parent / "library" / "networks"
 
 
-def sweep(folders: Sequence[Path] = (), hours: float | None = None) -> Iterator[Outcome]:
+def sweep(
+    folders: Sequence[Path] = (), hours: float | None = None, *, age: bool = False
+) -> Iterator[Outcome]:
     """The networks of EPyT, WNTR and the folders; with `hours`, those that change with time."""
     shipped = {"EPyT": epyt_networks(), "WNTR": wntr_networks()}
     for origin, folder in (*shipped.items(), *((folder.name, folder) for folder in folders)):
@@ -45,7 +48,11 @@ def sweep(folders: Sequence[Path] = (), hours: float | None = None) -> Iterator[
                     continue
                 if hours is None:
                     yield Outcome(name, *with_either_epanet(network, compare_heads))
-                elif read_operation(network.document).changes(round(hours * 3600)):
+                elif not read_operation(network.document).changes(round(hours * 3600)):
+                    continue
+                elif age:
+                    yield Outcome(name, *compare_age(network, hours))
+                else:
                     yield Outcome(
                         name, *with_either_epanet(network, partial(compare_day, hours=hours))
                     )
@@ -111,3 +118,18 @@ def _verdict(
     notes += ["no steady state here"] * (not converged)
     notes += ["EPANET is unbalanced"] * (not theirs.converged.all())
     return "agrees" if converged and gap.max() <= tolerance else "differs", ", ".join(notes)
+
+
+def compare_age(network: hydraulics.Network, hours: float) -> tuple[str, str]:
+    """The mean age of what customers draw at the reporting times."""
+    ours = hydraulics.simulate(network, hours=hours, age=True)
+    with session_for(network, follows_age=True) as session:
+        theirs = session.day(hours)
+    assert ours.age is not None
+    if not ours.converged:
+        return "differs", "no steady state here"
+    steps = np.searchsorted(theirs.time, ours.time)
+    drawn = theirs.demand[steps].clip(min=0)
+    first, second = (np.average(age, weights=drawn) for age in (ours.age, theirs.age[steps]))
+    verdict = "agrees" if abs(first / second - 1) <= AGE_TOLERANCE else "differs"
+    return verdict, f"{first:.2f} h for EPANET's {second:.2f}: {first / second - 1:+.1%}"

@@ -10,6 +10,7 @@ from hydraulics import InputError
 from jaxwds.problems.problem import Problem
 from jaxwds.results.choosing import checked_row
 from jaxwds.results.result import Result, as_result
+from jaxwds.scoring.scorer import scorer_for
 from jaxwds.verification import validation
 from jaxwds.verification.epanet_reference import work_of_a_run
 from jaxwds.verification.sampling import sample_designs
@@ -60,11 +61,12 @@ def validate(
 
 def _default_count(problem: Problem, size: int) -> int:
     """A day or a set of cases takes EPANET many solves."""
-    families = *problem.cases, *problem.surveys.values()
+    scorer = scorer_for(problem, "float64")
+    families = *scorer.families, *scorer.surveys
     if not (families or any(loading.operation for loading in problem.loadings)):
         return size
     work = sum(map(work_of_a_run, problem.loadings))
-    work += sum(len(cases) * work_of_a_run(cases.loading) for cases in families)
+    work += sum(len(one.searched) * work_of_a_run(one.cases.loading) for one in families)
     return int(np.clip(_CHECKING_WORK // work, _FEWEST_DESIGNS, _SAMPLED_DESIGNS))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from hydraulics import InputError
+from hydraulics.epanet.pitfalls import may_stall_at_an_instant
 from hydraulics.kernels.workers import on_every_core
 from hydraulics.simulation.day import Extremes
 from jaxwds.export.model import designed_document
@@ -222,10 +223,12 @@ def _needs_epanets_word(problem: Problem, loading: Loading) -> bool:
     """Even within a day, a search of plant finds the edge of every limit, and EPANET may stall a
     constant-power pump.
     """
+    if not problem.benchmark and may_stall_at_an_instant(loading.network):
+        return True
     may_stall = any(not pump.curve for pump in loading.network.pumps)
     is_touchy = problem.tables.has_plant or may_stall
     is_chaotic = loading.hours > DAY or (loading.hours > 0 and is_touchy)
-    return (is_chaotic and bool(loading.network.tanks)) or loading.age_from is not None
+    return (is_chaotic and bool(loading.network.tanks)) or loading.age_measure is not None
 
 
 def _follows_tanks(loading: Loading) -> bool:
@@ -246,7 +249,7 @@ def _finding(
     for loading, ours in periods.items():
         scenarios = Scenarios(as_saved.document, loading)
         steps = reference.steps_of(
-            scenarios, heads_only=not (loading.limits_pipes or loading.age_from is not None)
+            scenarios, heads_only=not (loading.limits_pipes or loading.age_measure is not None)
         )
         seems_broken = excess_of(loading, reference.margins_in(loading, built, steps)) > 1
         if seems_broken and (fault := _breach(as_saved, loading)):  # flows show what is sealed off

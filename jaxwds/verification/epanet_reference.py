@@ -15,12 +15,13 @@ from hydraulics.inp.document import Document
 from hydraulics.network import ABSENT_BELOW
 from hydraulics.parameters import Parameters
 from hydraulics.simulation.day import Extremes, last_levels_from
+from hydraulics.simulation.mean_age import AgeMeasure, Stores, age_stored_up
 from hydraulics.solver.batches import placeholders
 from jaxwds.export.model import designed_document
 from jaxwds.export.scenarios import Scenarios
 from jaxwds.metrics.resilience import Powers, Resilience
 from jaxwds.problems.as_drawn import falls
-from jaxwds.problems.limit import Margins
+from jaxwds.problems.limit import Margin, Margins
 from jaxwds.problems.metric import Metric
 from jaxwds.problems.problem import Cases, Loading, Problem
 from jaxwds.scoring.extremes import margins_of
@@ -78,16 +79,21 @@ class Reference:
             least[excused], most[excused] = -np.inf, np.inf
         if idle is not None:
             idle[excused] = -np.inf
-        steps = self._run(loading, scenarios.of_case(cases, case, excused), start)
+        content = scenarios.of_case(cases, case, excused)
+        steps = self._run(loading, content, start, stand_ins=scenarios.twins)
         limited = replace(loading, min_pressure=least, max_pressure=most, idle_pressure=idle)
-        return self.margins_in(limited, built, steps, extra)
+        margins = self.margins_in(limited, built, steps, extra)
+        if scenarios.twins and built.standby_power is not None:
+            margins["generator"] = _spare_power(loading, built, steps)
+        return margins
 
     def delivered_in(self, scenarios: Scenarios, cases: Cases, case: int) -> float:
         """What customers get in an outage. Only a supply that it cuts off is stopped for EPANET."""
-        loading, isolated = cases.loading, cases.isolated[case]
-        content = scenarios.of_case(cases, case, isolated[loading.demand[isolated] < 0])
-        drawn = self._run(loading, content, scenarios.start_of(0)).demand[0]
-        return np.clip(drawn, 0, np.maximum(loading.demand, 0)).sum()
+        start, turn = divmod(case, len(cases.places))
+        demand, isolated = cases.demands[start], cases.isolated[turn]
+        content = scenarios.of_case(cases, case, isolated[demand[isolated] < 0])
+        drawn = self._run(cases.loading, content, scenarios.start_of(start)).demand[0]
+        return np.clip(drawn, 0, np.maximum(demand, 0)).sum()
 
     def _cut_off(self, scenarios: Scenarios, cases: Cases, case: int, start: int) -> np.ndarray:
         """The junctions that the problem excuses, but for customers whom EPANET still serves."""
@@ -101,10 +107,19 @@ class Reference:
         is_served = ~loading.network.cut_off(carries)[claimed] & (loading.demand[claimed] > 0)
         return claimed[~(is_served & steps.converged[0])]
 
-    def _run(self, loading: Loading, content: bytes, since: int, heads_only: bool = False) -> Steps:
+    def _run(
+        self,
+        loading: Loading,
+        content: bytes,
+        since: int,
+        heads_only: bool = False,
+        stand_ins: Mapping[str, str] | None = None,
+    ) -> Steps:
         network = loading.network
-        options = {"is_tight": self.is_tight, "follows_age": loading.age_from is not None}
+        options = {"is_tight": self.is_tight, "follows_age": loading.age_measure is not None}
         with session_for(network, content, self.version, **options) as session:
+            if stand_ins:
+                session.meter_in_place_of(stand_ins)
             return session.run(since, heads_only=heads_only)
 
 
@@ -144,6 +159,16 @@ class Runs:
             for metric, value in theirs.items()
             if value is not None
         }
+
+
+def _spare_power(loading: Loading, built: Parameters, steps: Steps) -> Margin:
+    """In a power cut: what each pump's generator has beyond the most that its station draws."""
+    assert built.standby_power is not None and built.station is not None
+    station = built.station[0]
+    drawn = (steps.power @ (station[:, None] == station)).max(0)
+    supplied = np.where(built.standby_power[0] > 0, built.standby_power[0], np.inf)
+    ids = tuple(pump.id for pump in loading.network.pumps)
+    return Margin((supplied - drawn)[None], "pump", ids, "power", False, supplied, ("kW", 1.0))
 
 
 def least_pressure(margins: Margins) -> float:
@@ -192,15 +217,24 @@ def extremes_in(loading: Loading, steps: Steps, fire: np.ndarray | float = 0.0) 
         steps.converged.all(),
         level[-1],
         (np.diff(running, axis=0, prepend=0) > 0).sum(0),
-        _mean_age(steps, loading.age_from or 0.0),
+        _mean_age(steps, loading.age_measure),
     )
     return Extremes._make(np.asarray(part)[None] for part in parts)
 
 
-def _mean_age(steps: Steps, age_from: float) -> float:
-    drawn = np.maximum(steps.demand, 0) * steps.hours[:, None]
+def _mean_age(steps: Steps, measure: AgeMeasure | None) -> float:
+    if measure is None:
+        return 0.0
+    drawn = np.maximum(steps.demand, 0) * steps.hours[:, None] * 3600
     age = np.vstack([steps.age[1:], steps.age[-1:]])  # at the end of each step
-    return (drawn * age * (age >= age_from)).sum() / max(drawn.sum(), 1e-12)
+    aged = drawn * age * (age >= measure.age_from)
+    if measure.halfway is None:
+        return aged.sum() / max(drawn.sum(), 1e-12)
+    half = np.searchsorted(steps.time, measure.halfway, "right") - 1
+    volume, held_age = steps.stored.swapaxes(0, 1)
+    since_entry = held_age - measure.on_entry
+    stores = (Stores(steps.time[at] / 3600, volume[at], since_entry[at]) for at in (half, -1))
+    return (aged[half:].sum() + age_stored_up(*stores).sum()) / max(drawn[half:].sum(), 1e-12)
 
 
 @lru_cache(maxsize=16)

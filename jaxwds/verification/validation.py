@@ -17,7 +17,7 @@ from hydraulics.parameters import Parameters
 from hydraulics.simulation.day import Extremes
 from jaxwds.export.scenarios import Scenarios
 from jaxwds.limits.pressure import checked_pressure
-from jaxwds.limits.tanks import TankRule
+from jaxwds.limits.tanks import EMPTY_WITHIN, TankRule
 from jaxwds.metrics.resilience import resilience_of
 from jaxwds.problems.limit import Margins
 from jaxwds.problems.notes import DAY
@@ -49,7 +49,14 @@ CASE_TOLERANCE = 5e-3  # m; a fire's steep losses magnify what EPANET lets throu
 _MOST_COMPARED_VIOLATION = 100.0
 _LEAST_SHARE = 1e-4  # of the demand; EPANET resolves no smaller loss
 _DESIGNS_AT_ONCE = 1024
-_LIMITS_OF_THE_DAY = ("name", "network", "demand", "required_pressure", "max_pressure")
+_LIMITS_OF_THE_DAY = (
+    "name",
+    "network",
+    "demand",
+    "required_pressure",
+    "wanted_pressure",
+    "max_pressure",
+)
 
 
 class Agreement(NamedTuple):
@@ -225,9 +232,10 @@ def _toolkit_gaps(
 def excess_of(loading: Loading, margins: Margins, *, is_case: bool = False) -> float:
     """How far the nearest limit is from breaking, in its tolerances: above 1, it is broken."""
     # Being at the minimum level is what the tank rule forbids, so there it has no tolerance.
-    rule = loading.limit(TankRule)
-    if rule and not rule.reserve and (margins["min_level"].spare < 0).any():
-        return np.inf
+    if level := margins.get("min_level"):
+        lowest = np.array([tank.lowest for tank in loading.network.tanks])
+        if (level.spare < 0)[:, level.bound <= lowest + EMPTY_WITHIN].any():
+            return np.inf
     at_an_instant = CASE_TOLERANCE if is_case else HEAD_TOLERANCE
     tolerance = at_an_instant if loading.operation is None else DAY_LIMIT_TOLERANCE
     return -side_by_side(margins).min() / tolerance
@@ -251,17 +259,22 @@ def _case_gaps(runs: Runs, cases: Cases, ours: Float[np.ndarray, " cases"]) -> _
 
 
 def _survey_gaps(runs: Runs, survey: Family) -> _Gaps:
-    """The differences in single outages add up, and do not cancel."""
+    """The differences in single outages add up, and do not cancel.
+
+    Of a large network's breaks at every hour, each is run at the hours at which the search saw it.
+    """
     problem, cases = runs.problem, survey.cases
     assert survey.surveyed_for is not None
     scenarios = Scenarios(runs.document, cases.loading)
     ours = pick(surveyed(scorer_for(problem, "float64"), survey, problem.checked([runs.design])), 0)
-    delivered = on_every_core(
-        partial(runs.reference.delivered_in, scenarios, cases), range(len(cases))
-    )
-    theirs = parts_of(ours._replace(delivered=np.array(delivered)))
-    gap = np.abs(parts_of(ours) - theirs).sum() / max(
-        theirs.sum(), _LEAST_SHARE * ours.worth.sum(), 1e-12
+    unbroken = np.arange(len(cases.places) - 1, len(cases), len(cases.places))
+    checked = np.union1d(survey.searched, unbroken)
+    delivered = ours.delivered.copy()
+    in_epanet = partial(runs.reference.delivered_in, scenarios, cases)
+    delivered[checked] = on_every_core(in_epanet, checked.tolist())
+    theirs = parts_of(ours._replace(delivered=delivered), cases)[checked]
+    gap = np.abs(parts_of(ours, cases)[checked] - theirs).sum() / max(
+        theirs.sum(), _LEAST_SHARE * ours.worth[checked].sum(), 1e-12
     )
     return _Gaps(metric=gap, metric_excess=gap / survey.surveyed_for.tolerance)
 

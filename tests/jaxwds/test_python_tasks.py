@@ -39,7 +39,7 @@ def test_a_drafted_problem_is_the_one_that_init_writes(cli, tmp_path):
     assert problem.fingerprint == jaxwds.load_problem(tmp_path / "cli.toml").fingerprint
     jaxwds.draft_problem(model, **given, out=tmp_path / "python.toml")
     assert jaxwds.load_problem(tmp_path / "python.toml").fingerprint == problem.fingerprint
-    assert "above zero" in refusal(jaxwds.draft_problem, model, fire_flow=-1)
+    assert "zero or more" in refusal(jaxwds.draft_problem, model, fire_flow=-1)
 
 
 def test_a_result_is_validated_and_a_false_one_fails(town_run):

@@ -7,13 +7,14 @@ import numpy as np
 from hydraulics.planning.fittings import link_kinds
 from jaxwds.export.geometry import node_kinds, points_in
 from jaxwds.problems.problem import Problem
+from jaxwds.problems.remaining import remaining_faults
 from jaxwds.results.comparison import reference_for
 from jaxwds.results.plots import objective_name
 from jaxwds.results.report.choices import pipe_choices
 from jaxwds.results.report.designs import shown_designs
 from jaxwds.results.report.layout import node_positions
 from jaxwds.results.report.statement import statement_of
-from jaxwds.results.report.today import today_of
+from jaxwds.results.report.today import Today, today_of
 from jaxwds.results.result import Result
 from jaxwds.results.shell import quoted
 
@@ -22,7 +23,7 @@ def report_data(result: Result) -> dict[str, Any]:
     problem, record, reference = result.problem, result.record, reference_for(result.problem)
     title = problem.network.document["TITLE"][:1]
     facts = {key: record[key] for key in ("evaluations", "seconds", "device") if key in record}
-    today = today_of(problem, record)
+    today = today_of(problem)
     return {
         "name": problem.name,
         "title": " ".join(token for line in title for token in line.tokens),
@@ -46,16 +47,21 @@ def report_data(result: Result) -> dict[str, Any]:
         "facts": facts | record.get("evaluations_by_stage", {}) | record.get("versions", {}),
         "settings": record.get("settings") or {"merged runs": len(record.get("merged_from", []))},
         "brokenLimits": record.get("broken_limits", {}).get("worst", []),
-        "today": today
-        and {"exists": today.exists, "faults": [fault._asdict() for fault in today.faults]},
+        "today": today and _today(today),
+        "remaining": remaining_faults(problem),
         "designs": shown_designs(result, today) if len(result.cost) else None,
     }
+
+
+def _today(today: Today) -> dict[str, Any]:
+    faults = [fault._asdict() for fault in today.faults]
+    return {"exists": today.exists, "faults": faults, "occasion": today.occasion}
 
 
 def _metrics(problem: Problem) -> list[dict[str, Any]]:
     """The resilience and every further one."""
     return [
-        {"name": one.name, "title": one.title, "isCost": one.is_cost, "isLowered": one.is_lowered}
+        {"name": one.name, "title": one.heading, "isCost": one.is_cost, "isLowered": one.is_lowered}
         for one in problem.metrics
         if one.name == "resilience" or one in problem.further_metrics
     ]

@@ -1,14 +1,14 @@
 """The designs that the report shows, and what the water does in each."""
 
 import base64
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import Float, Int
 
+from hydraulics.inp.quality import other_mixing
 from hydraulics.parameters import Parameters
-from hydraulics.simulation.age import other_mixing
 from hydraulics.simulation.day import Extremes
 from jaxwds.decisions.pipes import pipe_decisions
 from jaxwds.limits.pressure import checked_pressure
@@ -35,6 +35,13 @@ _TIGHTEST, _TIGHTEST_OF_A_KIND = 8, 3
 _MISSING = 2**16 - 1
 
 
+class Group(NamedTuple):
+    """Designs of the front; or today's network, which has a problem of its own."""
+
+    problem: Problem
+    designs: Designs
+
+
 def shown_designs(result: Result, today: Today | None) -> dict[str, Any]:
     """After those of the front comes the network before any work, if there is one."""
     problem = result.problem
@@ -58,6 +65,9 @@ def shown_designs(result: Result, today: Today | None) -> dict[str, Any]:
         if key in stressed
     }
     chosen = problem.checked(designs)
+    groups = [Group(problem, chosen[: len(rows)])]
+    if today:
+        groups.append(Group(today.drawn.problem, today.drawn.design[None]))
     return {
         "rows": rows.tolist(),
         "figures": figures,
@@ -68,8 +78,8 @@ def shown_designs(result: Result, today: Today | None) -> dict[str, Any]:
         "others": other_choices(problem, chosen),
         "options": _packed(chosen, step=1),
         "fireFlows": fire_flows,
-        "cases": _binding_cases(problem, chosen),
-        **_hydraulics(problem, chosen),
+        "cases": _side_by_side([_binding_cases(*group) for group in groups], groups),
+        **_hydraulics(groups),
     }
 
 
@@ -80,8 +90,9 @@ def _figures(
     figures = {name: values[rows].tolist() for name, values in result.figures.items()}
     if today:
         capital = float(result.problem.capital_of(today.design))
+        own = today.drawn.figures()
         for name, values in figures.items():
-            value = today.figures.get(name)
+            value = own.get(name)
             if value is None or not np.isfinite(value):
                 value = capital if name in ("cost", "capital") else None
             values.append(value)
@@ -115,7 +126,39 @@ def shown_rows(result: Result) -> Int[np.ndarray, " shown"]:
     return np.union1d(even, [result.choose(knee=True)])
 
 
-def _hydraulics(problem: Problem, designs: Designs) -> dict[str, Any]:
+def _hydraulics(groups: list[Group]) -> dict[str, Any]:
+    parts = [_hydraulics_of(*group) for group in groups]
+
+    def joined(key: str, among: list[dict[str, Any]]) -> dict[str, Any] | None:
+        return None if among[0][key] is None else _packed(np.vstack([one[key] for one in among]))
+
+    days = [
+        alike[0] | {key: joined(key, list(alike)) for key in ("lowest", "age", "levels")}
+        for alike in zip(*(part["days"] for part in parts), strict=True)
+    ]
+    return {
+        "pressure": joined("pressure", parts),
+        "velocity": joined("velocity", parts),
+        "days": days,
+        "limits": _side_by_side([part["limits"] for part in parts], groups),
+    }
+
+
+def _side_by_side(parts: list[list[dict[str, Any]]], groups: list[Group]) -> list[dict[str, Any]]:
+    """Each group's tightest limits or cases, with empty rows for the designs of the others."""
+    every = []
+    for own, tables in enumerate(parts):
+        before = sum(len(group.designs) for group in groups[:own])
+        after = sum(len(group.designs) for group in groups[own + 1 :])
+        for table in tables:
+            by_design = table.keys() & {"place", "spare", "junction"}
+            every.append(
+                table | {key: [[]] * before + table[key] + [[]] * after for key in by_design}
+            )
+    return every
+
+
+def _hydraulics_of(problem: Problem, designs: Designs) -> dict[str, Any]:
     units, built = problem.units, problem.parameters(designs)
     pressure = np.array(np.inf)
     speed = np.zeros_like(built.diameter)
@@ -138,10 +181,8 @@ def _hydraulics(problem: Problem, designs: Designs) -> dict[str, Any]:
     column_of = {name: column for column, name in enumerate(problem.network.junction_ids)}
     pressure = pressure[:, [column_of[name] for name in problem.original.junction_ids]]
     return {
-        "pressure": _packed(np.clip(pressure, -100, np.inf) / units.si("pressure")),
-        "velocity": _packed(
-            speed[:, : len(problem.original.pipe_ids)].clip(max=50) / units.si("velocity")
-        ),
+        "pressure": np.clip(pressure, -100, np.inf) / units.si("pressure"),
+        "velocity": speed[:, : len(problem.original.pipe_ids)].clip(max=50) / units.si("velocity"),
         "days": days,
         "limits": limits,
     }
@@ -170,10 +211,10 @@ def _day(problem: Problem, loading: Loading, designs: Designs) -> tuple[Extremes
     day = {
         "name": loading.name,
         "hours": (times[shown] / 3600).round(4).tolist(),
-        "lowest": _packed(np.vstack(lowest).clip(min=-100) / problem.units.si("pressure")),
-        "age": _packed(np.vstack(ages)) if ages else None,
+        "lowest": np.vstack(lowest).clip(min=-100) / problem.units.si("pressure"),
+        "age": np.vstack(ages) if ages else None,
         "tanks": network.tank_ids,
-        "levels": _packed(np.vstack(levels).swapaxes(1, 2) / network.units.length),
+        "levels": np.vstack(levels).swapaxes(1, 2) / network.units.length,
         "levelUnit": "m" if network.units.metric else "ft",
     }
     return jax.tree.map(lambda *chunks: np.concatenate(chunks), *parts), day

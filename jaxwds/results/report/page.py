@@ -8,6 +8,7 @@ from pathlib import Path
 from jaxwds.results.report.content import report_data
 from jaxwds.results.result import Result
 
+GENERATOR = '<meta name="generator" content="jaxwds">'
 _SCRIPTS = (
     "common", "designs", "naming", "map", "today", "views", "charts", "tables", "plan", "page",
 )  # fmt: skip
@@ -18,6 +19,7 @@ def report_html(result: Result) -> str:
 
     here = Path(__file__).parent
     parts = {
+        "generator": GENERATOR,
         "title": html.escape(result.problem.name),
         # With no "<" in it, nothing in a user's text can close the script element.
         "data": json.dumps(report_data(result), separators=(",", ":"), allow_nan=False).replace(

@@ -39,7 +39,8 @@ def _shown(plan: Plan, faults: list[Fault]) -> dict[str, Any]:
     failing = set(range(len(faults)))
     for decisions, _, after in plan.steps:
         names = set(after.failing)
-        before, failing = failing, {at for at, fault in enumerate(faults) if fault.name in names}
+        before = failing
+        failing = {at for at, fault in enumerate(faults) if fault.remains or fault.name in names}
         works = [
             {
                 "decision": index,

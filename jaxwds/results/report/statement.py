@@ -9,6 +9,7 @@ from jaxwds.decisions.pipes import PipeDecision, pipe_decisions
 from jaxwds.export.tables import catalogue_tables
 from jaxwds.limits.tanks import excused_tanks
 from jaxwds.problems.problem import Cases, Loading, Problem
+from jaxwds.problems.remaining import listed
 from jaxwds.results.notices import notices_in
 
 _MOST_NAMED = 6
@@ -45,18 +46,20 @@ def _exceptions(problem: Problem) -> list[str]:
         usual = block.get("min_pressure", general.get("min_pressure", -math.inf))
         lowered = [
             f"{name} ({value:g} {problem.units.pressure})"
-            for name, value in block.get("min_pressure_at", {}).items()
+            for name, value in (
+                block.get("min_pressure_at", {}) | block.get("exceptions", {})
+            ).items()
             if value < usual
         ]
-        fires = _listed(block.get("each_fire", []))
+        fires = listed(block.get("each_fire", []))
         rule = block.get("tank_rule")
         named = {
             "these junctions have a lowered minimum pressure": lowered,
-            "the pressure at these junctions is not checked": _listed(block.get("exempt", [])),
+            "the pressure at these junctions is not checked": listed(block.get("exempt", [])),
             "these junctions get no fire": [
-                own for fire in fires for own in _listed(fire.get("exclude", []))
+                own for fire in fires for own in listed(fire.get("exclude", []))
             ],
-            "these tanks may empty": _listed(rule.get("exempt", []))
+            "these tanks may empty": listed(rule.get("exempt", []))
             if isinstance(rule, dict)
             else [],
         }
@@ -66,10 +69,6 @@ def _exceptions(problem: Problem) -> list[str]:
             if names
         ]
     return [] if problem.benchmark else notes
-
-
-def _listed(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
 
 
 def _choices(problem: Problem) -> str:

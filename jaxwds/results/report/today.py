@@ -1,17 +1,17 @@
 """The network before any work, and what is wrong with it."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from hydraulics.solver.batches import placeholders
+from jaxwds.limits.pressure import customers_below
 from jaxwds.plans.ordering import Design
 from jaxwds.plans.plan import deferring
+from jaxwds.plans.today import Drawn, baseline_of, exists
 from jaxwds.problems.limit import Margin
 from jaxwds.problems.problem import Loading, Problem
 from jaxwds.scoring.cases import Family
-from jaxwds.scoring.evaluation import evaluate
 from jaxwds.scoring.extremes import extremes_of, margins_of
 from jaxwds.scoring.scorer import scorer_for
 from jaxwds.scoring.screening import verdicts
@@ -24,42 +24,43 @@ class Fault(NamedTuple):
     id: str
     text: str
     lack: float | None = None  # in the unit of its text; None if there is no steady state
+    is_later: bool = False  # it comes only with growth
+    remains: bool = False  # the problem makes an exception for it
 
 
 class Today(NamedTuple):
-    design: Design
-    exists: bool  # or else some of it is only drawn, and is taken at the nearest options
-    figures: dict[str, Any]  # the cost and each metric, where they are known
+    design: Design  # the nearest to it
+    drawn: Drawn
+    exists: bool  # or else some of it is only drawn
     faults: list[Fault]  # of each kind, the worst first
+    occasion: str  # of those that come later
 
 
-def today_of(problem: Problem, record: dict[str, Any]) -> Today | None:
+def today_of(problem: Problem) -> Today | None:
     """None for a network that is still to be built, if its model's diameters mean nothing."""
-    design, urgent = deferring(problem, problem.as_drawn)
-    if urgent:
-        if problem.benchmark or not problem.start_as_drawn or placeholders(problem.original):
-            return None
-        design = problem.as_drawn
-    recorded = record.get("as_drawn") if (design == problem.as_drawn).all() else None
-    return Today(
-        design, not urgent, recorded or _figures(problem, design), _faults(problem, design)
-    )
+    urgent = deferring(problem, problem.as_drawn)[1]
+    if urgent and (problem.benchmark or not problem.start_as_drawn):
+        return None
+    if (baseline := baseline_of(problem)) is None:
+        return None
+    faults = _faults(*baseline.today)
+    if baseline.grown is not None:
+        later = _faults(*baseline.grown)
+        faults |= {
+            key: one._replace(is_later=True) for key, one in later.items() if key not in faults
+        }
+    found = list(faults.values())
+    return Today(problem.as_drawn, baseline.today, exists(problem), found, baseline.occasion)
 
 
-def _figures(problem: Problem, design: Design) -> dict[str, Any]:
-    scores = evaluate(problem, design[None], precision="float64")
-    solved = {"resilience": scores.resilience, **scores.metrics} if scores.converged[0] else {}
-    return {name: float(values[0]) for name, values in ({"cost": scores.cost} | solved).items()}
-
-
-def _faults(problem: Problem, design: Design) -> list[Fault]:
+def _faults(problem: Problem, design: Design) -> dict[tuple[str, str], Fault]:
     found = [one for loading in problem.loadings for one in _in_loading(problem, loading, design)]
     for family in scorer_for(problem, "float64").families:
         found += _in_cases(problem, family, design)
     worst: dict[tuple[str, str], Fault] = {}
     for fault in sorted(found, key=lambda fault: -np.inf if fault.lack is None else -fault.lack):
         worst.setdefault((fault.name, fault.kind), fault)
-    return list(worst.values())
+    return worst
 
 
 def _in_loading(problem: Problem, loading: Loading, design: Design) -> Iterator[Fault]:
@@ -69,6 +70,10 @@ def _in_loading(problem: Problem, loading: Loading, design: Design) -> Iterator[
     if not extremes.converged[0]:
         text = "Some demand cannot be met, or there is no steady state"
         yield Fault(f"the supply in '{loading.name}'", "supply", "", "", text)
+    for name, metres in customers_below(loading, extremes).items() if not problem.benchmark else ():
+        lack = metres / problem.units.si("pressure")
+        text = f"Pressure {_rounded(lack)} {problem.units.pressure} too low. This fault remains"
+        yield Fault(f"junction {name}", "low", "junction", name, text, lack, remains=True)
     for margin in margins.values():
         # Where an empty tank cuts demand off, the heads mean nothing but the levels do.
         if extremes.converged[0] or margin.element == "tank":

@@ -38,7 +38,7 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
         (["compare", "prices.csv", "prices.csv"], "cost and resilience"),
         (["evaluate", *TOWN, "--options", "1 2"], "8 whole numbers"),
         (["init", "town.inp"], "never overwritten"),
-        (["init", "town.inp", "--fire-flow", "-9"], "above zero"),
+        (["init", "town.inp", "--fire-flow", "-9"], "zero or more"),
         (["init", "town.inp", "--growth", "north=2"], "no tag of a junction"),
         (["init", "town.inp", "--growth", "30%"], "such as 1.3"),
         (["run", *TOWN, "--preset", "paper", "--exchange"], "'exchange' starts from"),

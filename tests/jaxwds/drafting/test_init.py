@@ -28,7 +28,7 @@ def init(cli, tmp_path):
 
 def test_a_fault_that_pipes_can_mend_gets_no_exception(init):
     written, output = init(VERDICTS / "undersized.inp")
-    assert written["limits"]["min_pressure_at"] == {} and "lowered" not in output
+    assert written["limits"]["exceptions"] == {} and "lowered" not in output
     assert written["loadings"][0]["hours"] == 168
 
 
@@ -44,7 +44,7 @@ def test_a_model_that_only_runs_for_a_day_gets_a_day_and_its_dry_hours_do_not_co
     init, cli, tmp_path
 ):
     written, output = init(VERDICTS / "dry_hours.inp")
-    assert written["loadings"][0]["hours"] == 24 and written["limits"]["min_pressure_at"] == {}
+    assert written["loadings"][0]["hours"] == 24 and written["limits"]["exceptions"] == {}
     assert "does not hold for 168 hours" in output
     output = cli("evaluate", "--problem", tmp_path / "job.toml")[1]
     assert ", feasible" in output and "is 30.4 m" in output
@@ -52,8 +52,8 @@ def test_a_model_that_only_runs_for_a_day_gets_a_day_and_its_dry_hours_do_not_co
 
 def test_each_lowered_limit_is_printed_named_in_the_report_and_not_negative(init, tmp_path):
     written, output = init(VERDICTS / "high_customer.inp", "--renewal", "--fire-flow", 25)
-    assert written["limits"]["min_pressure_at"] == {"B": 3} and "B to 3 m" in output
-    assert written["loadings"][1]["min_pressure_at"] == {"B": 0} and "B to 0 m" in output
+    assert written["limits"]["exceptions"] == {"B": 4.3} and "B to 4.3 m" in output
+    assert written["loadings"][1]["exceptions"] == {"B": 0} and "B to 0 m" in output
     warnings = statement_of(jaxwds.load_problem(tmp_path / "job.toml"), {})["warnings"]
     assert sum("lowered minimum pressure: B (" in warning for warning in warnings) == 2
 
@@ -84,7 +84,7 @@ def test_flags_give_a_new_network_growth_fires_and_a_least_diameter(init, tmp_pa
 def test_the_model_is_scored_as_it_is_though_the_catalogue_lacks_a_size(init, cli, tmp_path):
     init(VERDICTS / "own_diameter.inp", "--hours", 24)
     status, output = cli("evaluate", "--problem", tmp_path / "job.toml")
-    assert status == 0 and "own size for P2" in output and "is 31.8 m, at B" in output
+    assert status == 0 and "solved as it is" in output and "is 31.8 m, at B" in output
 
 
 @pytest.mark.parametrize(
@@ -96,10 +96,10 @@ def test_stress_starts_from_the_models_own_day(cli, tmp_path, name, flow):
     assert {row[0]: row[1] for row in rows}["E"] == str(flow)
 
 
-def test_a_customer_above_every_source_is_exempt_unless_most_are(init, cli, tmp_path):
+def test_a_customer_above_every_source_keeps_todays_pressure_unless_most_are(init, cli, tmp_path):
     above = changed((VERDICTS / "high_customer.inp").read_text(), ("B 55", "B 65"))
     written, output = init(above)
-    assert written["limits"]["exempt"] == ["B"] and "not checked: B." in output
+    assert written["limits"]["exceptions"]["B"] < 0 and "that fault remains" in output
     (tmp_path / "dry.inp").write_text(changed(above, ("A 10", "A 70")))
     status, output = cli("init", tmp_path / "dry.inp", "--out", tmp_path / "dry.toml")
     assert status == 1 and "any pressure to 2 of the 2 customers" in output

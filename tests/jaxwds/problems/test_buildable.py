@@ -18,10 +18,10 @@ def test_a_street_runs_between_branchings_and_has_one_size(tmp_path):
 
 def test_never_smaller_offers_only_what_gains_something(tmp_path):
     renewing = f'{EVERY_PIPE}\nactions = ["leave", "size"]'
-    with pytest.warns(UserWarning) as caught:
-        town_problem(tmp_path, (EVERY_PIPE, renewing))
-    assert any("add never_smaller" in str(warning.message) for warning in caught)
-    change = EVERY_PIPE, f"{renewing}\nnever_smaller = true"
-    assert town_problem(tmp_path, change).option_counts.tolist() == [1, 2, 2, 3, 4, 3, 4, 4]
+    any_size = town_problem(tmp_path, (EVERY_PIPE, f"{renewing}\nnever_smaller = false"))
+    assert any_size.option_counts.tolist() == [5] * 8
+    change = EVERY_PIPE, renewing
+    rougher = town_problem(tmp_path, change, ("price =", "roughness = 90\nprice ="))
+    assert rougher.option_counts.tolist() == [1, 2, 2, 3, 4, 3, 4, 4]
     smoother = town_problem(tmp_path, change, ("price =", "roughness = 140\nprice ="))
     assert [option.diameter for option in smoother.decisions[1].options] == [0, 0.2, 0.25]

@@ -162,6 +162,6 @@ def test_size_and_material_follow_the_pipe(cli, tmp_path):
     )
     assert text.endswith(',DN 100 DI,"DN 110 =PE, blue"\n')
     np.testing.assert_array_equal(read_designs(tmp_path / "front.csv", problem), designs)
-    assert "P2 A B 400 100 120 ;DN 100 DI\n" in designed_document(problem, designs[0]).text
+    assert "P2 A B 400 100 130 ;DN 100 DI\n" in designed_document(problem, designs[0]).text
     output = cli("init", model, "--catalogue", prices, "--out", tmp_path / "a.toml")[1]
-    assert "| DN 110       | =PE, blue | 100       | 25" in output
+    assert "| DN 110       | =PE, blue | 100       | 140       | 25" in output

@@ -492,9 +492,7 @@ def test_the_currency_is_stored_with_the_problem_and_a_clash_is_named(tmp_path):
     path.write_text(tomli_w.dumps(definition))
     assert jaxwds.load_problem(path).definition["currency"] == "GBP"
     path.write_text(tomli_w.dumps(definition | {"currency": "EUR"}))
-    problem = jaxwds.load_problem(path)
-    assert problem.currency == "EUR"
-    assert any("its prices are in GBP" in note for note in problem.notes)
+    assert "are in GBP" in refusal(jaxwds.load_problem, path)
 
 
 def test_a_new_problem_file_states_the_currency(tmp_path):

@@ -11,7 +11,7 @@ def test_a_version_1_file_with_every_entry_means_what_it_says(renewal):
     diameter, roughness = np.array(renewal.parameters(np.array([[1, 6, 3, 0, 2, 1]]))[:2])[:, 0]
     assert renewal.network.pipe_ids[9:] == ("P1b", "P9b")
     assert diameter * 1e3 == pytest.approx([250, 250, 250, 0, 150, 150, 100, 100, 90, 150, 0])
-    assert roughness[[0, 7, 8, 9]].tolist() == [120, 140, 145, 120]
+    assert roughness[[0, 7, 8, 9]].tolist() == [120, 140, 145, 130]
     assert renewal.cost_table[np.arange(6), [1, 6, 3, 0, 2, 1]].tolist() == [
         900 * 47,
         1500 * 20,

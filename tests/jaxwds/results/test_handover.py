@@ -37,7 +37,7 @@ def test_users_text_stays_text_and_the_map_follows_the_model(tmp_path):
     problem, design = town_problem(tmp_path, *changes, model=model), np.ones(9, int)
 
     def exported(name):
-        return files_for(problem, design, Path(name))[Path(name)]
+        return files_for(problem, design, Path(name), "none")[Path(name)]
 
     book = openpyxl.load_workbook(io.BytesIO(exported("job.XLSX")))
     assert [cell.value for cell in book["Schedule"]["A"][7:9]] == ["=P7+1", "0012"]

@@ -50,11 +50,10 @@ def test_gdal_takes_the_map_back_to_the_models_coordinates(mapped, tmp_path):
     assert list(map(float, extent)) == pytest.approx([498_000, 4.65e6, 500_500, 4.65e6], abs=0.01)
 
 
-def test_a_map_without_a_system_or_outside_its_area_is_warned_of(mapped):
-    with pytest.warns(UserWarning, match="--crs EPSG"):
-        assert first_point(mapped(None)) == [500_000, 4_650_000]
-    with pytest.warns(UserWarning, match="outside the area"):
-        mapped("EPSG:27700")
+def test_a_map_needs_its_true_system_or_none(mapped):
+    assert "--crs EPSG" in refusal(mapped, None)
+    assert "outside the area" in refusal(mapped, "EPSG:27700")
+    assert first_point(mapped("none")) == [500_000, 4_650_000]
 
 
 @pytest.mark.parametrize(

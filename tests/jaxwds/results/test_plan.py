@@ -74,7 +74,7 @@ def test_years_keep_to_the_budget_and_reach_the_schedule_and_the_map(result, tmp
     schedule = pandas.read_csv(result.export(-1, tmp_path / "works.csv", yearly_budget=40_000)[0])
     assert schedule.set_index("Decision")[list(expected)].dropna().to_dict() == expected.to_dict()
     features = json.loads(
-        result.export(-1, tmp_path / "a.geojson", yearly_budget=40_000)[0].read_text()
+        result.export(-1, tmp_path / "a.geojson", crs="none", yearly_budget=40_000)[0].read_text()
     )
     years = {one["properties"]["id"]: one["properties"].get("year") for one in features["features"]}
     assert {name: year for name, year in years.items() if year} == expected["Year"].to_dict()

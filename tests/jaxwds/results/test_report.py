@@ -115,7 +115,11 @@ def test_a_renewal_shows_its_work_its_day_and_its_fires(page, cli, tmp_path):
         'each_fire = { pattern = "*", flow = 30 }'
     )
     actions = '"P[1-8]"', '"P[4-8]"\nactions = ["leave", "size", "parallel"]\nnever_smaller = true'
-    problem, home = town_problem(tmp_path, actions, extra=loadings), RunFolder(tmp_path / "run")
+    smooth = "price =", "roughness = 110\nprice ="
+    problem, home = (
+        town_problem(tmp_path, actions, smooth, extra=loadings),
+        RunFolder(tmp_path / "run"),
+    )
     record = new_record(problem, Settings(evaluations=400)) | {"evaluations": 100}
     result = verified(problem, random_designs(problem, 300), record, {}, home.path)
     with home.created():
@@ -202,13 +206,13 @@ def test_it_opens_with_todays_faults_and_the_cheapest_design(page, renewal, tmp_
     assert "under the limit of 35" in page.inner_text("#faults tr:has-text('Junction F')")
     assert "Low pressure" in page.inner_text("#legend")
     replaced = (renewal.designs[0] != problem.as_drawn).sum()
-    name = f"{renewal.cost[0]:,.0f} EUR: replace {replaced} pipes, "
+    name = f"{renewal.cost[0] + 1e-6:,.0f} EUR: replace {replaced} pipes, "
     assert page.inner_text("#design").startswith(name)
     assert f"Replaced, DN4 {MARKUP}" in page.inner_text("#bill")
 
-    assert page.text_content("#front .ytitle") == "Minutes lost a year"
+    assert page.text_content("#front .ytitle") == "Minutes lost a year at example rates"
     figures = page.inner_text("#figures")
-    assert f"Minutes lost a year {renewal.metrics['minutes_lost'][0]:.2f}" in figures
+    assert f"a year at example rates {renewal.metrics['minutes_lost'][0]:.2f}" in figures
     assert f"Resilience {renewal.resilience[0]:.4f}" in figures
     page.click("#views button:text-is('Pressure')")
     assert "nder its limit" not in page.inner_text("#legend")
@@ -237,7 +241,7 @@ def test_the_plan_has_the_years_and_the_short_budgets_of_the_command(page, renew
 
     second = plan.steps[1].after
     page.fill("#budget", str(second.capital))
-    assert f"first 2 works ({second.capital:,.0f} EUR)" in page.inner_text("#budget-note")
+    assert f"first 2 works ({second.capital + 1e-6:,.0f} EUR)" in page.inner_text("#budget-note")
     assert second.faults_in_words in page.inner_text("#budget-note")
     assert page.locator("#plan .unpaid").count() == len(plan.steps) - 2
     assert page.evaluate("map.scene.labels.length") == 2
@@ -284,7 +288,7 @@ class Overhaul(Decision):
 
 def test_other_decisions_and_energy_need_no_pipes_and_no_catalogue(page, tmp_path):
     path = copy_of_data(tmp_path) / "pumped.toml"
-    text = changed(path.read_text(), ("hours = 24", "hours = 2"))
+    text = path.read_text()
     path.write_text(f'currency = "EUR"\n{text}\n[energy]\nfactor = 20\nprice = 0.2\n')
     piped = jaxwds.load_problem(path)
     bare = {key: value for key, value in piped.definition.items() if key != "catalogues"}

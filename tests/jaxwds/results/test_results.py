@@ -35,7 +35,14 @@ def test_an_export_changes_only_the_design_and_epanet_gives_its_heads(renewal, t
     path = tmp_path / "design.inp"
     path.write_bytes(for_epanet(designed_document(renewal, design)))
     lines = path.read_text().splitlines()
-    assert {line.split()[0] for line in set(TOWN.splitlines()) - set(lines)} == {"P5", "P8", "P9"}
+    assert {line.split()[0] for line in set(TOWN.splitlines()) - set(lines)} == {
+        "P2",
+        "P3",
+        "P4",
+        "P5",
+        "P8",
+        "P9",
+    }
     assert " P8  E      F   480     150       140        0      Open" in lines
     as_modelled = renewal.loadings[0].__class__(
         **vars(renewal.loadings[0]) | {"demand": renewal.network.demand}

@@ -27,6 +27,12 @@ def stored(tmp_path):
     return Path(shutil.copytree(DATA / "run-v1", tmp_path / "run"))
 
 
+@pytest.fixture(scope="module")
+def town():
+    """As the stored runs have it."""
+    return jaxwds.load_result(DATA / "run-v1").problem
+
+
 def contents(folder):
     return {
         path: path.read_bytes()

@@ -43,7 +43,8 @@ SEARCH = {"runs": 2, "evaluations": 60_000}
 
 @pytest.fixture(scope="module")
 def problem(tmp_path_factory):
-    return town_problem(tmp_path_factory.mktemp("cases"), extra=CASES, model=DEAD_END)
+    as_drawn = 'name = "Town"', "pipes_are_new = false"
+    return town_problem(tmp_path_factory.mktemp("cases"), as_drawn, extra=CASES, model=DEAD_END)
 
 
 @pytest.fixture(scope="module")

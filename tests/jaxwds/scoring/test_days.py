@@ -64,8 +64,11 @@ def test_the_tank_rule_follows_the_model_as_drawn_and_the_file(day, tmp_path):
     for rule in ("false", '{ exempt = ["Tower"] }'):
         free = town_under(tmp_path, f"hours = 24\ntank_rule = {rule}")
         assert np.isinf(tank_levels(free, free.loadings[0])[:2]).all()
-    drained = town_under(tmp_path, "hours = 24", ("50    5 ", "70    1.5 "))
-    assert "Tower" in excused_tanks(drained)[0] and not excused_tanks(day)
+    higher = "50    5 ", "70    1.5 "
+    drained = town_under(tmp_path, "hours = 24", higher)
+    assert np.isfinite(tank_levels(drained, drained.loadings[0]).floor[0])
+    excusing = town_under(tmp_path, "hours = 24\ntank_rule = { excuse_as_drawn = true }", higher)
+    assert "Tower" in excused_tanks(excusing)[0] and not excused_tanks(day)
 
 
 def test_scoring_a_longer_day_keeps_no_more_arrays(tmp_path):
@@ -90,7 +93,7 @@ def test_an_instant_takes_tank_levels_and_statuses(tmp_path):
     ("loading", "words"),
     [
         ("hours = 24\nhour = 3", "Remove one of the two"),
-        ("tank_rule = false", "Add hours = 24"),
+        ("hour = 0\ntank_rule = false", "Add hours = 24"),
         ("tank_levels = { Tower = 12 }", "Give 1 to 9 m"),
         ("tank_levels = { Towr = 2 }", "Did you mean 'Tower'"),
         ("hours = 24\ntank_rule = { tolerance = 5 }", "such as 0.05"),

@@ -78,9 +78,8 @@ def test_equal_demands_under_different_prices_are_not_merged(tmp_path):
     assert energy[0] == pytest.approx(365 * kwh * np.mean(week), rel=1e-6)
 
 
-def test_an_instant_is_priced_as_if_it_lasted_and_says_so(tmp_path):
-    with pytest.warns(UserWarning, match="one instant lasted all year"):
-        problem = pumped_problem(tmp_path, LIFE, hours=None)
+def test_a_stored_instant_is_priced_as_if_it_lasted(tmp_path):
+    problem = pumped_problem(tmp_path, LIFE, hours=None)
     agreement = validate(problem, random_designs(problem, 8))
     assert agreement.passed
     assert 0 < agreement.metric < 1e-4

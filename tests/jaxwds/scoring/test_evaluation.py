@@ -80,7 +80,9 @@ assert "wntr" not in sys.modules
 def test_a_few_chosen_pipes_of_a_town_start_from_its_flows_and_score_the_same(tmp_path):
     network = hydraulics.read_network(wntr_networks() / "ky4.inp")
     change = 'pattern = "P[1-8]"', f"pipes = {list(network.pipe_ids[::40])}"
-    problem = town_problem(tmp_path, change, model=network.document.text)
+    problem = town_problem(
+        tmp_path, change, model=network.document.text, extra="[[loadings]]\nhour = 0"
+    )
     assert scorer_for(problem, "float32").hours[0].resistance_as_drawn is not None
     designs = random_designs(problem, 64)
     state = states_of(problem, problem.loadings[0], designs)

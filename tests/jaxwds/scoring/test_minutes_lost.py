@@ -55,6 +55,7 @@ def test_segments_are_those_of_wntr():
     model, network = wntr.network.WaterNetworkModel(str(path)), hydraulics.read_network(path)
     layer = wntr.network.generate_valve_layer(model, "random", 60, seed=1)
     nodes, links, _ = wntr.metrics.valve_segments(model.to_graph(), layer)
+    network = replace(network, closed=network.closed & False)  # WNTR knows no closed pipe
     ours = np.concatenate(segments_of(network, zip(layer.link, layer.node, strict=True)))
     theirs = [*nodes[list(network.node_ids)], *links[list(network.link_ids)]]
     assert 20 < len(set(ours)) == len(set(theirs)) == len(set(zip(ours, theirs, strict=True)))
@@ -119,8 +120,10 @@ def test_valves_make_the_outages_of_a_loading_and_of_the_stress_test(valved, cli
     assert table["Demand lost (LPS)"]["P2"] >= 12 + 6.5
 
 
-def test_in_a_period_breaks_meet_the_peak_of_the_designs_own_day(tmp_path):
-    problem = pumped_problem(tmp_path, '[breaks]\nvalves = [["Rising", "A"], ["Riser", "B"]]')
+def test_breaks_may_meet_the_peak_of_the_designs_own_day(tmp_path):
+    problem = pumped_problem(
+        tmp_path, '[breaks]\nvalves = [["Rising", "A"], ["Riser", "B"]]\nhour = "peak"'
+    )
     assert next(iter(problem.surveys.values())).loading.starts == (18 * 3600,)
     assert validate(problem, np.array([[2, 1, 1, 0, 2]])).passed
 
@@ -181,7 +184,7 @@ def test_neighbours_have_every_outage_solved(valved):
         ('file = "list.csv"', "pipe,rate\nP1,-1\n", "zero or more"),
         ('file = "list.csv"', "pipe,rate\nP1,1\nP1,2\n", "a second, different rate"),
         ('file = "list.csv"', "pipe,rate\nP1,0,5\n", "more values than there are headings"),
-        ('file = "list.csv"', "pipe,rate per km a month\nP1,1\n", "not for a year"),
+        ('file = "list.csv"', "pipe,rate per km a month\nP1,1\n", "is not clear"),
         ("rate_by_tag = { Trunk = 1 }", "", "the tag of no pipe"),
         ("rate_at = { P0 = 1 }", "", "not a pipe"),
         ("hours = 0", "", "above 0"),

@@ -35,6 +35,7 @@ pytestmark = [pytest.mark.long, pytest.mark.unoptimised]
 TRIGGERS = '[[triggers]]\nlinks = ["Lift"]\nlevels = 4\n'
 SCHEDULE = '[[schedules]]\npumps = ["Lift"]\nspeed = [0, 0.9, 1]\n'
 PARALLELS = ('"AB"]', '"AB"]\nactions = ["leave", "parallel"]')
+AGE = "max_mean_age = 9\nage_settles = false\n"
 CARBON = "[carbon]\nper_kwh = 0.4\nyears = 30\ndiameter = [150, 250]\npipe = [10, 20]\n"
 
 
@@ -53,7 +54,7 @@ def design_of(problem, **labels):
 @pytest.mark.parametrize(
     ("replacements", "extra", "model"),
     [
-        ([("levels = 4", "levels = 4\nbands = [6, 21]"), PARALLELS], "max_mean_age = 9\n" + CARBON,
+        ([("levels = 4", "levels = 4\nbands = [6, 21]"), PARALLELS], AGE + CARBON,
          PUMPED.replace("[CONTROLS]", "[STATUS]\n Lift Closed\n[CONTROLS]")),
         ([(TRIGGERS, SCHEDULE), ("[22, 35]", '[22, 35]\nprice = 900\nunless_bought = "open"')],
          "max_starts = 6\n", PUMPED),
@@ -88,7 +89,11 @@ def test_triggers_that_cross_are_infeasible_and_can_be_mended(tmp_path):
 
 
 def test_a_generator_must_cover_its_pump_to_carry_it_through_a_power_cut(tmp_path):
-    problem = plant_problem(tmp_path, extra=power_cut(hour=9, duration=6))
+    problem = plant_problem(
+        tmp_path,
+        ("price = [47", "roughness = 120\nprice = [47"),
+        extra=power_cut(hour=9, duration=6),
+    )
     designs = np.array(
         [
             design_of(problem),
@@ -113,7 +118,8 @@ def test_a_run_with_plant_goes_through_to_its_files(tmp_path, cli):
     assert result.cost[0] < drawn.cost[0]
     assert cli("validate", tmp_path / "run")[0] == 0
     for name in ("best.inp", "works.csv", "works.geojson"):
-        status, said = cli("export", tmp_path / "run", "--out", tmp_path / name)
+        flags = ["--crs", "none"] if name.endswith("json") else []
+        status, said = cli("export", tmp_path / "run", "--out", tmp_path / name, *flags)
         assert status == 0, said
     run = run_file((tmp_path / "best.inp").read_text(), ["A", "B", "C", "D"])
     assert min(pressure.min() for pressure in run.pressure.values()) >= 20

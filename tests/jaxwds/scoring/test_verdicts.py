@@ -134,9 +134,13 @@ def test_without_a_day_tanks_keep_their_levels_and_the_problem_says_so(tmp_path)
 
 
 def test_growth_may_not_empty_a_tank_that_the_model_as_drawn_keeps(tmp_path):
-    problem = problem_of("growth_empties_tank", tmp_path, ("demand_multiplier", "growth"))
+    problem = problem_of(
+        "growth_empties_tank",
+        tmp_path,
+        ("demand_multiplier", "tank_rule = { reserve = 0 }\ngrowth"),
+    )
     assert not excused_tanks(problem)
-    assert jaxwds.evaluate(problem, [[0, 0], [1, 0]]).feasible.tolist() == [False, True]
+    assert jaxwds.evaluate(problem, [[0, 0], [2, 0]]).feasible.tolist() == [False, True]
     run = exported(problem, [0, 0], "day", None, ["T"])
     assert run.hours[(run.pressure["T"] < 1e-3).argmax()] == pytest.approx(6.7, abs=0.05)
 
@@ -176,9 +180,8 @@ def test_a_junction_without_demand_may_not_fall_into_a_vacuum(tmp_path):
     assert jaxwds.evaluate(siphon, designs).feasible.tolist() == [False, True]
 
 
-def test_an_older_problem_warns_of_what_it_leaves_unchecked():
-    with pytest.warns(UserWarning, match="add min_pressure_elsewhere = 0"):
-        problem_of("fire_tank_level")
+def test_junctions_without_demand_stay_out_of_a_vacuum_by_default():
+    assert problem_of("fire_tank_level").usual_loading.limits_idle_pressure
 
 
 @pytest.mark.parametrize(
@@ -200,9 +203,7 @@ def test_what_cannot_be_meant_is_refused(tmp_path, old, new, words):
     assert words in refusal(problem_of, "fire_pump_state", tmp_path, (old, new))
 
 
-def test_a_fire_that_cannot_draw_in_full_is_warned_of(tmp_path):
+def test_a_fire_that_cannot_draw_in_full_is_refused(tmp_path):
     shutil.copy(VERDICTS / "five_sizes.csv", tmp_path)
     shut_in = ("B 10 3", "B 10 3\nC 10 1"), ("[OPTIONS]", "P3 B C 50 100 130 0 Closed\n[OPTIONS]")
-    with pytest.warns(UserWarning) as caught:
-        problem_of("pda_fire", tmp_path, model=shut_in)
-    assert any("shrinks with the pressure" in str(own.message) for own in caught)
+    assert "closed links cut 'C' off" in refusal(problem_of, "pda_fire", tmp_path, model=shut_in)

@@ -71,7 +71,9 @@ PROBLEMS = {  # with the kernels that each needs
         2,
     ),
     "plant and age": (
-        lambda folder: plant_problem(folder, extra="max_mean_age = 9\n" + power_cut(7, 2)),
+        lambda folder: plant_problem(
+            folder, extra="max_mean_age = 9\nage_settles = false\n" + power_cut(7, 2)
+        ),
         1,
     ),
 }

@@ -55,7 +55,7 @@ def test_cases_start_from_the_same_states_as_after_a_run_up(village):
 
 
 def test_the_audit_finds_water_that_is_too_old(tmp_path):
-    problem = plant_problem(tmp_path, extra="max_mean_age = 1\n")
+    problem = plant_problem(tmp_path, extra="max_mean_age = 1\nage_settles = false\n")
     (finding,) = audit(problem, problem.as_drawn[None])
     assert finding.strain > 1 and not finding.holds
 

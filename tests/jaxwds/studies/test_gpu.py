@@ -8,4 +8,4 @@ def test_the_count_for_a_gpu_has_a_problem_for_each_kind_of_kernel():
     assert {cases.kind for problem in problems for cases in problem.cases} == {"fire", "outage"}
     assert any(problem.surveys for problem in problems)
     assert any(problem.has_operating_cost for problem in problems)
-    assert any(problem.usual_loading.age_from is not None for problem in problems)
+    assert any(problem.usual_loading.age_measure is not None for problem in problems)

@@ -19,7 +19,7 @@ function drawFront(onChoice) {
   traces[0].showlegend = false;
   if (designs.rows.length > 1) traces.push(special(0, "Cheapest", GREEN, "square-open"));
   if (designs.knee) traces.push(special(designs.knee, "Knee", ORANGE, "diamond-open"));
-  if (data.today) traces.push(special(designs.today, TODAY + (faults.length ? ": fails" : ""), RED, faults.length ? "x-thin" : "star"));
+  if (data.today) traces.push(special(designs.today, TODAY + (todaysFaults.length ? ": fails" : ""), RED, todaysFaults.length ? "x-thin" : "star"));
   if (data.reference) {
     const [x, y] = data.reference;
     traces.unshift({ x, y, name: "2014 front", mode: "markers", hoverinfo: "skip", marker: { size: 8, color: GREY, symbol: "circle-open" } });

@@ -1,5 +1,6 @@
 // A design in words: its cost and works, and its figures.
 const faults = data.today?.faults ?? [];
+const todaysFaults = faults.filter((fault) => !fault.is_later);
 const TODAY = data.today?.exists ? "Today" : "As drawn";
 const aim = data.metrics.find((metric) => metric.name === data.aim), costs = data.metrics.filter((metric) => metric.isCost);
 const metrics = [...new Set([...costs, aim, ...data.metrics])];
@@ -33,13 +34,14 @@ const nameOf = (index) => `${money(costOf(index))}: ${[...pipeWorks(jobsOf(index
 const shortNameOf = (index) => isToday(index) ? `the network ${TODAY.toLowerCase()}` : `the design for ${money(costOf(index))}`;
 
 function roleOf(index) {
-  if (isToday(index)) return data.today.exists ? "The network today" : "The model as drawn, at the nearest sizes on offer";
+  if (isToday(index)) return data.today.exists ? "The network today" : "The model as drawn, priced at the nearest sizes on offer";
+  if (index === 0 && data.remaining) return "The cheapest design found that mends all but the faults that remain";
   if (index === 0) return faults.length ? "The cheapest design found that mends all of it" : "The cheapest design found that meets every limit";
   return index === designs.knee ? "The knee, where more money starts to buy little" : "The chosen design, which meets every limit";
 }
 
 // The resilience of a network that fails says nothing.
-const figureOf = (metric, index) => metric.name === "resilience" && isToday(index) && faults.length ? null : designs.figures[metric.name]?.[index] ?? null;
+const figureOf = (metric, index) => metric.name === "resilience" && isToday(index) && todaysFaults.length ? null : designs.figures[metric.name]?.[index] ?? null;
 
 function digitsOf(metric, value) {
   if (metric.name === "resilience") return 4;

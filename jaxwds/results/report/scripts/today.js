@@ -10,7 +10,10 @@ const FAULT_KINDS = {
   other: { words: ["place breaks another limit", "places break another limit"], legend: "Breaks another limit", color: SALMON, radius: 7, width: 14 },
 };
 for (const fault of faults) fault.spot = spotOf(fault);
-const faultsByKind = Object.keys(FAULT_KINDS).map((kind) => faults.filter((fault) => fault.kind === kind)).filter((own) => own.length);
+const byKind = (some) => Object.keys(FAULT_KINDS).map((kind) => some.filter((fault) => fault.kind === kind)).filter((own) => own.length);
+const faultsByKind = byKind(faults), laterFaults = faults.filter((fault) => fault.is_later);
+const whenOf = (fault) => fault.is_later ? capital(data.today.occasion) : TODAY;
+const countsOf = (some) => byKind(some).map(countOfFaults).join(", ");
 
 // A hydrant that fails at several hours counts once.
 function countOfFaults(own) {
@@ -23,7 +26,9 @@ function verdictOnToday() {
     const what = data.isBenchmark ? "A benchmark" : "A new network";
     return [`${what}: ${counted(data.menuOf.length, "choice")} to make`, "The model's own diameters are not a design, so there is nothing to mend."];
   }
-  if (faults.length) return [`${TODAY}, ${faultsByKind.map(countOfFaults).join(", ")}`, ""];
+  const later = laterFaults.length ? `${whenOf(laterFaults[0])}, ${countsOf(laterFaults)}` : "";
+  if (todaysFaults.length) return [`${TODAY}, ${countsOf(todaysFaults)}`, later && `${later} too.`];
+  if (later) return [later, `${TODAY}, nothing fails.`];
   if (!data.today.exists) return ["As drawn, the model meets every limit", savingOnDrawn()];
   return ["Nothing is wrong today", "The network meets every limit, so no work is needed. The chart shows what money would buy."];
 }
@@ -34,11 +39,11 @@ function savingOnDrawn() {
 }
 
 function fillToday() {
-  const [verdict, note] = verdictOnToday(), listed = faultsByKind.flat();
+  const [verdict, note] = verdictOnToday(), listed = [todaysFaults, laterFaults].flatMap((some) => byKind(some).flat());
   say("verdict", verdict);
-  say("verdict-note", note);
+  say("verdict-note", `${note} ${data.remaining}`.trim());
   if (data.today) element("verdict").className = faults.length ? "failing" : "sound";
   element("fault-list").hidden = !faults.length;
-  const rows = fillTable(element("faults"), null, listed.map((fault) => [capital(fault.name), fault.text]));
+  const rows = fillTable(element("faults"), null, listed.map((fault) => [capital(fault.name), fault.is_later ? `${fault.text} (${data.today.occasion})` : fault.text]));
   if (designs) rows.forEach((row, at) => makeFindable(row, listed[at].spot));
 }

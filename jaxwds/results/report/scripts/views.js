@@ -55,7 +55,7 @@ function faultView(jobs) {
   const works = isToday(state.chosen) ? "" : `, and the works ${isShort ? "that it pays for" : "of the chosen design"}`;
   return {
     ...scene, junctions: those("node"), pipes: [...those("link"), ...scene.pipes],
-    note: `${isShort ? "What still fails on this budget" : `What fails ${TODAY.toLowerCase()}`}${works}. ${scene.note}`,
+    note: `${isShort ? "What still fails on this budget" : `What fails ${TODAY.toLowerCase()}${todaysFaults.length < faults.length ? ` or ${data.today.occasion}` : ""}`}${works}. ${scene.note}`,
   };
 }
 
@@ -91,7 +91,7 @@ function byJunction(jobs, values, unit, note) {
 
 // Each junction is held against its own limit. Only today's network can be under it.
 function pressureView(jobs) {
-  const low = isToday(state.chosen) ? faults.filter((fault) => fault.kind === "low" && fault.spot) : [];
+  const low = isToday(state.chosen) ? todaysFaults.filter((fault) => fault.kind === "low" && fault.spot) : [];
   const isLow = new Set(low.map((fault) => fault.spot.node)), far = FAR_UNDER[units.pressure];
   const scene = byJunction(jobs, pressuresOf(state.chosen).map((value, at) => isLow.has(at) ? NaN : value), units.pressure,
     `The lowest in any loading, apart from fires and outages in turn, where pressure is checked.${low.length ? "" : " None is under its limit."}`);
@@ -165,7 +165,7 @@ function drawMap(chosenJobs) {
   const spots = others.flatMap((other) => other.places.map(spotOf).filter(Boolean).map((spot) => ({ ...spot, text: `${other.name}: ${other.summary}` })));
   const scene = { junctions: [], labels: [], note: "", spots, ...VIEWS[state.view](jobs) };
   const shownFaults = state.view === "Faults" || isToday(state.chosen) ? faultsLeft() : [];
-  const remarks = [...spots, ...shownFaults.map((fault) => ({ ...fault.spot, text: `${TODAY}, ${fault.name}: ${fault.text}` }))];
+  const remarks = [...spots, ...shownFaults.map((fault) => ({ ...fault.spot, text: `${whenOf(fault)}, ${fault.name}: ${fault.text}` }))];
   scene.aboutPlace = (at) => remarks.filter((remark) => remark.at === at).slice(0, 4).map((remark) => `\n${remark.text}`).join("");
   const pressures = pressuresOf(state.chosen), speeds = velocitiesOf(state.chosen), flows = fireFlowsOf(state.chosen);
   const fact = (name, value, unit, digits) => Number.isFinite(value) ? `\n${name} ${number(value, digits)} ${unit}` : "";
