@@ -9,12 +9,12 @@ from hydraulics.inp.editing import PipeEdit, edit_pipes
 from hydraulics.inp.writing import id_bytes
 from hydraulics.network import ABSENT_BELOW
 from hydraulics.parameters import NO_CLASS
+from jaxwds.decisions.catalogues import checked_roughness, read_catalogues
 from jaxwds.decisions.old_pipes import SAME_SIZE, OldPipes
 from jaxwds.decisions.pipes import Option, PipeDecision, build_pipes
 from jaxwds.decisions.streets import streets_of
-from jaxwds.problems.catalogues import checked_roughness, read_catalogues
+from jaxwds.prices import Catalogue
 from jaxwds.problems.decision import DecisionKind, Offer
-from jaxwds.problems.prices.reading import Catalogue
 from jaxwds.problems.selecting import select
 from jaxwds.problems.tables import Source, Table
 from jaxwds.problems.units import ProblemUnits
@@ -25,8 +25,8 @@ _LONGEST_ID = 31  # bytes
 
 
 def read_pipes(source: Source, document: Document) -> Offer:
-    root, network, units, folder = source
-    catalogues, notes, currency = read_catalogues(root, network, units, folder)
+    root, network, _, _ = source
+    catalogues, notes, currency = read_catalogues(source)
     decisions, edits, unrated = _read_blocks(source, catalogues)
     if unrated:
         notes.append(
@@ -68,7 +68,7 @@ def _read_blocks(
         catalogue_of = _catalogue_of(block, pipes, catalogues, actions)
         options = {
             name: _wide_enough(
-                block, _options(block, actions, catalogues.get(name, {}), network, units), units
+                block, _options(block, actions, catalogues.get(name, {}), source), units
             )
             for name in set(catalogue_of.values())
         }
@@ -167,9 +167,10 @@ def _catalogue_of(
 
 
 def _options(
-    block: Table, actions: list[str], catalogue: Catalogue, network: Network, units: ProblemUnits
+    block: Table, actions: list[str], catalogue: Catalogue, source: Source
 ) -> tuple[Option, ...]:
-    roughness_unit = units.si("roughness") if network.head_loss == "D-W" else 1.0
+    units = source.units
+    roughness_unit = units.roughness_in_si(source.network.head_loss)
     options: list[Option] = []
     for action in actions:
         if action in ("size", "parallel"):
@@ -194,7 +195,7 @@ def _options(
                     action,
                     price=work.number("price", least=0) / units.si("length"),
                     roughness=roughness_unit
-                    * checked_roughness(work, work.number("roughness", above=0), network, units),
+                    * checked_roughness(work, work.number("roughness", above=0), source),
                     thickness=work.number("thickness", 0.0, least=0) * units.si("diameter"),
                 )
             )

@@ -18,9 +18,9 @@ from hydraulics.operation import Status
 from jaxwds.drafting.job import Job
 from jaxwds.drafting.plant_examples import plant_examples
 from jaxwds.metrics.minutes_lost import USUAL_HOURS
+from jaxwds.prices import read_price_list
 from jaxwds.problems.examples import BREAK_RATE, NEW_BREAK_RATE, pipe_price
 from jaxwds.problems.notes import DAY, needs_a_day, peak_of
-from jaxwds.problems.prices.reading import read_catalogue
 from jaxwds.problems.selecting import tags_of
 from jaxwds.problems.units import units_of
 from jaxwds.problems.usual import FIRE_FLOW, FIRE_PRESSURE, USUAL_PRESSURE
@@ -255,7 +255,7 @@ def _joined(opening: str, parts: Iterable[str], closing: str) -> str:
 
 def _currency(network: Network, catalogue: Path | None) -> str:
     """The line for the list's currency. A list that cannot be read is refused here."""
-    listed = catalogue and read_catalogue(catalogue, units_of(network), network.head_loss).currency
+    listed = catalogue and read_price_list(catalogue, units_of(network), network.head_loss).currency
     return f"currency = {_quoted(listed)}" if listed else '# currency = "EUR"'
 
 

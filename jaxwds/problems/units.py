@@ -31,9 +31,14 @@ class ProblemUnits:
     roughness: str  # of Darcy-Weisbach only
 
     def si(self, quantity: str) -> float:
+        """The value in SI of a quantity's unit."""
         return SI_VALUE[quantity][getattr(self, quantity)]
 
+    def roughness_in_si(self, head_loss: str) -> float:
+        return self.si("roughness") if head_loss == "D-W" else 1.0
+
     def named(self, quantity: str) -> tuple[str, float]:
+        """The name of a quantity's unit, and its value in SI."""
         return getattr(self, quantity), self.si(quantity)
 
     def span(self, values: ArrayLike, quantity: str) -> str:

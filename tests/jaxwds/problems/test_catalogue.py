@@ -11,8 +11,8 @@ import hydraulics
 import jaxwds
 from jaxwds.export.model import designed_document
 from jaxwds.export.tables import front_csv, read_designs
+from jaxwds.prices import read_price_list
 from jaxwds.problems import workbooks
-from jaxwds.problems.prices.reading import read_catalogue
 from jaxwds.problems.units import ProblemUnits, units_of
 
 UNITS = ProblemUnits("mm", "m", "m", "m/s", "LPS", "mm")
@@ -22,7 +22,7 @@ def read(tmp_path, content, **options):
     (tmp_path / "prices.csv").write_bytes(
         content if isinstance(content, bytes) else content.encode()
     )
-    return read_catalogue(tmp_path / "prices.csv", UNITS, "H-W", **options)[0]
+    return read_price_list(tmp_path / "prices.csv", UNITS, "H-W", **options)[0]
 
 
 @pytest.mark.parametrize(
@@ -109,11 +109,11 @@ def test_each_kind_of_list_gives_its_bores_and_prices(name):
     network = hydraulics.read_network(CASES / expected.get("model", "loop.inp"))
     units = units_of(network)
     if "refused" in expected:
-        message = refusal(read_catalogue, path, units, network.head_loss)
+        message = refusal(read_price_list, path, units, network.head_loss)
         assert message.startswith(str(path))
         assert expected["refused"] in message
         return
-    catalogue, notes, _ = read_catalogue(path, units, network.head_loss)
+    catalogue, notes, _ = read_price_list(path, units, network.head_loss)
     bores = 1e3 * units.si("diameter") * np.array(catalogue["diameter"])
     prices = np.array(catalogue["price"]) / units.si("length")
     order = np.lexsort((prices, bores))
@@ -150,7 +150,7 @@ def test_a_workbook_that_unpacks_beyond_the_limit_is_refused(tmp_path, monkeypat
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("padding", bytes(2_000_000))
     monkeypatch.setattr(workbooks, "MAX_FILE_BYTES", 1_000_000)
-    assert "unpacks to 2 MB" in refusal(read_catalogue, path, UNITS, "H-W")
+    assert "unpacks to 2 MB" in refusal(read_price_list, path, UNITS, "H-W")
 
 
 def test_size_and_material_follow_the_pipe(cli, tmp_path):

@@ -18,7 +18,7 @@ import hydraulics
 import jaxwds
 from jaxwds.drafting.job import Job
 from jaxwds.drafting.template import Paths, problem_template
-from jaxwds.problems.prices.reading import read_catalogue
+from jaxwds.prices import read_price_list
 from jaxwds.problems.units import ProblemUnits
 
 METRIC = ProblemUnits("mm", "m", "m", "m/s", "LPS", "mm")
@@ -31,7 +31,7 @@ def read(tmp_path):
 
     def run(text, units=METRIC, code_page="utf-8", **options):
         (tmp_path / "a.csv").write_bytes(text.replace(" | ", "\n").encode(code_page))
-        return read_catalogue(tmp_path / "a.csv", units, "H-W", **options)
+        return read_price_list(tmp_path / "a.csv", units, "H-W", **options)
 
     return run
 
@@ -44,7 +44,7 @@ def read_book(tmp_path):
             book.active.append(row)
         dress(book.active)
         book.save(tmp_path / "a.xlsx")
-        return read_catalogue(tmp_path / "a.xlsx", METRIC, "H-W")
+        return read_price_list(tmp_path / "a.xlsx", METRIC, "H-W")
 
     return run
 
@@ -447,7 +447,7 @@ def test_a_text_box_is_refused_and_a_chart_is_not(read_book, tmp_path):
         for name in old.namelist():
             text = b"<!-- <a:t>For 6 m</a:t> -->" if name.endswith("drawing1.xml") else b""
             new.writestr(name, old.read(name) + text)
-    assert "text boxes" in refusal(read_catalogue, tmp_path / "b.xlsx", METRIC, "H-W")
+    assert "text boxes" in refusal(read_price_list, tmp_path / "b.xlsx", METRIC, "H-W")
 
 
 def test_a_formula_without_its_result_is_the_cause(read_book):
@@ -540,7 +540,7 @@ def test_the_file_to_complete_reads_cleanly_once_completed(init, tmp_path):
     assert str(draft) in init(OUTSIDE_ONLY)
     assert draft.read_text().splitlines()[1] == "'=PE,OD 110,,30.1250"
     draft.write_text(changed(draft.read_text(), ("110,,", "110,90,"), ("160,,", "160,131,")))
-    found = read_catalogue(draft, METRIC, "H-W")
+    found = read_price_list(draft, METRIC, "H-W")
     assert_pipes(found, [90, 131], [30.125, 45])
     assert found.catalogue["material"] == ["=PE", "=PE"]
     assert (found.notes, found.currency) == ([], "EUR")
@@ -560,7 +560,7 @@ def test_the_file_to_complete_replaces_no_other(init, tmp_path):
 
 def test_a_folder_that_cannot_be_written_still_gives_the_cause(init, monkeypatch):
     def open_to_read(path, mode="r", *arguments, opener=Path.open, **keywords):
-        if "x" in mode:
+        if mode == "wb":
             raise PermissionError(13, "Permission denied")
         return opener(path, mode, *arguments, **keywords)
 
@@ -593,7 +593,7 @@ def test_only_the_pipes_are_read_and_each_valve_is_named(tmp_path):
         headings, rows = random_list(generator)
         with path.open("w", newline="") as file:
             csv.writer(file).writerows(rows)
-        found = read_catalogue(path, METRIC, "H-W")
+        found = read_price_list(path, METRIC, "H-W")
         sizes = [row[headings.index("Size")] for row in rows if "Pipe" in row]
         assert_pipes(found, sizes, [size + 0.5 for size in sizes])
         valves = [f"line {line} " for line, row in enumerate(rows, 1) if "Valve" in row]

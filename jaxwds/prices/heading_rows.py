@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from jaxwds.problems.prices.layout.appearance import Row, filled
-from jaxwds.problems.prices.text.descriptions import read_description
-from jaxwds.problems.prices.text.figures import figure_in
-from jaxwds.problems.prices.text.headings import MONEY, SIZES, read_heading
+from jaxwds.prices.appearance import Row, filled
+from jaxwds.prices.descriptions import read_description
+from jaxwds.prices.figures import figure_in
+from jaxwds.prices.headings import MONEY, SIZES, read_heading
 from jaxwds.problems.sheets import Cell
 
 HeadingTest = Callable[[list[str]], bool]

@@ -3,14 +3,14 @@
 from itertools import pairwise
 from math import isnan
 
-from jaxwds.problems.prices.ledger import Ledger, collecting, quoted
-from jaxwds.problems.prices.pipes.products import Pipe, grouped
-from jaxwds.problems.prices.text import words
-from jaxwds.problems.prices.text.descriptions import mention, subject_of
-from jaxwds.problems.prices.text.headings import plain_text
+from jaxwds.prices.descriptions import subject_of
+from jaxwds.prices.headings import plain_text
+from jaxwds.prices.ledger import Ledger, collecting, quoted
+from jaxwds.prices.products import Pipe, grouped
+from jaxwds.prices.vocabulary import find, mention, pattern
 
 _STEEPEST_FALL = 0.5  # of the price of the size below. A size in more demand may be a bit cheaper.
-_WITHOUT_SUPPLY = rf"(?:{words.WITHOUT}|{words.NOT}) (?:\w+ ){{0,2}}(?:{words.SUPPLYING})"
+_WITHOUT_SUPPLY = rf"{pattern('without', 'not')} (?:\w+ ){{0,2}}{pattern('supplying')}"
 
 
 def check_pipes(pipes: list[Pipe], ledger: Ledger) -> None:
@@ -43,7 +43,7 @@ def _check_scopes(pipes: list[Pipe], ledger: Ledger) -> None:
         texts.append(" ; ".join(cell.text for cell in cells))
     scopes = [_scope(plain_text(text)) for text in texts]
     for pipe, text, scope in zip(pipes, texts, scopes, strict=True):
-        if (scope and len(set(scopes)) > 1) or mention(_WITHOUT_SUPPLY, plain_text(text)):
+        if (scope and len(set(scopes)) > 1) or find(_WITHOUT_SUPPLY, plain_text(text)):
             cause = f"{quoted(text)} is only for {scope or 'laying'}"
             remedy = "Give one row for each pipe, with the sum of supply and laying."
             ledger.refuse(pipe.entry.example, f"{cause}. {remedy}")
@@ -51,11 +51,11 @@ def _check_scopes(pipes: list[Pipe], ledger: Ledger) -> None:
 
 def _scope(plain: str) -> str:
     """The one part of the work that an item names, or nothing if it names both or neither."""
-    if bool(mention(words.SUPPLYING, plain)) == bool(mention(words.LAYING, plain)):
+    if bool(mention(plain, "supplying")) == bool(mention(plain, "laying")):
         return ""
-    if mention(words.SUPPLYING, subject_of(plain)):
+    if mention(subject_of(plain), "supplying"):
         return "supply"
-    return "laying" if mention(words.LAYING, subject_of(plain)) else ""
+    return "laying" if mention(subject_of(plain), "laying") else ""
 
 
 def _product_key(pipe: Pipe) -> tuple[object, ...]:

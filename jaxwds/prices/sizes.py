@@ -3,20 +3,14 @@
 import re
 from math import isclose
 
-from jaxwds.problems.prices.layout.entries import Entry
-from jaxwds.problems.prices.layout.tables import Column
-from jaxwds.problems.prices.ledger import Ledger, collecting, quoted
-from jaxwds.problems.prices.pipes.products import Pipe, Size
-from jaxwds.problems.prices.text import words
-from jaxwds.problems.prices.text.descriptions import Measure, is_range, mention, read_description
-from jaxwds.problems.prices.text.figures import figure_in, positive_value, why_no_number
-from jaxwds.problems.prices.text.headings import (
-    SIZES,
-    meaning_of,
-    plain_text,
-    read_heading,
-    words_of,
-)
+from jaxwds.prices.descriptions import Measure, is_range, read_description
+from jaxwds.prices.entries import Entry
+from jaxwds.prices.figures import figure_in, positive_value, why_no_number
+from jaxwds.prices.headings import SIZES, plain_text, read_heading, words_of
+from jaxwds.prices.ledger import Ledger, collecting, quoted
+from jaxwds.prices.products import Pipe, Size
+from jaxwds.prices.tables import Column
+from jaxwds.prices.vocabulary import is_in, meaning_of, mention
 from jaxwds.problems.sheets import Cell
 
 _RANGE = "range of sizes. Give a row for each size."
@@ -32,9 +26,10 @@ def add_sizes(pipes: list[Pipe], default_unit: float, ledger: Ledger) -> None:
     for pipe in pipes:
         with collecting(ledger.faults):
             sizes = _sizes(pipe, ledger)
-            stated = next((sizes[role].unit for role in SIZES if _has_unit(sizes, role)), 0)
-            pipe.sizes = {role: _with_unit(s, stated or default_unit) for role, s in sizes.items()}
-            pipe.named_sizes = [_with_unit(s, stated or default_unit) for s in pipe.named_sizes]
+            stated = [sizes[role].unit for role in SIZES if role in sizes and sizes[role].unit]
+            unit = stated[0] if stated else default_unit
+            pipe.sizes = {role: _with_unit(size, unit) for role, size in sizes.items()}
+            pipe.named_sizes = [_with_unit(size, unit) for size in pipe.named_sizes]
             if pipe.size and not stated:
                 assumed.append(pipe.size)
     are_tiny = all(size.metres < _USUAL_WIDEST for size in assumed)
@@ -47,10 +42,6 @@ def add_sizes(pipes: list[Pipe], default_unit: float, ledger: Ledger) -> None:
             pipe.entry.columns.is_size_in_doubt = True
             cause = f"a size of {1e3 * size.metres:,.4g} mm is unusual for a water main"
             ledger.refuse(size.cell, f"{cause}. State its unit in the heading, or remove the row.")
-
-
-def _has_unit(sizes: dict[str, Size], role: str) -> bool:
-    return role in sizes and sizes[role].unit > 0
 
 
 def _with_unit(size: Size, unit: float) -> Size:
@@ -89,17 +80,13 @@ def _usual_unit(columns: list[Column], notes: list[Cell]) -> float | None:
 
 def _notes_on_sizes(entry: Entry) -> list[Cell]:
     """Notes such as "Sizes are outside diameters", and not "Work outside the town"."""
-    table = entry.columns.table
-    return [
-        cell
-        for cell in entry.section + table.title + table.notes
-        if mention(words.SIZE, plain_text(cell.text)) and not read_description(cell.text).has_size
-    ]
+    on_sizes = [cell for cell in entry.notes if mention(plain_text(cell.text), "size")]
+    return [cell for cell in on_sizes if not read_description(cell.text).has_size]
 
 
 def _as_noted(sizes: dict[str, Size], notes: list[Cell]) -> dict[str, Size]:
     """Make a plain size internal or outside, if a note says that it is."""
-    every = [word for cell in notes for word in words_of(cell.text) if word not in words.ALSO_OF]
+    every = [word for cell in notes for word in words_of(cell.text) if not is_in(word, "also_of")]
     said = {role for role in ("internal", "outside") if role in map(meaning_of, every)}
     plain = next((role for role in ("diameter", "nominal") if role in sizes), None)
     if plain and len(said) == 1 and said.isdisjoint(sizes):
@@ -108,6 +95,7 @@ def _as_noted(sizes: dict[str, Size], notes: list[Cell]) -> dict[str, Size]:
 
 
 def _in_cell(entry: Entry, role: str, usual: float, ledger: Ledger) -> dict[str, Size]:
+    """The sizes in the column of a role. `usual` is the unit where none is stated nearer."""
     column = entry.columns.by_role[role]
     cell = entry.cells[column]
     figure = figure_in(cell)
@@ -115,8 +103,7 @@ def _in_cell(entry: Entry, role: str, usual: float, ledger: Ledger) -> dict[str,
         return {}
     heading = column.reading
     if figure is None or figure.reading.per or figure.reading.currency:
-        unit = heading.unit or heading.implied_unit or usual
-        return _in_words(cell, role, unit, ledger)
+        return _in_words(cell, role, column.unit or usual, ledger)
     beside = figure.reading
     shared = column.beside_numbers
     units = [beside.unit, heading.unit, *(other.unit for other in shared), beside.implied_unit]
@@ -148,13 +135,12 @@ def _single(
     """One size for each role. Of one that is given in two units, the metric one."""
     sizes = {}
     for role, found in measures.items():
-        rivals = [Size(value, unit or usual, cell) for value, unit in found]
-        size = sizes[role] = min(rivals, key=lambda rival: rival.unit or 1)
-        for rival in rivals:
-            if rival.value != size.value and not is_metric_name(rival, size):
-                raise ledger.error(
-                    cell, f"{quoted(cell.text)} names several sizes. Add a column of diameters."
-                )
+        named = [Size(value, unit or usual, cell) for value, unit in found]
+        size = min(named, key=lambda one: one.unit or 1)
+        if not all(one.value == size.value or is_metric_name(one, size) for one in named):
+            cause = f"{quoted(cell.text)} names several sizes"
+            raise ledger.error(cell, f"{cause}. Add a column of diameters.")
+        sizes[role] = size
     return sizes
 
 

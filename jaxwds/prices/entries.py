@@ -4,19 +4,14 @@ import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from jaxwds.problems.prices.layout.appearance import filled
-from jaxwds.problems.prices.layout.columns import MEASURES, Columns
-from jaxwds.problems.prices.layout.tables import NO_PIPES, Column, is_wordy
-from jaxwds.problems.prices.ledger import Ledger
-from jaxwds.problems.prices.text import words
-from jaxwds.problems.prices.text.descriptions import Description, read_description
-from jaxwds.problems.prices.text.figures import figure_in
-from jaxwds.problems.prices.text.headings import (
-    is_word,
-    plain_text,
-    read_heading,
-    words_of,
-)
+from jaxwds.prices.appearance import filled
+from jaxwds.prices.columns import MEASURES, Columns
+from jaxwds.prices.descriptions import Description, read_description
+from jaxwds.prices.figures import figure_in
+from jaxwds.prices.headings import is_mark, read_heading, words_of
+from jaxwds.prices.ledger import Ledger
+from jaxwds.prices.tables import NO_PIPES, Column, Table, is_wordy, labels
+from jaxwds.prices.vocabulary import BARS, is_in
 from jaxwds.problems.sheets import Cell
 
 _TOO_WIDE = (
@@ -28,6 +23,8 @@ _MOST_WORDS_OF_AN_ITEM = 12  # in a row without a price; more describe the rows 
 
 @dataclass(eq=False)
 class Entry:
+    """A row that offers an item."""
+
     columns: Columns
     cells: dict[Column, Cell]  # with blanks and ditto marks filled from above
     row: list[Cell]  # as it is written
@@ -43,6 +40,15 @@ class Entry:
         return filled([self.cells[column] for column in columns])
 
     @property
+    def table(self) -> Table:
+        return self.columns.table
+
+    @property
+    def notes(self) -> list[Cell]:
+        """The lines of text that hold for it: its section, and those round its table."""
+        return self.section + self.table.title + self.table.notes
+
+    @property
     def sizes(self) -> list[Cell]:
         return self.among(self.columns.sizes)
 
@@ -53,17 +59,13 @@ class Entry:
     @cached_property
     def names(self) -> list[Cell]:
         """The cells that say in words what the item is."""
-        wordy_sizes = [cell for cell in self.sizes if not figure_in(cell)]
-        return wordy_sizes + self.among(self.columns.materials + self.columns.descriptions)
+        return labels(self.sizes) + self.among(self.columns.materials + self.columns.descriptions)
 
     @cached_property
     def classes(self) -> list[str]:
         """Its classes, such as "PN 16", from a heading and its cell."""
-        return [
-            _class_name(column, cell)
-            for column in self.columns.classes
-            for cell in self.among([column])
-        ]
+        stated = [column for column in self.columns.classes if self.cells[column].text]
+        return [_class_name(column, self.cells[column]) for column in stated]
 
     @cached_property
     def described(self) -> Description:
@@ -102,8 +104,7 @@ def _entries(columns: Columns, ledger: Ledger) -> list[Entry]:
         if is_repeat or is_numbering:
             continue
         if _is_section(entry):
-            words_only = [cell for cell in filled(row) if not figure_in(cell)]
-            section = section + words_only if follows_section else words_only
+            section = section + labels(row) if follows_section else labels(row)
             follows_section = True
         elif not _is_total(entry) and (entry.described.has_size or not is_wordy(row)):
             _check_width(entry, ledger)
@@ -119,7 +120,7 @@ def _class_name(column: Column, cell: Cell) -> str:
         return cell.text
     if "sdr" in column.reading.meanings:
         return f"SDR {cell.text}"
-    if unit := re.search(rf"\b(?:{'|'.join(words.BAR)})\b", column.heading, re.I):
+    if unit := re.search(rf"\b(?:{'|'.join(BARS)})\b", column.heading, re.I):
         return f"{cell.text} {unit[0]}"
     return f"{column.heading.partition('(')[0].strip()} {cell.text}"
 
@@ -139,8 +140,8 @@ def _is_section(entry: Entry) -> bool:
 
 def _is_total(entry: Entry) -> bool:
     """Whether a row is a total. A product called Total has a size, and more to its name."""
-    label = next((cell.text for cell in filled(entry.row) if not figure_in(cell)), "")
-    if not any(is_word(words.TOTAL, word) for word in words_of(label)[:2]):
+    label = next((cell.text for cell in labels(entry.row)), "")
+    if not any(is_in(word, "total_row") for word in words_of(label)[:2]):
         return False
     has_size = any(map(figure_in, entry.sizes)) or entry.described.has_size
     return not has_size or read_heading(read_description(label).rest).is_understood
@@ -148,7 +149,7 @@ def _is_total(entry: Entry) -> bool:
 
 def _check_width(entry: Entry, ledger: Ledger) -> None:
     """Refuse digits beyond the headings, which a decimal comma leaves between commas."""
-    last = entry.columns.table.columns[-1]
+    last = entry.table.columns[-1]
     cell = entry.cells[last]
     if ledger.sheet.delimiter == "," and not last.heading and cell.text[:1].isdigit():
         entry.columns.faults.insert(0, ledger.error(cell, _TOO_WIDE))
@@ -159,7 +160,7 @@ def _fill_from_above(entry: Entry, above: Entry) -> None:
     """Fill ditto marks, and an item's name where only its first size has it."""
     columns = entry.columns
     for column, cell in entry.cells.items():
-        if column not in columns.prices and is_word(words.DITTO, plain_text(cell.text)):
+        if column not in columns.prices and is_mark(cell.text, "ditto"):
             entry.cells[column] = above.cells[column]
     naming = columns.materials + columns.descriptions
     is_same = all(entry.cells[column].text in ("", above.cells[column].text) for column in naming)

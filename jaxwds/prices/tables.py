@@ -2,32 +2,26 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from jaxtyping import Float
 
 from hydraulics import InputError
-from jaxwds.problems.prices.layout.appearance import Row, filled
-from jaxwds.problems.prices.layout.heading_rows import (
+from jaxwds.prices.appearance import Row, filled
+from jaxwds.prices.descriptions import read_description
+from jaxwds.prices.figures import figure_in, rough_value
+from jaxwds.prices.heading_rows import (
     HeadingTest,
     heading_depths,
     joined_headings,
     names_item_and_price,
     names_item_or_price,
 )
-from jaxwds.problems.prices.ledger import Ledger
-from jaxwds.problems.prices.text import words
-from jaxwds.problems.prices.text.descriptions import mention, read_description
-from jaxwds.problems.prices.text.figures import figure_in, rough_value
-from jaxwds.problems.prices.text.headings import (
-    MONEY,
-    Reading,
-    is_word,
-    plain_text,
-    read_heading,
-)
+from jaxwds.prices.headings import MONEY, Reading, is_no_price, plain_text, read_heading
+from jaxwds.prices.ledger import Ledger
+from jaxwds.prices.vocabulary import mention
 from jaxwds.problems.sheets import Cell
 
 PerRow = Float[np.ndarray, " rows"]
@@ -57,18 +51,14 @@ class Column:
     @cached_property
     def is_numeric(self) -> bool:
         """Whether it mostly holds numbers. Dashes and the like do not count."""
-        filled = [cell for cell in self.cells if any(map(str.isdigit, cell.text))]
-        numbers = sum(figure_in(cell) is not None for cell in filled)
-        return 2 * numbers > len(filled) and 5 * numbers > sum(bool(c.text) for c in self.cells)
+        with_digits = [cell for cell in self.cells if any(map(str.isdigit, cell.text))]
+        numbers = sum(figure_in(cell) is not None for cell in with_digits)
+        return 2 * numbers > len(with_digits) and 5 * numbers > len(filled(self.cells))
 
     @cached_property
     def beside_numbers(self) -> list[Reading]:
-        """What its cells say besides their numbers, each text once."""
-        figures = filter(None, map(figure_in, self.cells))
-        distinct = {
-            (figure.around, figure.reading.implied_unit): figure.reading for figure in figures
-        }
-        return list(distinct.values())
+        """What its cells say besides their numbers."""
+        return [figure.reading for figure in map(figure_in, self.cells) if figure]
 
     @cached_property
     def rough(self) -> PerRow:
@@ -84,10 +74,10 @@ class Table:
     line: Cell  # of the headings
     columns: list[Column]
     title: list[Cell]  # the line above the headings
-    notes: list[Cell] = field(default_factory=list)  # other lines above and below
-    other_notes: list[Cell] = field(default_factory=list)  # anywhere on the sheet
+    notes: list[Cell]  # other lines above and below
+    other_notes: list[Cell]  # anywhere on the sheet
     product: str = ""  # what the heading of its prices calls the pipe
-    is_one_of_several: bool = False  # which share their sizes
+    is_shared: bool = False  # other products have the same rows
 
     def unclear(self, cause: str, ledger: Ledger) -> InputError:
         """A refusal that says how to make the columns clear."""
@@ -96,7 +86,10 @@ class Table:
 
 def plain_tables(rows: list[Row], names: Names, ledger: Ledger) -> list[Table]:
     """The tables from top to bottom, split so that each has one price for a row."""
-    tables = _find_tables(rows, names)
+    if named := {plain_heading(heading) for headings in names.values() for heading in headings}:
+        tables = _tables(rows, lambda headings: not named.isdisjoint(map(plain_heading, headings)))
+    else:
+        tables = _tables(rows, names_item_and_price) or _tables(rows, names_item_or_price)
     if not tables:
         raise InputError(
             f"{ledger.sheet.file}: no row of headings, with pipes below it, shows which columns "
@@ -110,21 +103,15 @@ def plain_tables(rows: list[Row], names: Names, ledger: Ledger) -> list[Table]:
     return plain
 
 
-def _find_tables(rows: list[Row], names: Names) -> list[Table]:
-    """The tables under the headings that a problem file names, or else under known ones."""
-    if named := {plain_heading(heading) for headings in names.values() for heading in headings}:
-        return _tables(rows, lambda headings: not named.isdisjoint(map(plain_heading, headings)))
-    return _tables(rows, names_item_and_price) or _tables(rows, names_item_or_price)
-
-
 def plain_heading(text: str) -> str:
     return " ".join(text.casefold().split())
 
 
 def _tables(rows: list[Row], test: HeadingTest) -> list[Table]:
+    """The tables whose headings pass the test."""
     depths = heading_depths(rows, test)
     starts = list(depths)
-    titles = {start: _labels(rows[start - 1]) for start in starts if _has_title(rows, start)}
+    titles = {start: labels(rows[start - 1]) for start in starts if _has_title(rows, start)}
     ends = [start - (start in titles) for start in starts[1:]] + [len(rows)]
     preamble = rows[: starts[0] - (starts[0] in titles)] if starts else []
     footnotes = _footnotes(rows)
@@ -161,7 +148,7 @@ def _has_title(rows: list[Row], start: int) -> bool:
     if len(cells) < 2:
         return _is_note(cells)
     has_size = any(read_description(cell.text).has_size for cell in cells)
-    is_unpriced_pipe = figure_in(cells[0]) and is_word(words.NO_PRICE, plain_text(cells[1].text))
+    is_unpriced_pipe = figure_in(cells[0]) and is_no_price(cells[1].text)
     return not (has_size or is_unpriced_pipe or any(map(figure_in, cells[1:])))
 
 
@@ -178,7 +165,8 @@ def _columns(headings: list[Row], body: list[Row]) -> list[Column]:
     return [column for column in columns if column.heading or filled(column.cells)]
 
 
-def _labels(row: Row) -> Row:
+def labels(row: Row) -> Row:
+    """The cells that hold words."""
     return [cell for cell in filled(row) if not figure_in(cell)]
 
 
@@ -188,9 +176,9 @@ def _transposed(block: list[Row]) -> list[Column]:
     places = [place for place in range(first, len(block[0])) if any(r[place].text for r in block)]
     columns = []
     for row in block:
-        labels = filled(row[:first])
-        heading = " ".join(cell.text for cell in labels)
-        columns.append(Column(heading, labels, [row[place] for place in places]))
+        at_left = filled(row[:first])
+        heading = " ".join(cell.text for cell in at_left)
+        columns.append(Column(heading, at_left, [row[place] for place in places]))
     return columns
 
 
@@ -207,22 +195,17 @@ def _by_product(table: Table) -> list[Table]:
     roles = {read_heading(text).role for text in texts}
     if bare and roles.isdisjoint(MONEY) and "wall" in roles:  # a table of thicknesses
         return []
-    return [
-        replace(
-            table,
-            columns=shared
-            + [_renamed(column) for column in table.columns if products[column] == name],
-            product=name,
-            is_one_of_several=len(names) > 1,
-        )
-        for name in names
-    ] or [table]
+    parts = []
+    for name in names:
+        columns = shared + [_renamed(column) for column in headed if products[column] == name]
+        parts.append(replace(table, columns=columns, product=name, is_shared=len(names) > 1))
+    return parts or [table]
 
 
 def _product(column: Column) -> str:
     """The material and class in a heading, as they are written if it says no more."""
     description = read_description(column.heading)
-    is_fitting = mention(words.FITTING, plain_text(column.heading))
+    is_fitting = mention(plain_text(column.heading), "fitting")
     if not (description.product and column.is_numeric) or is_fitting:
         return ""
     in_order = sorted(description.product, key=plain_text(column.heading).find)

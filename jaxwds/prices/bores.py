@@ -3,15 +3,16 @@
 from math import isclose, nan
 
 from hydraulics.units import INCH
-from jaxwds.problems.prices.ledger import Ledger, collecting, quoted
-from jaxwds.problems.prices.pipes.products import Pipe, Size, grouped
-from jaxwds.problems.prices.pipes.sizes import is_metric_name
-from jaxwds.problems.prices.text import standards
-from jaxwds.problems.prices.text.headings import SIZES
+from jaxwds.prices.descriptions import PLASTICS
+from jaxwds.prices.headings import SIZES
+from jaxwds.prices.ledger import Ledger, collecting, quoted
+from jaxwds.prices.products import Pipe, Size, grouped
+from jaxwds.prices.sizes import is_metric_name
+from jaxwds.prices.vocabulary import NOMINAL_SIZES, PLASTIC_SIZES, STANDARDS
 
 _BORE_OVER_SIZE = (0.6, 1.45)
 _RIGID_BORE_OVER_SIZE = (0.75, 1.45)
-_PLASTICS = ("PE", "PVC")
+_SAFETY_FACTOR = 1.25  # on the strength of polyethylene, for water
 _GIVE_THE_BORE = "Add the SDR, the wall thickness or the internal diameter."
 _SAY_WHICH = (
     "the size may be the outside diameter or the bore. Head it outside diameter or internal "
@@ -33,15 +34,15 @@ def add_bores(pipes: list[Pipe], ledger: Ledger) -> None:
 def _are_sold_by_outside(pipes: list[Pipe]) -> bool:
     """Whether the sizes of one material are all metric ones in which plastic pipe is sold."""
     numbers = {pipe.size.number for pipe in pipes if pipe.size and pipe.size.is_metric}
-    if not numbers or not numbers <= standards.PLASTIC_OUTSIDE:
+    if not numbers or not numbers <= PLASTIC_SIZES:
         return False
     is_unknown = not pipes[0].product.material
-    return _is_plastic(pipes[0]) or (is_unknown and not numbers <= standards.NOMINAL)
+    return _is_plastic(pipes[0]) or (is_unknown and not numbers <= NOMINAL_SIZES)
 
 
 def _is_plastic(pipe: Pipe) -> bool:
     product = pipe.product
-    return product.material in _PLASTICS or bool(product.sdr and not product.material)
+    return product.material in PLASTICS or bool(product.sdr and not product.material)
 
 
 def _checked_bore(pipe: Pipe, is_outside: bool, ledger: Ledger) -> float:
@@ -98,6 +99,7 @@ def _bore(pipe: Pipe, size: Size, is_outside: bool, ledger: Ledger) -> float:
 
 
 def _within(outside: float, pipe: Pipe) -> float:
+    """The bore within an outside diameter, by the wall or the SDR."""
     wall = pipe.sizes["wall"].metres if "wall" in pipe.sizes else outside / (pipe.product.sdr or 1)
     return outside - 2 * wall
 
@@ -108,7 +110,8 @@ def _from_outside(pipe: Pipe, size: Size, ledger: Ledger) -> float:
     if pipe.has_wall:
         return round(_within(size.metres, pipe), 4)
     if product.grade and product.bar and size.is_metric:
-        sdr = standards.polyethylene_sdr(product.grade, product.bar)
+        exact = 1 + 2 * product.grade / _SAFETY_FACTOR / product.bar
+        sdr = min(STANDARDS["polyethylene_ratios"], key=lambda ratio: abs(ratio - exact))
         return round(size.metres * (1 - 2 / sdr), 4)
     cause = "plastic pipe is sold by this size as its outside diameter"
     if "outside" in pipe.sizes:
@@ -122,8 +125,8 @@ def _from_plain_size(pipe: Pipe, size: Size, ledger: Ledger) -> float:
     if not size.is_metric:
         has_series = material == "PE" or (_is_plastic(pipe) and pipe.has_wall)
         return _from_inch_size(pipe, size, ledger) if has_series else size.metres
-    is_nominal = size.number in standards.NOMINAL
-    is_of_plastic = _is_plastic(pipe) and size.number in standards.PLASTIC_OUTSIDE
+    is_nominal = size.number in NOMINAL_SIZES
+    is_of_plastic = _is_plastic(pipe) and size.number in PLASTIC_SIZES
     is_wall_spare = material == "rigid" and is_nominal
     if (is_of_plastic and not is_nominal) or (pipe.has_wall and not is_wall_spare):
         raise ledger.error(size.cell, _SAY_WHICH)
@@ -133,9 +136,9 @@ def _from_plain_size(pipe: Pipe, size: Size, ledger: Ledger) -> float:
 def _from_inch_size(pipe: Pipe, size: Size, ledger: Ledger) -> float:
     """The bore of plastic pipe whose size in inches stands for an outside diameter of a series."""
     product = pipe.product
-    is_c900 = product.material != "PE" and product.sdr in standards.C900_RATIOS
+    is_c900 = product.material != "PE" and product.sdr in STANDARDS["c900_ratios"]
     series = product.series or ("DIPS" if is_c900 else "")
-    inches = standards.INCH_OUTSIDE.get(series, {}).get(size.number)
+    inches = dict(STANDARDS.get(series, [])).get(size.number)
     if not (inches and pipe.has_wall):
         cause = "the bore of this plastic pipe depends on its DR, and on whether it is IPS or DIPS"
         raise ledger.error(size.cell, f"{cause}. State both, or the internal diameter.")
@@ -143,14 +146,16 @@ def _from_inch_size(pipe: Pipe, size: Size, ledger: Ledger) -> float:
 
 
 def _pressure_class(pipe: Pipe, ledger: Ledger) -> float:
-    """In bar: as it is stated, or from the wall of PE 80 or PE 100, or else 0."""
+    """The bar that a pipe holds: as stated, or from the wall of PE 80 or PE 100, or else 0."""
     product = pipe.product
     sdr = product.sdr
     if "wall" in pipe.sizes and not sdr:
         sdr = pipe.bore / pipe.sizes["wall"].metres + 2
     if not (product.grade and sdr and sdr > 2):
         return product.bar or 0.0
-    by_wall = standards.polyethylene_bar(product.grade, sdr)
+    exact = 2 * product.grade / _SAFETY_FACTOR / (sdr - 1)
+    near = [bar for bar in STANDARDS["polyethylene_classes"] if 0.93 * exact <= bar <= 1.02 * exact]
+    by_wall = near[0] if near else round(exact, 1)
     if product.bar and product.bar > 1.1 * by_wall:
         cause = f"PE {product.grade:g} of SDR {sdr:.3g} holds {by_wall:g} bar, not {product.bar:g}"
         raise ledger.error(pipe.entry.example, f"{cause}. Correct the wall or the class.")

@@ -8,11 +8,10 @@ from math import nan
 from typing import NamedTuple
 
 from hydraulics.units import INCH
-from jaxwds.problems.prices.layout.entries import Entry
-from jaxwds.problems.prices.layout.selection import is_about_fittings
-from jaxwds.problems.prices.ledger import Ledger
-from jaxwds.problems.prices.text.descriptions import Description, read_description, without_size
-from jaxwds.problems.prices.text.figures import figure_in
+from jaxwds.prices.descriptions import Description, read_description, without_size
+from jaxwds.prices.entries import Entry
+from jaxwds.prices.figures import figure_in
+from jaxwds.prices.selection import is_about_fittings
 from jaxwds.problems.sheets import Cell
 
 _LONGEST_NAME = 80
@@ -76,10 +75,10 @@ class Pipe:
         return f"{prefix} {number}"
 
 
-def named_pipes(entries: list[Entry], ledger: Ledger) -> list[Pipe]:
+def named_pipes(entries: list[Entry], sheet_name: str) -> list[Pipe]:
     pipes = []
     for entry, name in zip(entries, _names(entries), strict=True):
-        product = _product(entry, ledger.sheet_name)
+        product = _product(entry, sheet_name)
         if product.material != read_description(name).material:
             name = f"{product.material_name.upper()} {name}".strip()
         pipes.append(Pipe(entry, product, name))
@@ -95,7 +94,7 @@ def grouped(pipes: list[Pipe], key: Callable[[Pipe], Hashable]) -> list[list[Pip
 
 def _product(entry: Entry, sheet_name: str) -> Description:
     """Material, class and wall. The nearest words count, and none about another material."""
-    table = entry.columns.table
+    table = entry.table
     texts = [cell.text for cell in entry.names] + entry.classes + [table.product]
     product = read_description(" ; ".join(texts))
     remarks = [cell for cell in entry.among(entry.columns.remarks) if not _is_code(cell.text)]
@@ -103,7 +102,7 @@ def _product(entry: Entry, sheet_name: str) -> Description:
     headings = [column.heading for column in entry.columns.sizes]
     around = [cell for cell in around if not is_about_fittings(cell.text)]
     for cell in around + [Cell(0, text) for text in (*headings, sheet_name)]:
-        product = _with(product, read_description(cell.text), cell in entry.row)
+        product = _completed(product, read_description(cell.text), cell in entry.row)
     return product
 
 
@@ -112,7 +111,8 @@ def _is_code(text: str) -> bool:
     return " " not in text and "sdr" not in text.lower() and "-" in text
 
 
-def _with(product: Description, other: Description, is_in_row: bool) -> Description:
+def _completed(product: Description, other: Description, is_in_row: bool) -> Description:
+    """Fill the gaps in a product from another text, unless that is about another product."""
     if other.is_of_several or (product.material and other.material not in ("", product.material)):
         return product
     has_wall = product.sdr or "wall" in product.sizes
@@ -149,18 +149,20 @@ def _naming_cells(entry: Entry, has_sections: bool, is_full: bool) -> list[Cell]
     materials = entry.among(entry.columns.materials)
     if materials and not is_full:
         return materials
-    return _place(entry) * has_sections + materials + entry.among(entry.columns.descriptions)
+    place = _place(entry) if has_sections else []
+    return place + materials + entry.among(entry.columns.descriptions)
 
 
 def _name(entry: Entry, cells: list[Cell]) -> str:
-    table = entry.columns.table
     texts = [cell.text if entry.columns.sizes else without_size(cell.text) for cell in cells]
-    texts += [*entry.classes, table.product * table.is_one_of_several]
+    texts += entry.classes
+    if entry.table.is_shared:
+        texts.append(entry.table.product)
     return " ".join(" ".join(map(_printable, texts)).split())
 
 
 def _place(entry: Entry) -> list[Cell]:
-    return entry.section or entry.columns.table.title
+    return entry.section or entry.table.title
 
 
 def _joined(cells: list[Cell]) -> str:

@@ -5,18 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from jaxtyping import Bool
 
-from jaxwds.problems.prices.layout.tables import Column, PerRow, Table
-from jaxwds.problems.prices.ledger import Ledger, quoted
-from jaxwds.problems.prices.text import words
-from jaxwds.problems.prices.text.descriptions import mention
-from jaxwds.problems.prices.text.headings import (
-    MONEY,
-    Reading,
-    is_word,
-    meaning_of,
-    plain_text,
-    words_of,
-)
+from jaxwds.prices.headings import MONEY, Reading, plain_text, words_of
+from jaxwds.prices.ledger import Ledger, quoted
+from jaxwds.prices.tables import Column, PerRow, Table
+from jaxwds.prices.vocabulary import is_in, meaning_of, mention
 
 Roles = dict[Column, str | None]
 
@@ -51,7 +43,7 @@ def price_columns(table: Table, roles: Roles, ledger: Ledger) -> tuple[list[Colu
     if len(rates) > 1:
         return _without_total(table, rates, ledger), []
     heading = plain_text(rates[0].heading)
-    if roles[rates[0]] == "part" and not mention(f"{words.SUPPLYING}|{words.PIPE}", heading):
+    if roles[rates[0]] == "part" and not mention(heading, "supplying", "pipe"):
         raise table.unclear(f"{listed(rates)} may be only a part of the price.", ledger)
     if amounts and roles[rates[0]] == "total" and not _has_basis(rates[0]):
         cause = f"{listed(rates)} may be for the whole quantity, and no column gives a rate."
@@ -138,8 +130,8 @@ def _without_total(table: Table, rates: list[Column], ledger: Ledger) -> list[Co
 def _part_names(column: Column) -> set[str]:
     """The words for parts of the work in a heading. The pipe itself is supplied."""
     every = words_of(column.heading)
-    is_supply = any(is_word(words.MEANINGS["material"], word) for word in every)
+    is_supply = any(is_in(word, "material") for word in every)
     names = {word for word in every if meaning_of(word) == "part"}
-    if not names and (is_supply or mention(words.PIPE, plain_text(column.heading))):
+    if not names and (is_supply or mention(plain_text(column.heading), "pipe")):
         return {"supply"}
     return names

@@ -7,8 +7,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from hydraulics.units import INCH
-from jaxwds.problems.prices.ledger import Ledger, collecting, quoted
-from jaxwds.problems.prices.text.headings import SIZES, Reading, read_heading
+from jaxwds.prices.headings import SIZES, Reading, read_heading
+from jaxwds.prices.ledger import Ledger, collecting, quoted
 from jaxwds.problems.sheets import Cell, is_numeric, read_number
 
 FRACTION = re.compile(r"(?:(\d{1,3})[ -]*)??(\d{1,2})[/⁄](2|4|8|16)(?!\d)")
@@ -62,6 +62,7 @@ def figure_in(cell: Cell) -> Figure | None:
 
 
 def rough_value(cell: Cell, mark: str) -> float | None:
+    """The number in a cell, if that is the decimal mark."""
     figure = figure_in(cell)
     if figure is None:
         return None
@@ -78,9 +79,11 @@ def read_figures(
     with collecting(ledger.faults):
         values = ledger.sheet.numbers(list(numbers.values()), decimal, large)
         return dict(zip(numbers, values, strict=True))
+    # The list is refused. Its draft gets the numbers that can be read in only one way.
     readings = {cell: {rough_value(cell, mark) for mark in ".,"} for cell in numbers}
-    possible = {cell: [v for v in values if v is not None] for cell, values in readings.items()}
-    return {cell: values[0] for cell, values in possible.items() if len(values) == 1}
+    return {
+        cell: one for cell, own in readings.items() for one in own if one and own <= {one, None}
+    }
 
 
 def value_in(cell: Cell, name: str, ledger: Ledger) -> float:

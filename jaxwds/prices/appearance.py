@@ -2,11 +2,12 @@
 
 import re
 from dataclasses import replace
+from itertools import product
 
 from hydraulics import InputError
-from jaxwds.problems.prices.ledger import Ledger, quoted
-from jaxwds.problems.prices.text.figures import figure_in
-from jaxwds.problems.prices.text.headings import read_heading
+from jaxwds.prices.figures import figure_in
+from jaxwds.prices.headings import read_heading
+from jaxwds.prices.ledger import Ledger, quoted
 from jaxwds.problems.sheets import Cell
 from jaxwds.problems.workbooks import Appearance, Place
 
@@ -99,10 +100,8 @@ def _merged(
         if cell := cells.get((top, left)):
             last = right if cell.value is not None else left
             covered = [column for column in columns if left <= column <= last]
-            for line in (line for line in lines if top <= line <= bottom):
-                copies |= {
-                    (line, place): replace(cell, line=line, column=place) for place in covered
-                }
+            for line, column in product((one for one in lines if top <= one <= bottom), covered):
+                copies[line, column] = replace(cell, line=line, column=column)
     return {place: cell for place, cell in copies.items() if place not in cells}
 
 

@@ -6,16 +6,16 @@ import numpy as np
 
 from hydraulics import InputError
 from hydraulics.errors import did_you_mean
-from jaxwds.problems.prices.layout.appearance import filled
-from jaxwds.problems.prices.layout.price_columns import Roles, listed, price_columns
-from jaxwds.problems.prices.layout.tables import Column, Names, Table, plain_heading
-from jaxwds.problems.prices.ledger import Ledger, collecting, quoted
-from jaxwds.problems.prices.text import words
-from jaxwds.problems.prices.text.descriptions import mention, read_description
-from jaxwds.problems.prices.text.headings import MONEY, SIZES, plain_text, read_unit, words_of
+from jaxwds.prices.appearance import filled
+from jaxwds.prices.descriptions import read_description
+from jaxwds.prices.headings import MONEY, SIZES, plain_text, read_unit, words_of
+from jaxwds.prices.ledger import Ledger, collecting, quoted
+from jaxwds.prices.price_columns import Roles, listed, price_columns
+from jaxwds.prices.tables import Column, Names, Table, plain_heading
+from jaxwds.prices.vocabulary import is_in, mention
 
 # The keys of `columns` in a problem file, and their roles.
-NAMEABLE = {
+COLUMN_KEYS = {
     "diameter": "internal", "nominal": "nominal", "outside": "outside", "wall": "wall",
     "sdr": "sdr", "price": "price", "roughness": "roughness", "material": "material",
     "unit": "unit", "length": "length",
@@ -27,6 +27,8 @@ _SINGLE = (*MEASURES, "sdr", "unit", "length", "currency")
 
 @dataclass(eq=False)
 class Columns:
+    """The columns of a table, by what they are for."""
+
     table: Table
     by_role: dict[str, Column] = field(default_factory=dict)
     prices: list[Column] = field(default_factory=list)  # to be added up
@@ -48,7 +50,7 @@ class Columns:
 def read_columns(table: Table, names: Names, ledger: Ledger) -> Columns:
     """What each column is for. Where a problem file names sizes, only its columns count."""
     named = {
-        _named(table, heading, ledger): NAMEABLE[key] for key in names for heading in names[key]
+        _named(table, heading, ledger): COLUMN_KEYS[key] for key in names for heading in names[key]
     }
     found = Columns(table, are_named=not set(named.values()).isdisjoint(SIZES))
     roles: Roles = {} if found.are_named else _roles(table)
@@ -58,8 +60,8 @@ def read_columns(table: Table, names: Names, ledger: Ledger) -> Columns:
         return [column for column, role in roles.items() if role in wanted]
 
     for role in _SINGLE:
-        if rivals := having(role):
-            found.by_role[role] = _only(role, rivals, found, ledger)
+        if candidates := having(role):
+            found.by_role[role] = _only(role, candidates, found, ledger)
     found.materials = having("material")
     found.descriptions = having("description")
     found.classes = having("class") + having("sdr")
@@ -80,10 +82,11 @@ def read_columns(table: Table, names: Names, ledger: Ledger) -> Columns:
 def _named(table: Table, heading: str, ledger: Ledger) -> Column:
     wanted = plain_heading(heading)
     matching = [column for column in table.columns if plain_heading(column.heading) == wanted]
-    if not matching:
-        for column in table.columns:
-            if any(plain_heading(cell.text) == wanted for cell in column.heading_cells):
-                matching.append(column)
+    matching = matching or [
+        column
+        for column in table.columns
+        if any(plain_heading(cell.text) == wanted for cell in column.heading_cells)
+    ]
     if len(matching) == 1:
         return matching[0]
     hint = "" if matching else did_you_mean(heading, [column.heading for column in table.columns])
@@ -95,8 +98,8 @@ def _roles(table: Table) -> Roles:
     roles = {column: _role(column) for column in table.columns}
     sizes = [column for column, role in roles.items() if role in SIZES]
     for column in filter(_is_called_id, sizes):
-        has_rival = len(sizes) == 1 and any(map(_holds_descriptions, table.columns))
-        if not column.is_numeric or _counts_rows(column) or has_rival:
+        has_other_size = len(sizes) == 1 and any(map(_holds_descriptions, table.columns))
+        if not column.is_numeric or _counts_rows(column) or has_other_size:
             roles[column] = "aside"
     return roles
 
@@ -107,8 +110,7 @@ def _role(column: Column) -> str | None:
     texts = [cell.text for cell in filled(column.cells)]
     if not texts:
         return role if role in (*SIZES, "price") else "aside"
-    others = f"{words.FITTING}|{words.OTHER_MEASURE}|{words.TAX}"
-    if column.is_numeric and mention(others, plain_text(column.heading)):
+    if column.is_numeric and mention(plain_text(column.heading), "fitting", "other_measure", "tax"):
         return role if role in (*SIZES, *MONEY) else "aside"
     if role in (None, "aside") and not column.is_numeric and _holds_units(texts):
         return "unit"
@@ -135,14 +137,13 @@ def _holds_units(texts: list[str]) -> bool:
 
 def _holds_descriptions(column: Column, role: str | None = None) -> bool:
     """Whether a column such as "Item" holds words about pipes, and not codes or remarks."""
-    is_called_item = any(word.startswith(words.ITEM_PREFIXES) for word in words_of(column.heading))
+    is_called_item = any(is_in(word, "item_heading") for word in words_of(column.heading))
     if role == "aside" and not is_called_item:
         return False
     texts = [plain_text(cell.text) for cell in filled(column.cells)]
-    return any(
-        " " in text and (read_description(text).has_size or read_description(text).material)
-        for text in texts
-    ) or any(mention(f"{words.PIPE}|{words.FITTING}", text) for text in texts)
+    phrases = [read_description(text) for text in texts if " " in text]
+    names_items = any(mention(text, "pipe", "fitting") for text in texts)
+    return names_items or any(phrase.has_size or phrase.material for phrase in phrases)
 
 
 def _is_called_id(column: Column) -> bool:
@@ -151,14 +152,14 @@ def _is_called_id(column: Column) -> bool:
     return "id" in words_of(column.heading) and not (reading.unit or "diameter" in reading.meanings)
 
 
-def _only(role: str, rivals: list[Column], found: Columns, ledger: Ledger) -> Column:
-    if role in SIZES and len(rivals) == 2 and _same_in_two_units(*rivals):
-        return min(rivals, key=lambda column: column.unit or 1)
-    if len(rivals) > 1:
+def _only(role: str, candidates: list[Column], found: Columns, ledger: Ledger) -> Column:
+    if role in SIZES and len(candidates) == 2 and _same_in_two_units(*candidates):
+        return min(candidates, key=lambda column: column.unit or 1)
+    if len(candidates) > 1:
         found.is_size_in_doubt |= role in SIZES
-        cause = f"the {role} is ambiguous: {listed(rivals)} could each be it."
+        cause = f"the {role} is ambiguous: {listed(candidates)} could each be it."
         found.faults.append(found.table.unclear(cause, ledger))
-    return rivals[0]
+    return candidates[0]
 
 
 def _check_headings(found: Columns, named: set[Column], ledger: Ledger) -> None:

@@ -1,15 +1,12 @@
 """The [catalogues] of a problem file."""
 
-from pathlib import Path
 from typing import NamedTuple
 
-from hydraulics import Network
-from jaxwds.problems.materials import usual_roughness
-from jaxwds.problems.prices.layout.columns import NAMEABLE
-from jaxwds.problems.prices.pipes.rates import may_be_one
-from jaxwds.problems.prices.pipes.roughness import roughness_fault
-from jaxwds.problems.prices.reading import Catalogue, PriceList, read_catalogue
-from jaxwds.problems.tables import Table
+import numpy as np
+
+from jaxwds.prices import COLUMN_KEYS, Catalogue, PriceList, is_plastic, read_price_list
+from jaxwds.problems.materials import roughness_fault, usual_roughness
+from jaxwds.problems.tables import Source, Table
 from jaxwds.problems.units import SI_VALUE, ProblemUnits
 
 _MOST_SIZES = 120
@@ -23,63 +20,63 @@ class Catalogues(NamedTuple):
     currency: str
 
 
-def read_catalogues(root: Table, network: Network, units: ProblemUnits, folder: Path) -> Catalogues:
+def read_catalogues(source: Source) -> Catalogues:
     """A problem's catalogues, and its currency: the one it states, or else its first list's."""
+    root = source.root
     tables = root.table("catalogues")
     currency = root.text("currency", "")
     catalogues = {}
     notes = []
     for name in tables.values:
         table = tables.table(name)
-        if "file" in table:
-            columns, warnings, listed = _from_file(table, network, units, folder)
-            notes += warnings
-            currency = currency or listed
-            if listed and not may_be_one(listed, currency):
-                raise root.error(
-                    "currency",
-                    f"is {currency}, and the prices of {folder / table.text('file')} are in "
-                    f"{listed}. Convert them, or correct one of the two.",
-                )
-        else:
-            columns = _inline(table, network, units)
-        _check(table, columns, units)
-        if "roughness" in columns:
-            _require_its_unit(root, network)
-        elif root.flag("pipes_are_new"):
-            materials = columns.get("material", [""] * len(columns["price"]))
-            columns["roughness"] = [usual_roughness(one, network, units) for one in materials]
-        order = sorted(
-            range(len(columns["price"])),
-            key=lambda row: (columns["diameter"][row], columns["price"][row]),
-        )
-        catalogues[name] = {
-            key: [own[row] for row in order] for key, own in sorted(columns.items())
-        }
+        listed = _from_file(table, source) if "file" in table else _inline(table, source)
+        notes += listed.notes
+        currency = currency or listed.currency
+        if not listed.may_be_in(currency):
+            raise root.error(
+                "currency",
+                f"is {currency}, and the prices of {source.folder / table.text('file')} are in "
+                f"{listed.currency}. Convert them, or correct one of the two.",
+            )
+        _check(table, listed.catalogue, source.units)
+        catalogues[name] = _sorted(_with_roughness(listed.catalogue, source))
     return Catalogues(catalogues, notes, currency)
 
 
-def checked_roughness(table: Table, value: float, network: Network, units: ProblemUnits) -> float:
-    if not table.is_stored and (fault := roughness_fault(value, network.head_loss, units)):
+def checked_roughness(table: Table, value: float, source: Source) -> float:
+    fault = roughness_fault(value, source.network.head_loss, source.units)
+    if fault and not table.is_stored:
         raise table.error("roughness", fault)
     return value
 
 
-def _require_its_unit(root: Table, network: Network) -> None:
-    if network.head_loss == "D-W" and not root.is_stored:
-        root.table("units").choice("roughness", SI_VALUE["roughness"])
+def _with_roughness(columns: Catalogue, source: Source) -> Catalogue:
+    """Give new pipe the roughness of its material, unless the catalogue states one."""
+    root, network, units, _ = source
+    if "roughness" in columns and network.head_loss == "D-W" and not root.is_stored:
+        root.table("units").choice("roughness", SI_VALUE["roughness"])  # it must be stated
+    if "roughness" in columns or not root.flag("pipes_are_new"):
+        return columns
+    materials = columns.get("material", [""] * len(columns["price"]))
+    usual = [usual_roughness(is_plastic(one), network.head_loss, units) for one in materials]
+    return columns | {"roughness": usual}
 
 
-def _from_file(table: Table, network: Network, units: ProblemUnits, folder: Path) -> PriceList:
+def _sorted(columns: Catalogue) -> Catalogue:
+    order = np.lexsort((columns["price"], columns["diameter"]))
+    return {key: [values[row] for row in order] for key, values in sorted(columns.items())}
+
+
+def _from_file(table: Table, source: Source) -> PriceList:
     table.allow("file", "decimal", "columns", "sheet", "encoding")
-    columns = table.table("columns").allow(*NAMEABLE)
+    columns = table.table("columns").allow(*COLUMN_KEYS)
     names = {
         key: columns.names(key) if key == "price" else [columns.text(key)] for key in columns.values
     }
-    return read_catalogue(
-        folder / table.text("file"),
-        units,
-        network.head_loss,
+    return read_price_list(
+        source.folder / table.text("file"),
+        source.units,
+        source.network.head_loss,
         decimal=table.choice("decimal", (".", ",")) if "decimal" in table else None,
         names=names,
         encoding=table.text("encoding", "") or None,
@@ -87,7 +84,7 @@ def _from_file(table: Table, network: Network, units: ProblemUnits, folder: Path
     )
 
 
-def _inline(table: Table, network: Network, units: ProblemUnits) -> Catalogue:
+def _inline(table: Table, source: Source) -> PriceList:
     table.allow("diameter", "price", "roughness", "max_pressure", *_TEXTS, "file")
     columns: Catalogue = {
         "diameter": table.numbers("diameter", above=0),
@@ -98,11 +95,11 @@ def _inline(table: Table, network: Network, units: ProblemUnits) -> Catalogue:
         columns["max_pressure"] = _for_each(table, "max_pressure", count, least=0)
     if "roughness" in table:
         values = _for_each(table, "roughness", count, above=0)
-        columns["roughness"] = [checked_roughness(table, value, network, units) for value in values]
+        columns["roughness"] = [checked_roughness(table, value, source) for value in values]
     for key in _TEXTS:
         if key in table:
             columns[key] = table.names(key) * (1 if isinstance(table.values[key], list) else count)
-    return columns
+    return PriceList(columns, [], "")
 
 
 def _for_each(table: Table, key: str, count: int, **bounds: float) -> list[float]:
@@ -113,7 +110,8 @@ def _for_each(table: Table, key: str, count: int, **bounds: float) -> list[float
 
 
 def _check(table: Table, columns: Catalogue, units: ProblemUnits) -> None:
-    sizes, key = columns["diameter"], "file" if "file" in table else "diameter"
+    sizes = columns["diameter"]
+    key = "file" if "file" in table else "diameter"
     for name, values in columns.items():
         if len(values) != len(sizes):
             raise table.error(

@@ -1,19 +1,18 @@
-"""Work out each pipe's price for a metre, and the currency that the prices are in."""
+"""Work out each pipe's price for a metre."""
 
 import math
 import re
-import unicodedata
 from dataclasses import replace
 
 from hydraulics.units import FOOT
-from jaxwds.problems.prices.layout.entries import Entry
-from jaxwds.problems.prices.layout.tables import Column
-from jaxwds.problems.prices.ledger import Ledger, collecting, quoted
-from jaxwds.problems.prices.pipes.products import Pipe, Size
-from jaxwds.problems.prices.text import words
-from jaxwds.problems.prices.text.descriptions import mention, read_description
-from jaxwds.problems.prices.text.figures import figure_in, positive_value, value_in
-from jaxwds.problems.prices.text.headings import Reading, plain_text, read_heading, read_unit
+from jaxwds.prices.descriptions import read_description
+from jaxwds.prices.entries import Entry
+from jaxwds.prices.figures import figure_in, positive_value, value_in
+from jaxwds.prices.headings import Reading, plain_text, read_heading, read_unit
+from jaxwds.prices.ledger import Ledger, collecting, quoted
+from jaxwds.prices.products import Pipe, Size
+from jaxwds.prices.tables import Column
+from jaxwds.prices.vocabulary import mention
 from jaxwds.problems.sheets import Cell
 
 
@@ -22,11 +21,11 @@ def add_prices(pipes: list[Pipe], default_length: float, ledger: Ledger) -> None
     for pipe in (pipe for pipe in pipes if pipe.entry.prices):
         with collecting(ledger.faults):
             pipe.price = _price(pipe.entry, pipe.size, default_length, ledger)
-    tables = [pipe.entry.columns.table for pipe in pipes]
+    tables = [pipe.entry.table for pipe in pipes]
     notes = [cell for table in tables for cell in table.title + table.notes + table.other_notes]
     for cell in dict.fromkeys(notes + ledger.remarks):
         plain = plain_text(cell.text)
-        if re.search(r"\d ?%", plain) and not mention(words.TAX, plain):
+        if re.search(r"\d ?%", plain) and not mention(plain, "tax"):
             cause = f"the note {quoted(cell.text)} may change the prices"
             ledger.refuse(cell, f"{cause}. Apply it to them if it does, and remove it.")
 
@@ -81,7 +80,7 @@ def _statements(
 
 def _notes_on_prices(entry: Entry, ledger: Ledger) -> dict[Cell, Reading]:
     """The notes on what a price is for: its section's, else its table's, else the file's."""
-    table = entry.columns.table
+    table = entry.table
     others = table.other_notes + ledger.remarks
     general = [note for note in others if "price" in read_heading(note.text).meanings]
     for notes in (entry.section, table.title + table.notes, general):
@@ -145,56 +144,5 @@ def _hints_at_other_length(
         return True
     if size is None:
         return False
-    is_metric = size.is_metric or bool(mention(words.METRIC_PRICE, heading))
+    is_metric = size.is_metric or bool(mention(heading, "metric_price"))
     return is_metric != (default_length >= 1)
-
-
-def currency_of(entries: list[Entry], ledger: Ledger) -> str:
-    """The one currency of the headings and the cells, as a note may name it more exactly."""
-    stated: dict[str, Cell] = {}
-    noted = set()
-    for entry in entries:
-        table = entry.columns.table
-        for column in entry.columns.prices + entry.columns.parts:
-            heading = " ".join([column.heading, *(cell.text for cell in column.heading_cells)])
-            stated.setdefault(_currency_in(heading), table.line)
-        for cell in entry.prices:
-            figure = figure_in(cell)
-            stated.setdefault(_currency_in(figure.around) if figure else "", cell)
-        for cell in filter(None, map(entry.cell, ("currency", "unit"))):
-            stated.setdefault(_currency_in(cell.text), cell)
-        noted |= {_currency_in(cell.text) for cell in entry.section + table.title + table.notes}
-    currency = max(stated, key=len, default="")
-    for other, cell in stated.items():
-        if other and not may_be_one(currency, other):
-            ledger.refuse(cell, f"the prices are in {currency} and {other}. Use one currency.")
-    notes = noted - {""}
-    note = notes.pop() if len(notes) == 1 else ""
-    return max(currency, note, key=len) if not currency or may_be_one(currency, note) else currency
-
-
-def _currency_in(text: str) -> str:
-    """The ISO code, or a sign that several currencies share, or nothing."""
-    plain = unicodedata.normalize("NFKC", text)
-    if code := re.search(rf"(?<![^\W\d])({words.CURRENCY_CODES.upper()})(?![^\W\d])", plain):
-        return code[0]
-    if code := re.search(
-        rf"(?<=[_(\[])({words.CURRENCY_CODES})(?![^\W\d_])", plain
-    ):  # as in rate_inr
-        return code[0].upper()
-    for currency, spelling in words.CURRENCY_SPELLINGS.items():
-        as_word = re.search(rf"(?<![^\W\d])(?:{spelling})(?![^\W\d])", plain, re.I)
-        if as_word or any(sign in plain and sign in spelling for sign in "€£₹₩₽¥"):
-            return currency
-    return "$" * ("$" in plain)
-
-
-def may_be_one(first: str, second: str) -> bool:
-    """Whether two labels can mean the same currency."""
-    first = _currency_in(first) or _currency_in(first.upper()) or first
-    second = _currency_in(second) or _currency_in(second.upper()) or second
-    return (
-        first == second
-        or first in words.SHARED_SIGNS.get(second, ())
-        or second in words.SHARED_SIGNS.get(first, ())
-    )

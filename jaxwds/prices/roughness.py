@@ -1,26 +1,12 @@
-"""The roughnesses that each head-loss law can mean, and the one that a row gives."""
+"""The roughness that a row gives."""
 
-from jaxwds.problems.prices.layout.entries import Entry
-from jaxwds.problems.prices.ledger import Ledger, collecting, quoted
-from jaxwds.problems.prices.pipes.products import Pipe
-from jaxwds.problems.prices.text.figures import figure_in, positive_value
+from jaxwds.prices.entries import Entry
+from jaxwds.prices.figures import figure_in, positive_value
+from jaxwds.prices.ledger import Ledger, collecting, quoted
+from jaxwds.prices.products import Pipe
+from jaxwds.problems.materials import roughness_fault
 from jaxwds.problems.sheets import Cell
 from jaxwds.problems.units import ProblemUnits
-
-_PLAUSIBLE = {
-    "H-W": ("a Hazen-Williams C", 10.0, 250.0, ""),
-    "D-W": ("a Darcy-Weisbach roughness", 0.0, 50.0, " mm"),
-    "C-M": ("a Manning's n", 0.003, 0.1, ""),
-}
-
-
-def roughness_fault(value: float, head_loss: str, units: ProblemUnits) -> str | None:
-    name, least, most, unit = _PLAUSIBLE[head_loss]
-    # A C of 140 would be a mere 43 mm as millifeet, so the bound holds in either unit.
-    if least <= value <= most:
-        return None
-    unit = unit and f" {units.roughness}"
-    return f"is {value:g}, and the model needs {name}. Give {least:g} to {most:g}{unit}."
 
 
 def add_roughnesses(pipes: list[Pipe], head_loss: str, units: ProblemUnits, ledger: Ledger) -> None:
@@ -39,10 +25,10 @@ def _roughness(entry: Entry, head_loss: str, units: ProblemUnits, ledger: Ledger
     figure = figure_in(cell)
     assert column and figure
     unit = figure.reading.unit or column.reading.unit
-    laws = (column.reading.meanings & _PLAUSIBLE.keys()) | ({"D-W"} if unit else set())
+    laws = (column.reading.meanings & {"H-W", "D-W", "C-M"}) | ({"D-W"} if unit else set())
     if laws and head_loss not in laws and (unit or not entry.columns.are_named):
         raise ledger.error(
-            entry.columns.table.line,
+            entry.table.line,
             f"{quoted(column.heading)} is a roughness for the head-loss law {min(laws)}, and the "
             f"model uses {head_loss}. Give that law's, or remove the column.",
         )

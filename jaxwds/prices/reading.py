@@ -5,20 +5,21 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hydraulics import InputError
-from jaxwds.problems.prices.draft import refusal_of
-from jaxwds.problems.prices.layout.appearance import shown_rows
-from jaxwds.problems.prices.layout.columns import read_columns
-from jaxwds.problems.prices.layout.entries import read_entries
-from jaxwds.problems.prices.layout.selection import select_pipes
-from jaxwds.problems.prices.layout.tables import Names, plain_tables
-from jaxwds.problems.prices.ledger import Ledger, collecting, quoted
-from jaxwds.problems.prices.pipes.bores import add_bores
-from jaxwds.problems.prices.pipes.checks import check_pipes
-from jaxwds.problems.prices.pipes.products import Pipe, named_pipes
-from jaxwds.problems.prices.pipes.rates import add_prices, currency_of
-from jaxwds.problems.prices.pipes.roughness import add_roughnesses
-from jaxwds.problems.prices.pipes.sizes import add_sizes
-from jaxwds.problems.prices.text.figures import read_figures
+from jaxwds.prices.appearance import shown_rows
+from jaxwds.prices.bores import add_bores
+from jaxwds.prices.checks import check_pipes
+from jaxwds.prices.columns import read_columns
+from jaxwds.prices.currency import currency_of, may_be_one
+from jaxwds.prices.draft import PriceListError, draft_of
+from jaxwds.prices.entries import read_entries
+from jaxwds.prices.figures import read_figures
+from jaxwds.prices.ledger import Ledger, collecting, quoted
+from jaxwds.prices.products import Pipe, named_pipes
+from jaxwds.prices.rates import add_prices
+from jaxwds.prices.roughness import add_roughnesses
+from jaxwds.prices.selection import select_pipes
+from jaxwds.prices.sizes import add_sizes
+from jaxwds.prices.tables import Names, plain_tables
 from jaxwds.problems.sheets import Cell, Sheet, read_sheets
 from jaxwds.problems.units import SI_VALUE, ProblemUnits
 
@@ -32,6 +33,9 @@ class PriceList(NamedTuple):
     notes: list[str]  # on the rows and sheets that offer no pipe
     currency: str
 
+    def may_be_in(self, currency: str) -> bool:
+        return not self.currency or may_be_one(self.currency, currency)
+
 
 class _Page(NamedTuple):
     """What was understood of one sheet."""
@@ -41,7 +45,7 @@ class _Page(NamedTuple):
     ledger: Ledger
 
 
-def read_catalogue(
+def read_price_list(
     path: Path,
     units: ProblemUnits,
     head_loss: str,
@@ -51,7 +55,11 @@ def read_catalogue(
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> PriceList:
-    """Read a CSV file or a workbook. A unit in the list overrules the problem's."""
+    """Read a CSV file or a workbook. A unit in the list overrules the problem's.
+
+    A roughness must suit the law `head_loss`. The keywords settle what the file leaves in doubt:
+    the decimal mark, the headings by their `COLUMN_KEYS`, the sheet and the code page.
+    """
     sheets = read_sheets(path, encoding)
     if sheet is not None and sheet not in sheets:
         raise InputError(f"{path}: there is no sheet '{sheet}'. Use one of: {', '.join(sheets)}.")
@@ -62,7 +70,7 @@ def read_catalogue(
     name = _only_list(path, pages)
     pipes, currency, ledger = pages[name]
     if ledger.faults:
-        raise refusal_of(path, ledger.faults[0], pipes, currency, units)
+        raise PriceListError(str(ledger.faults[0]), path, draft_of(pipes, currency, units))
     notes = ledger.notes()
     if others := [quoted(other) for other in pages if other != name]:
         notes.append(f"{path}: left out, as no price list was found there: {', '.join(others)}.")
@@ -96,7 +104,7 @@ def _read_page(
     cells = [cell for entry in entries for cell in entry.figures]
     prices = [cell for entry in entries for cell in entry.prices]
     ledger.numbers = read_figures(cells, prices, decimal, ledger)
-    pipes = named_pipes(entries, ledger)
+    pipes = named_pipes(entries, ledger.sheet_name)
     add_sizes(pipes, units.si("diameter"), ledger)
     add_bores(pipes, ledger)
     add_prices(pipes, units.si("length"), ledger)

@@ -6,26 +6,54 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from hydraulics.units import FOOT, INCH
-from jaxwds.problems.prices.text import standards, words
-from jaxwds.problems.prices.text.figures import FRACTION, fraction_value
-from jaxwds.problems.prices.text.headings import SIZES, is_word, meaning_of, plain_text, value_of
+from jaxwds.prices.figures import FRACTION, fraction_value
+from jaxwds.prices.headings import SIZES, plain_text
+from jaxwds.prices.vocabulary import (
+    BARS,
+    IMPLIED_UNITS,
+    LENGTHS,
+    NOMINAL_SIZES,
+    PLASTIC_SIZES,
+    STANDARDS,
+    find,
+    is_in,
+    meaning_of,
+    mention,
+    pattern,
+    value_of,
+)
+
+PLASTICS = ("PE", "PVC")
 
 _NUMBER = r"\d{1,6}(?:[.,]\d{1,4})?"
 _MEASURE = re.compile(
     rf"(?<![\d.,])(?P<number>{FRACTION.pattern}|{_NUMBER})(?!\d)"
-    rf"(?:[- ]?(?P<unit>{'|'.join(words.LENGTHS)}|')(?![^\W\dx]))?"
+    rf"(?:[- ]?(?P<unit>{'|'.join(LENGTHS)}|')(?![^\W\dx]))?"
 )
 _BY_WALL = re.compile(
     rf"(?<![\d.,])({_NUMBER}) ?(?:mm)? ?[x×*] ?({_NUMBER})"
     r"(?![.,]?\d| ?(?:m|mts?|met\w+|ft)\b| ?['\"])(?: ?mm)?"
 )
 _RANGE = re.compile(
-    rf"(?<![\d.,])(dn ?|ø ?)?(\d+) ?(mm|in|\")? ?(?:{words.UP_TO}) ?(?:dn ?|ø ?)?(\d+)"
+    rf"(?<![\d.,])(dn ?|ø ?)?(\d+) ?(mm|in|\")? ?(?:{pattern('up_to')}) ?(?:dn ?|ø ?)?(\d+)"
     r"(?![.,]?\d) ?(mm|in|\"|[^\W\d]|'|)"
 )
 _PRESSURE = (  # a number with PN before it, a unit after it, or both
-    rf"(?P<pn>pn[-.:= ]*)?(?P<number>{_NUMBER})(?: ?(?P<unit>{'|'.join(words.BAR)})|(?(pn)|(?!)))"
+    rf"(?P<pn>pn[-.:= ]*)?(?P<number>{_NUMBER})(?: ?(?P<unit>{'|'.join(BARS)})|(?(pn)|(?!)))"
 )
+_GRADE = r"(?:[- ]?(?:hd|ad|bd))?(?:[- ]?(?P<grade>100|80)(?! ?mm)(?:[- ]?rc)?)?"
+_MATERIALS = {
+    "PE": rf"{pattern('pe_abbreviation')}{_GRADE}|{pattern('pe_name')}",
+    "PVC": rf"{pattern('pvc_abbreviation')}(?:-?[uom]\b)?(?: ?{pattern('c900')})?"
+    rf"|{pattern('other_plastic')}",
+    "rigid": pattern("rigid"),
+}
+_CLASS = (  # as in Class 52, K9 and C40
+    rf"(?:{pattern('class_name')}\.? ?-?(?:\d+(?:[.,]\d+)?|[a-e])"
+    r"|k-? ?(?:7|8|9|10|12)|c-? ?(?:25|30|40|50|64))(?!\d)"
+)
+_WALL_BEFORE_NUMBER = r"\b(?:[es]|esp|ep|sp)\.? ?[=:]|\b(?:esp|ep|sp)\. ?(?=\d)"
+_DI_FOR_IRON = r"(?<!TUBO )\bD\.?I\b\.?(?! ?(?:PE|POLI|PVC))"  # in capitals, and not Italian
 _WORD = re.compile(r"[^\W\d]+|/")
 _WALL_OVER_SIZE = (1 / 120, 1 / 4.5)
 
@@ -38,7 +66,7 @@ class Measure(NamedTuple):
 @dataclass
 class Description:
     sizes: dict[str, list[Measure]] = field(default_factory=dict)  # by role, with the wall
-    material: str = ""  # a key of `words.MATERIALS`
+    material: str = ""  # PE, PVC for any other plastic, or rigid
     material_name: str = ""  # the word for it in the text
     grade: float | None = None  # of polyethylene
     sdr: float | None = None
@@ -58,24 +86,22 @@ class Description:
 @lru_cache(maxsize=4096)
 def read_description(text: str) -> Description:
     found = Description()
-    plain = plain_text(re.sub(words.DI_FOR_IRON, "ductile", text))
-    plain = re.sub(words.WALL_BEFORE_NUMBER, "wall ", plain)
-    found.series = next(
-        (name for name, pattern in words.OUTSIDE_SERIES.items() if mention(pattern, plain)), ""
-    )
+    plain = plain_text(re.sub(_DI_FOR_IRON, "ductile", text))
+    plain = re.sub(_WALL_BEFORE_NUMBER, "wall ", plain)
+    found.series = next((name for name in ("DIPS", "IPS") if mention(plain, name)), "")
     found.rest = _take_classes(found, _take_material(found, plain))
     _read_measures(found, _take_size_by_wall(found, found.rest))
     return found
 
 
-def mention(pattern: str, plain: str) -> re.Match[str] | None:
-    """The first place where a text has one of these words."""
-    return re.search(rf"(?<![^\W\d])(?:{pattern})(?![^\W\d])", plain)
+def is_plastic(text: str) -> bool:
+    """Whether a text names a plastic as a pipe's material."""
+    return read_description(text).material in PLASTICS
 
 
 def subject_of(plain: str) -> str:
     """A description up to where it lists what is included."""
-    cut = mention(words.INCLUDING, plain)
+    cut = mention(plain, "including")
     return plain[: cut.start()] if cut and cut.start() else plain
 
 
@@ -114,14 +140,14 @@ def _take(found: Description, match: re.Match[str]) -> str:
 def _take_material(found: Description, plain: str) -> str:
     """Read the material: the first that is named, as in "steel pipe in a polyethylene sleeve"."""
     first = len(plain)
-    for material, pattern in words.MATERIALS.items():
-        match = mention(rf"(?:{pattern})(?![- ]?(?:{words.COVERING}))", plain)
+    for material, names in _MATERIALS.items():
+        match = find(rf"(?:{names})(?![- ]?{pattern('covering')})", plain)
         if match and match.start() < first:
             first = match.start()
             found.material = material
             found.material_name = match[0]
-    for pattern in words.MATERIALS.values():
-        while match := mention(pattern, plain):
+    for names in _MATERIALS.values():
+        while match := find(names, plain):
             grade = match.groupdict().get("grade")
             found.grade = float(grade) if grade else found.grade
             plain = _take(found, match)
@@ -129,17 +155,18 @@ def _take_material(found: Description, plain: str) -> str:
 
 
 def _take_classes(found: Description, plain: str) -> str:
+    """Read the SDR and the pressure class, and return the text without any class."""
     ratios = []
-    while match := mention(rf"(?:{words.SDR})[-.:= ]*({_NUMBER})", plain):
+    while match := find(rf"{pattern('sdr')}[-.:= ]*({_NUMBER})", plain):
         ratios.append(_number(match[1]))
         plain = _take(found, match)
     bars = []
-    while match := mention(_PRESSURE, plain):
-        is_of_test = mention(words.TESTING, plain[: match.start()].rpartition(";")[2])
+    while match := find(_PRESSURE, plain):
+        is_of_test = mention(plain[: match.start()].rpartition(";")[2], "testing")
         if match["pn"] or not is_of_test:
-            bars.append(_number(match["number"]) * (value_of(words.BAR, match["unit"] or "") or 1))
+            bars.append(_number(match["number"]) * (value_of(BARS, match["unit"] or "") or 1))
         plain = _take(found, match)
-    while match := mention(rf"(?:{words.CLASS})(?!\d)", plain):
+    while match := find(_CLASS, plain):
         plain = _take(found, match)
     found.sdr = min(ratios, default=None)
     found.bar = min(bars, default=None)
@@ -152,8 +179,8 @@ def _take_size_by_wall(found: Description, plain: str) -> str:
     thinnest, thickest = _WALL_OVER_SIZE
     for match in _BY_WALL.finditer(plain):
         size, wall = map(_number, match.groups())
-        is_in_inches = wall < 1 and size in standards.INCH_OUTSIDE["IPS"].values()
-        is_size = is_in_inches or size >= min(standards.PLASTIC_OUTSIDE)
+        is_in_inches = wall < 1 and size in dict(STANDARDS["IPS"]).values()
+        is_size = is_in_inches or size >= min(PLASTIC_SIZES)
         if is_size and thinnest * size < wall < thickest * size:
             unit = INCH if is_in_inches else 1e-3
             found.sizes = {"outside": [Measure(size, unit)], "wall": [Measure(wall, unit)]}
@@ -182,7 +209,7 @@ def _read_measures(found: Description, plain: str) -> None:
             _read_length(found, measure.value * measure.unit, before)
         elif role or measure.unit:
             found.sizes.setdefault(role or "diameter", []).append(measure)
-        elif measure.value in standards.NOMINAL | standards.PLASTIC_OUTSIDE:
+        elif measure.value in NOMINAL_SIZES | PLASTIC_SIZES:
             bare.append(measure)
     if len(bare) == 1 and found.product and not found.has_size:  # as in "PVC 160"
         found.sizes["diameter"] = bare
@@ -190,13 +217,11 @@ def _read_measures(found: Description, plain: str) -> None:
 
 def _measure(match: re.Match[str], before: list[str]) -> Measure:
     number = match["number"]
-    unit = FOOT if match["unit"] == "'" else value_of(words.LENGTHS, match["unit"] or "")
+    unit = FOOT if match["unit"] == "'" else value_of(LENGTHS, match["unit"] or "")
     if fraction := FRACTION.fullmatch(number):
         return Measure(fraction_value(fraction), unit)
-    if before[-1:] == ["nps"]:
-        unit = INCH
-    elif before[-1:] in (["dn"], ["nw"]) and (match["unit"] in (None, "in")):
-        unit = 1e-3
+    if before and match["unit"] in (None, "in"):
+        unit = value_of(IMPLIED_UNITS, before[-1]) or unit
     has_thousands = unit != INCH and re.fullmatch(r"[1-9][.,]\d00", number)
     return Measure(_number(re.sub("[.,]", "", number) if has_thousands else number), unit)
 
@@ -205,19 +230,19 @@ def _role(nearest_first: list[str]) -> str | None:
     """What the words next to a number make of it. The first strange word ends them."""
     meanings: set[str] = set()
     for word in nearest_first:
-        if is_word(words.OTHER_MEASURE, word):
+        if is_in(word, "other_measure"):
             meanings.add("other")
             break
         meaning = "wall" if word == "thick" else meaning_of(word)
-        if meaning in (*SIZES, "wall") and word not in words.ALSO_OF:
+        if meaning in (*SIZES, "wall") and not is_in(word, "also_of"):
             meanings.add(meaning)
-        elif word not in words.LINKS:
+        elif not is_in(word, "link"):
             break
     return next((role for role in ("wall", *SIZES, "other") if role in meanings), None)
 
 
 def _read_length(found: Description, length: float, before: list[str]) -> None:
-    if before and is_word(words.PER, before[-1]):
+    if before and is_in(before[-1], "per"):
         found.per = length
     elif length >= 3:  # less is a depth
         found.length = length

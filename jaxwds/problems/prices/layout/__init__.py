@@ -1,1 +1,0 @@
-"""The steps from a sheet to the rows that price a pipe."""

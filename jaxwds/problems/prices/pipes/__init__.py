@@ -1,1 +1,0 @@
-"""The steps from the chosen rows to the bore, price and roughness of each pipe."""

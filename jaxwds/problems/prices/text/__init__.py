@@ -1,1 +1,0 @@
-"""What the words and numbers of a single cell say."""
