@@ -11,7 +11,7 @@ from hydraulics.inp.document import Document
 from hydraulics.inp.drafts import Draft
 from hydraulics.parameters import Parameters, driven_pumps
 from jaxwds.decisions import plant
-from jaxwds.decisions.plant import PlantDecision, PlantOption
+from jaxwds.decisions.plant import OMIT, PlantDecision, PlantOption
 from jaxwds.decisions.pumps import added_id, pump_number, rated_power
 from jaxwds.problems.decision import DecisionKind, Effect, Offer
 from jaxwds.problems.problem import Problem
@@ -22,7 +22,7 @@ GENERATOR_TAG = "generator"
 
 @dataclass(frozen=True)
 class GeneratorDecision(PlantDecision):
-    """It drives the station's pumps in the model's order, as far as its kW cover theirs."""
+    """A generator, which drives a station's pumps in the model's order as far as its kW go."""
 
     pumps: tuple[str, ...]
     rated: tuple[float, ...]  # kW of each as drawn
@@ -32,14 +32,14 @@ class GeneratorDecision(PlantDecision):
     is_safeguard = True
 
     def effects(self, network: Network) -> Iterator[Effect]:
-        rows, count = self._rows(network), len(network.pumps)
+        rows = self._rows(network)
+        count = len(network.pumps)
         power = self.values(0.0).repeat(len(rows), 0)
         yield Effect("standby_power", rows, power, count)
         yield Effect("station", rows, np.full_like(power, rows[0]), count)
         drawn = [pump_number(network, name) for name in self.pumps]
-        yield Effect(
-            "rated_power", drawn, np.tile(np.array(self.rated)[:, None], len(self.options)), count
-        )
+        rated = np.tile(np.array(self.rated)[:, None], len(self.options))
+        yield Effect("rated_power", drawn, rated, count)
 
     def links(self, network: Network) -> Sequence[int]:
         return [len(network.pipe_ids) + row for row in self._rows(network)]
@@ -48,9 +48,8 @@ class GeneratorDecision(PlantDecision):
         return len(self.options) - 1
 
     def _rows(self, network: Network) -> list[int]:
-        """With the pumps that may be added to the station."""
-        links = [network.link_numbers[name] for name in self.pumps]
-        ends = {(network.start[link], network.end[link]) for link in links}
+        """The station's pumps, with those that may be added to it."""
+        ends = {_ends(network, name) for name in self.pumps}
         added = {added_id(network.document, name) for name in self.pumps} & {*network.link_ids}
         beside = [name for name in added if _ends(network, name) in ends]
         return sorted({pump_number(network, name) for name in (*self.pumps, *beside)})
@@ -61,25 +60,26 @@ def _ends(network: Network, name: str) -> tuple[int, int]:
 
 
 def read_generators(source: Source, document: Document) -> Offer:
-    root, decisions, taken = source.root, [], set[str]()
+    root = source.root
     has_power_cut = any("power_cut" in block for block in root.tables("loadings"))
     if "generators" in root and not (has_power_cut or root.is_stored):
         raise root.error(
             "generators", "only count in a power cut. Add a loading with power_cut = true."
         )
     ids = [pump.id for pump in source.network.pumps]
-    for block in plant.blocks_of(source, "generators", "pumps", "kw", "price"):
-        pumps = plant.ids_in(block, "pumps", ids, "pump", source, taken)
+    decisions = []
+    for block, name in plant.elements_in(source, "generators", "pump", ids, "kw", "price"):
+        pumps = tuple(block.names("pumps"))
+        if name != pumps[-1]:  # one decision for the station, once all its IDs are checked
+            continue
         powers = plant.rising(block, "kw", least=1e-9)
-        options = [
+        options = [OMIT] + [
             PlantOption(f"{power:g}", "add", f"a generator of {power:g} kW", price, power)
             for power, price in zip(powers, plant.prices_for(block, "kw", powers), strict=True)
         ]
-        rated = tuple(rated_power(source, name) for name in pumps)
-        every = PlantOption("none", "omit"), *options
-        decisions.append(
-            GeneratorDecision(f"generator {pumps[0]}", every, pumps[0], 0, tuple(pumps), rated)
-        )
+        rated = tuple(rated_power(source, pump) for pump in pumps)
+        title = f"generator {pumps[0]}"
+        decisions.append(GeneratorDecision(title, tuple(options), pumps[0], 0, pumps, rated))
     return Offer(decisions, document)
 
 
@@ -90,14 +90,11 @@ def build_generators(
     built: Parameters,
 ) -> Document:
     is_driven = driven_pumps(jax.tree.map(np.transpose, built))[:, 0]
-    driven = [
-        pump.id for pump, has_one in zip(problem.network.pumps, is_driven, strict=True) if has_one
-    ]
+    driven = [problem.network.pumps[pump].id for pump in np.flatnonzero(is_driven)]
     draft = Draft.verbatim(document)
     for record in document["TAGS"]:
-        if record.id.upper() == "LINK" and (
-            record.optional(1) in driven or record.optional(2) == GENERATOR_TAG
-        ):
+        is_replaced = record.optional(1) in driven or record.optional(2) == GENERATOR_TAG
+        if record.id.upper() == "LINK" and is_replaced:
             draft.drop(record)  # EPANET keeps one tag a link
     for name in driven:
         draft.add("TAGS", ["LINK", name, GENERATOR_TAG])

@@ -21,7 +21,7 @@ class OldPipes:
 
     @cached_property
     def leaking(self) -> set[int]:
-        """Those whose leaks a new pipe would end."""
+        """The pipes whose leaks a new pipe would end."""
         leaks = self.source.network.leak_shares if self._are_renewed else ()
         return {pipe for shares in leaks for pipe, share in shares if share}
 
@@ -43,7 +43,7 @@ class OldPipes:
         self, pipes: Sequence[int], options: tuple[Option, ...], block: Table
     ) -> tuple[Option, ...]:
         """The options without those whose class is below the static pressure in the pipes."""
-        network, units = self.source.network, self.source.units
+        _, network, units, _ = self.source
         highest = max(pipes, key=self._static_pressure.__getitem__)
         pressure = self._static_pressure[highest]
         if rated := tuple(option for option in options if option.max_pressure >= pressure):

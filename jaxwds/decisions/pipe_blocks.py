@@ -6,12 +6,12 @@ from hydraulics import Network
 from hydraulics.errors import list_some
 from hydraulics.inp.document import Document
 from hydraulics.inp.editing import PipeEdit, edit_pipes
-from hydraulics.inp.writing import id_bytes
 from hydraulics.network import ABSENT_BELOW
 from hydraulics.parameters import NO_CLASS
 from jaxwds.decisions.catalogues import checked_roughness, read_catalogues
 from jaxwds.decisions.old_pipes import SAME_SIZE, OldPipes
 from jaxwds.decisions.pipes import Option, PipeDecision, build_pipes
+from jaxwds.decisions.plant import derived_id, is_short_enough
 from jaxwds.decisions.streets import streets_of
 from jaxwds.prices import Catalogue
 from jaxwds.problems.decision import DecisionKind, Offer
@@ -21,7 +21,6 @@ from jaxwds.problems.units import ProblemUnits
 
 ACTIONS = ("size", "parallel", "clean", "line", "leave", "none")
 _PLACEHOLDER = 1e-6  # m
-_LONGEST_ID = 31  # bytes
 
 
 def read_pipes(source: Source, document: Document) -> Offer:
@@ -67,9 +66,7 @@ def _read_blocks(
         new_ids = _parallel_ids(block, pipes, taken, network) if "parallel" in actions else []
         catalogue_of = _catalogue_of(block, pipes, catalogues, actions)
         options = {
-            name: _wide_enough(
-                block, _options(block, actions, catalogues.get(name, {}), source), units
-            )
+            name: _options(block, actions, catalogues.get(name, {}), source)
             for name in set(catalogue_of.values())
         }
         if "line" in actions:
@@ -149,6 +146,7 @@ def _actions(block: Table) -> list[str]:
 def _catalogue_of(
     block: Table, pipes: list[str], catalogues: dict[str, Catalogue], actions: list[str]
 ) -> dict[str, str]:
+    """The name of each pipe's catalogue, or nothing if the block lays no pipe."""
     if "size" not in actions and "parallel" not in actions:
         return dict.fromkeys(pipes, "")
     if not catalogues:
@@ -187,62 +185,51 @@ def _options(
                 )
                 options.append(option)
         elif action in ("clean", "line"):
-            work = block.table(action).allow(
-                "price", "roughness", *["thickness"] * (action == "line")
-            )
-            options.append(
-                Option(
-                    action,
-                    price=work.number("price", least=0) / units.si("length"),
-                    roughness=roughness_unit
-                    * checked_roughness(work, work.number("roughness", above=0), source),
-                    thickness=work.number("thickness", 0.0, least=0) * units.si("diameter"),
-                )
-            )
+            of_a_lining = ["thickness"] if action == "line" else []
+            work = block.table(action).allow("price", "roughness", *of_a_lining)
+            price = work.number("price", least=0) / units.si("length")
+            roughness = checked_roughness(work, work.number("roughness", above=0), source)
+            thickness = work.number("thickness", 0.0, least=0) * units.si("diameter")
+            options.append(Option(action, price, 0.0, roughness * roughness_unit, thickness))
         else:
             options.append(Option(action))
-    return tuple(options)
+    return _wide_enough(block, tuple(options), units)
 
 
 def _check_lining(block: Table, pipes: list[str], network: Network, units: ProblemUnits) -> None:
-    bore = dict(zip(network.pipe_ids, network.diameter, strict=True))
-    narrowest = min(pipes, key=bore.__getitem__)
-    if (
-        bore[narrowest] - 2 * block.table("line").number("thickness", 0.0) * units.si("diameter")
-        < ABSENT_BELOW
-    ):
+    bores = network.diameter[[network.link_numbers[pipe] for pipe in pipes]]
+    thickness = block.table("line").number("thickness", 0.0) * units.si("diameter")
+    if bores.min() - 2 * thickness < ABSENT_BELOW:
+        narrowest = pipes[bores.argmin()]
         raise block.error("line", f"is so thick that it fills pipe '{narrowest}'. Make it thinner.")
 
 
 def _parallel_ids(block: Table, pipes: list[str], taken: set[str], network: Network) -> list[str]:
-    def fits(name: str) -> bool:
-        try:
-            return 0 < len(id_bytes(network.document, name)) <= _LONGEST_ID
-        except UnicodeError:
-            return False
-
-    given, names = block.names("parallel_ids"), []
-    if given and len(given) != len(pipes):
+    """The IDs of the pipes that may be laid beside these. They are added to those `taken`."""
+    if not (given := block.names("parallel_ids")):
+        return [_unused_id(pipe, taken, network.document) for pipe in pipes]
+    if len(given) != len(pipes):
         raise block.error(
             "parallel_ids", f"has {len(given)} IDs for {len(pipes)} pipes. Give one for each."
         )
     for name in given:
-        if name in taken or not (fits(name) or block.is_stored) or set(name) & set(' \t\r\n;"['):
+        fits = is_short_enough(network.document, name) or block.is_stored
+        if name in taken or not fits or set(name) & set(' \t\r\n;"['):
             raise block.error(
                 "parallel_ids",
                 f"holds '{name}'. Give unused IDs of up to 31 bytes in the model's code page, "
                 "without spaces.",
             )
         taken.add(name)
-    for pipe in [] if given else pipes:
-        endings = ("_dup" + str(attempt) * (attempt > 1) for attempt in count(1))
-        shortened = (
-            next(name for cut in range(len(pipe), -1, -1) if fits(name := pipe[:cut] + ending))
-            for ending in endings
-        )
-        names.append(next(name for name in shortened if name not in taken))
-        taken.add(names[-1])
-    return given or names
+    return given
+
+
+def _unused_id(pipe: str, taken: set[str], document: Document) -> str:
+    endings = (f"_dup{attempt}" if attempt > 1 else "_dup" for attempt in count(1))
+    names = (derived_id(document, pipe, ending) for ending in endings)
+    name = next(name for name in names if name not in taken)
+    taken.add(name)
+    return name
 
 
 KIND = DecisionKind(

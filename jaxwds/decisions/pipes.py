@@ -74,7 +74,7 @@ class PipeDecision(Decision):
         return list(self.pipes + self.parallels)
 
     def as_drawn(self, network: Network) -> int:
-        """Of options that come equally near to the model's own diameters, the cheapest."""
+        """The cheapest of the options that come nearest to the model's own diameters."""
         drawn = np.maximum(network.diameter[self.links(network), None], ABSENT_BELOW)
         ratio = np.maximum(self._pipes_by_option(network)[0], ABSENT_BELOW) / drawn
         distance = np.abs(np.log(ratio)).sum(0).round(9)
@@ -98,7 +98,7 @@ class PipeDecision(Decision):
         return int((self._pipes_by_option(network)[0] ** _CAPACITY_EXPONENT).sum(0).argmax())
 
     def bores(self, network: Network) -> Float[np.ndarray, " options"]:
-        """At the narrowest place, with the parallel pipe there."""
+        """The bore that carries as much as the narrowest place, with its parallel pipe."""
         capacity = self._pipes_by_option(network)[0] ** _CAPACITY_EXPONENT
         together = capacity.reshape(-1, len(self.pipes), len(self.options)).sum(0)
         return together.min(0) ** (1 / _CAPACITY_EXPONENT)
@@ -113,7 +113,7 @@ class PipeDecision(Decision):
         return [option.product for option in self.options]
 
     def search_order(self) -> Int[np.ndarray, " options"]:
-        """Doing nothing lies next to doing little."""
+        """The options with doing nothing next to doing little."""
         return np.argsort([_ACTION_RANK[option.action] for option in self.options], kind="stable")
 
     def labels(self, problem: Problem) -> list[str]:
@@ -125,7 +125,7 @@ class PipeDecision(Decision):
         labels = []
         for option in self.options:
             size = f"{option.diameter / problem.units.si('diameter'):.10g}"
-            spelling = option.action + f" {size}" * (option.diameter > 0)
+            spelling = f"{option.action} {size}" if option.diameter else option.action
             labels.append(spelling if option.action in spelt else size)
         named = [
             f"{label} {option.product}".strip() if labels.count(label) > 1 else label
@@ -139,7 +139,9 @@ class PipeDecision(Decision):
         ]
 
     def works(self, problem: Problem, option: int) -> list[Work]:
-        network, unit, chosen = problem.network, problem.units.si("length"), self.options[option]
+        network = problem.network
+        unit = problem.units.si("length")
+        chosen = self.options[option]
         lined = network.diameter - 2 * chosen.thickness if chosen.action == "line" else None
         return [
             Work(
@@ -166,8 +168,10 @@ class PipeDecision(Decision):
         return f"{bore} {chosen.material}".strip()
 
     def summary(self, problem: Problem, option: int) -> str:
-        units, works = problem.units, self.works(problem, option)
-        first, length = works[0], sum(work.length or 0 for work in works)
+        units = problem.units
+        works = self.works(problem, option)
+        first = works[0]
+        length = sum(work.length or 0 for work in works)
         pipe = self.item(problem, option)
         text = f"{first.action} {length:,.0f} {units.length}"
         if first.action == "lay":
@@ -176,13 +180,13 @@ class PipeDecision(Decision):
         return f"{text} with {pipe}" if first.action in ("replace", "double") else text
 
     def work_of(self, option: Option) -> str:
-        """A pipe is replaced if it could have stayed, and otherwise laid."""
+        """The verb for an option. A pipe is replaced if it could have stayed, and else laid."""
         if option.action == "size" and self._may_stay and self.candidates != self.pipes:
             return "replace"
         return _WORK.get(option.action, option.action)
 
     def old_size(self, problem: Problem, pipe: int) -> float | None:
-        """Unless they can stay, the diameters in a benchmark's file mean nothing."""
+        """A pipe's size as drawn. In a benchmark it means nothing, unless the pipe can stay."""
         is_real = self._may_stay or problem.start_as_drawn
         return size_in(problem, problem.network.diameter[pipe]) if is_real else None
 
@@ -209,13 +213,13 @@ class PipeDecision(Decision):
 
 
 def pipe_decisions(problem: Problem) -> dict[int, PipeDecision]:
-    """By their place among the problem's decisions."""
+    """The decisions on pipes, by their place among all."""
     every = enumerate(problem.decisions)
     return {index: decision for index, decision in every if isinstance(decision, PipeDecision)}
 
 
 def size_in(problem: Problem, diameter: float) -> float | None:
-    """In the problem's unit; None for no pipe."""
+    """A diameter in the problem's unit, or None for no pipe."""
     size = float(f"{diameter / problem.units.si('diameter'):.8g}")
     return size if diameter >= ABSENT_BELOW else None
 
@@ -226,14 +230,14 @@ def build_pipes(
     chosen: Sequence[tuple[PipeDecision, int]],
     built: Parameters,
 ) -> Document:
-    ids, edits = problem.network.pipe_ids, []
+    ids = problem.network.pipe_ids
+    edits = []
     for decision, index in chosen:
         option = decision.options[index]
-        for pipe, parallel in zip(
-            decision.pipes, decision.parallels or decision.pipes, strict=True
-        ):
-            laid = parallel if option.action == "parallel" else pipe
-            diameter, roughness = float(built.diameter[0, laid]), float(built.roughness[0, laid])
+        rows = decision.parallels if option.action == "parallel" else decision.pipes
+        for pipe, laid in zip(decision.pipes, rows, strict=True):
+            diameter = float(built.diameter[0, laid])
+            roughness = float(built.roughness[0, laid])
             new_id = ids[laid] if laid != pipe else None
             ends_leaks = option.action in _ENDING and pipe in decision.leaking
             if option.action == "none":

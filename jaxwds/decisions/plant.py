@@ -8,12 +8,15 @@ import numpy as np
 from jaxtyping import Float
 
 from hydraulics import Network
+from hydraulics.inp.document import Document
+from hydraulics.inp.writing import id_bytes
 from jaxwds.problems.decision import Decision, Work
 from jaxwds.problems.problem import Problem
 from jaxwds.problems.selecting import place_of
 from jaxwds.problems.tables import Source, Table
 
 MOST_OPTIONS = 120
+_LONGEST_ID = 31  # bytes
 
 
 class PlantOption(NamedTuple):
@@ -25,6 +28,7 @@ class PlantOption(NamedTuple):
 
 
 LEAVE = PlantOption("leave", "leave")
+OMIT = PlantOption("none", "omit")
 
 
 @dataclass(frozen=True)
@@ -63,25 +67,42 @@ class PlantDecision(Decision):
         ]
 
     def values(self, otherwise: float) -> Float[np.ndarray, "1 options"]:
+        """The value of each option, as one row of an `Effect`."""
         return np.array([[otherwise if one.value is None else one.value for one in self.options]])
 
 
-def blocks_of(source: Source, key: str, *keys: str) -> Iterator[Table]:
-    return (block.allow(*keys) for block in source.root.tables(key))
+def elements_in(
+    source: Source, key: str, kind: str, known: Sequence[str], *other_keys: str
+) -> Iterator[tuple[Table, str]]:
+    """Each block [[key]] with each ID that it lists. No ID may be listed twice.
+
+    A block lists its IDs under the plural of `kind`, such as "pump", and may have `other_keys`.
+    """
+    plural = f"{kind}s"
+    taken = set()
+    for block in source.root.tables(key):
+        if not block.allow(plural, *other_keys).names(plural):
+            raise block.error(plural, f"is missing. Add the IDs of the {plural}.")
+        for name in block.names(plural):
+            place_of(block, plural, name, known, kind, source.network)
+            if name in taken:
+                raise block.error(plural, f"takes the {kind} '{name}' a second time. Remove one.")
+            taken.add(name)
+            yield block, name
 
 
-def ids_in(
-    block: Table, key: str, known: Sequence[str], kind: str, source: Source, taken: set[str]
-) -> list[str]:
-    """The listed elements, none of which an earlier block may have `taken`."""
-    if not (names := block.names(key)):
-        raise block.error(key, f"is missing. Add the IDs of the {kind}s.")
-    for name in names:
-        place_of(block, key, name, known, kind, source.network)
-        if name in taken:
-            raise block.error(key, f"takes the {kind} '{name}' a second time. Remove one.")
-        taken.add(name)
-    return names
+def derived_id(document: Document, stem: str, ending: str) -> str:
+    """The ID of a link that is added beside another, cut to what EPANET takes."""
+    cuts = (stem[:length] + ending for length in range(len(stem), -1, -1))
+    return next(name for name in cuts if is_short_enough(document, name))
+
+
+def is_short_enough(document: Document, name: str) -> bool:
+    """Whether an ID fits EPANET in the model's code page."""
+    try:
+        return 0 < len(id_bytes(document, name)) <= _LONGEST_ID
+    except UnicodeError:
+        return False
 
 
 def rising(block: Table, key: str, *, least: float = 0.0) -> list[float]:

@@ -26,16 +26,18 @@ def read_pump_models(source: Source) -> dict[str, PumpModel]:
 
 
 def _model(name: str, table: Table, source: Source) -> PumpModel:
-    """Heads are in the model's unit of length."""
+    """Read one pump model, whose heads are in the network's unit of length."""
     table.allow("price", "flow", "head", "efficiency", "kw")
-    flows, heads = table.numbers("flow", least=0), table.numbers("head", least=0)
+    flows = table.numbers("flow", least=0)
+    heads = table.numbers("head", least=0)
     if not flows or len(flows) != len(heads):
         raise table.error(
             "head", f"has {len(heads)} values and 'flow' {len(flows)}. Give one for each."
         )
     if "flow" not in source.root.table("units"):
         raise table.error("flow", 'has no unit. Add one to [units], such as flow = "L/s".')
-    flow_unit, head_unit = source.units.si("flow"), source.network.units.length
+    flow_unit = source.units.si("flow")
+    head_unit = source.network.units.length
     curve = [(flow * flow_unit, head * head_unit) for flow, head in zip(flows, heads, strict=True)]
     if fault := curve_fault(curve):
         raise table.error("head", fault)
@@ -43,9 +45,8 @@ def _model(name: str, table: Table, source: Source) -> PumpModel:
     if not _LEAST_EFFICIENCY <= efficiency <= 1:
         raise table.error("efficiency", f"is {efficiency:g}. Give a fraction, such as 0.75.")
     power = table.number("kw", power_at_its_points(curve, efficiency), above=0)
-    return PumpModel(
-        name, table.number("price", least=0), from_no_flow(curve), 100 * efficiency, power
-    )
+    price = table.number("price", least=0)
+    return PumpModel(name, price, from_no_flow(curve), 100 * efficiency, power)
 
 
 def highest_power(curve: Points, efficiency: Points | float) -> float:

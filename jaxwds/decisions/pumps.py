@@ -10,11 +10,10 @@ from hydraulics.inp.document import Document
 from hydraulics.inp.drafts import Draft
 from hydraulics.inp.energy import read_energy
 from hydraulics.inp.pump_edits import add_pump_beside, set_pump_curve
-from hydraulics.inp.writing import id_bytes
 from hydraulics.parameters import AS_DRAWN, NOT_INSTALLED, Parameters
 from hydraulics.planning.pumps import law_numbers, law_size
 from jaxwds.decisions import plant
-from jaxwds.decisions.plant import LEAVE, PlantDecision, PlantOption
+from jaxwds.decisions.plant import LEAVE, OMIT, PlantDecision, PlantOption
 from jaxwds.decisions.pump_catalogues import (
     PumpModel,
     highest_power,
@@ -27,13 +26,11 @@ from jaxwds.problems.selecting import place_of
 from jaxwds.problems.tables import Source, Table
 
 _ACTIONS = ("replace", "parallel")
-_ADDED = "_add"
-_LONGEST_ID = 31  # bytes
 
 
 @dataclass(frozen=True)
 class PumpDecision(PlantDecision):
-    """An option's value is its `PumpModel`."""
+    """Which pump to buy for one place. An option's value is its `PumpModel`."""
 
     beside: str | None  # the pump that it is added to, whose controls it follows
     knots: int  # the most in any law
@@ -44,17 +41,15 @@ class PumpDecision(PlantDecision):
     is_safeguard = True
 
     def effects(self, network: Network) -> Iterator[Effect]:
-        pump, pumps = pump_number(network, self.id), len(network.pumps)
-        size, models = law_size(self.knots), [option.value for option in self.options]
-        laws = [
-            law_numbers(model.curve, network.units, self.knots)
-            if model
-            else np.full(size, AS_DRAWN)
-            for model in models
-        ]
-        yield Effect(
-            "pump_law", range(pump * size, (pump + 1) * size), np.array(laws).T, pumps * size
-        )
+        pump = pump_number(network, self.id)
+        pumps = len(network.pumps)
+        size = law_size(self.knots)
+        models = [option.value for option in self.options]
+        laws = np.full((size, len(models)), AS_DRAWN)
+        for index, model in enumerate(models):
+            if model:
+                laws[:, index] = law_numbers(model.curve, network.units, self.knots)
+        yield Effect("pump_law", range(pump * size, (pump + 1) * size), laws, pumps * size)
         unchosen = NOT_INSTALLED if self.beside else AS_DRAWN
         efficiency = [[model.efficiency if model else unchosen for model in models]]
         yield Effect("pump_efficiency", [pump], np.array(efficiency), pumps)
@@ -77,16 +72,16 @@ def pump_number(network: Network, name: str) -> int:
 
 def rated_power(source: Source, name: str) -> float:
     """The kW of one of the model's pumps. Those that a generator may drive have theirs stated."""
-    network, stated = source.network, source.root.table("pump_kw")
+    network = source.network
+    stated = source.root.table("pump_kw")
     for pump_id in stated.values:
         place_of(stated, pump_id, pump_id, [pump.id for pump in network.pumps], "pump", network)
     number = pump_number(network, name)
     pump = network.pumps[number]
     efficiency = read_energy(network.document).pumps[number].efficiency / 100
-    rough = (
-        power_at_its_points(pump.curve, efficiency) if pump.curve else pump.power / 1e3 / efficiency
-    )
-    return stated.number(name, rough, above=0)
+    if pump.curve:
+        return stated.number(name, power_at_its_points(pump.curve, efficiency), above=0)
+    return stated.number(name, pump.power / 1e3 / efficiency, above=0)
 
 
 def power_as_drawn(network: Network, name: str) -> float:
@@ -101,52 +96,44 @@ def power_as_drawn(network: Network, name: str) -> float:
 
 
 def added_id(document: Document, pump: str) -> str:
-    """Of the pump that may be added beside another, cut to what EPANET takes."""
-    cuts = (pump[:length] + _ADDED for length in range(len(pump), -1, -1))
-    return next(name for name in cuts if len(id_bytes(document, name)) <= _LONGEST_ID)
+    """The ID of the pump that may be added beside another."""
+    return plant.derived_id(document, pump, "_add")
 
 
 def read_pumps(source: Source, document: Document) -> Offer:
-    network, models = source.network, read_pump_models(source)
+    network = source.network
+    models = read_pump_models(source)
     knots = max([0, *(len(model.curve) - 2 for model in models.values())])
-    ids, decisions, taken = [pump.id for pump in network.pumps], list[PumpDecision](), set[str]()
+    ids = [pump.id for pump in network.pumps]
     draft = Draft.verbatim(document)
-    for block in plant.blocks_of(source, "pumps", "pumps", "actions", "models"):
-        offered, actions = _offered(block, models), block.names("actions") or ["replace"]
+    decisions = []
+    for block, name in plant.elements_in(source, "pumps", "pump", ids, "actions", "models"):
+        offered = _offered(block, models)
+        actions = block.names("actions") or ["replace"]
         if not set(actions) <= set(_ACTIONS):
             raise block.error("actions", f"holds {actions}. Use {' and '.join(_ACTIONS)}.")
-
-        def options(
-            action: str, words: str, offered: list[PumpModel] = offered
-        ) -> list[PlantOption]:
-            return [
-                PlantOption(one.name, action, f"{words} {one.name}", one.price, one)
-                for one in offered
-            ]
-
-        for name in plant.ids_in(block, "pumps", ids, "pump", source, taken):
-            if "replace" in actions:
-                every = LEAVE, *options("replace", "with pump model")
-                decisions.append(
-                    PumpDecision(
-                        f"pump {name}", every, name, 0, None, knots, rated_power(source, name)
-                    )
+        if "replace" in actions:
+            options = (LEAVE, *_options(offered, "replace", "with pump model"))
+            rated = rated_power(source, name)
+            decisions.append(PumpDecision(f"pump {name}", options, name, 0, None, knots, rated))
+        if "parallel" in actions:
+            added = added_id(document, name)
+            if added in network.link_numbers or any(one.id == added for one in decisions):
+                raise block.error(
+                    "pumps", f"would add '{added}', which is taken. Rename that link or the pump."
                 )
-            if "parallel" in actions:
-                added = added_id(document, name)
-                if added in network.link_numbers or any(one.id == added for one in decisions):
-                    raise block.error(
-                        "pumps",
-                        f"would add '{added}', which is taken. Rename that link or the pump.",
-                    )
-                add_pump_beside(draft, name, added)
-                every = PlantOption("none", "omit"), *options("add", "pump model")
-                decisions.append(PumpDecision(f"pump {added}", every, added, 0, name, knots, 0.0))
+            add_pump_beside(draft, name, added)
+            options = (OMIT, *_options(offered, "add", "pump model"))
+            decisions.append(PumpDecision(f"pump {added}", options, added, 0, name, knots, 0.0))
     return Offer(decisions, draft.finished() if decisions else document)
 
 
+def _options(models: list[PumpModel], action: str, words: str) -> list[PlantOption]:
+    return [PlantOption(one.name, action, f"{words} {one.name}", one.price, one) for one in models]
+
+
 def _offered(block: Table, models: dict[str, PumpModel]) -> list[PumpModel]:
-    """By rising power."""
+    """The models of a block, by rising power."""
     if not models:
         raise block.error("models", "needs pumps to choose from. Add a [pump_models.NAME] table.")
     for name in (names := block.names("models") or list(models)):

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from jaxtyping import Int
 
 from hydraulics import Network
 from hydraulics.inp.clock import read_clock
@@ -20,7 +21,8 @@ from jaxwds.problems.decision import DecisionKind, Effect, Offer
 from jaxwds.problems.problem import Problem
 from jaxwds.problems.tables import Source
 
-_HOURS, _FASTEST = 24, 2.0
+_HOURS = 24
+_FASTEST = 2.0  # times full speed
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ class SpeedDecision(PlantDecision):
         yield Effect("speed", rows.tolist(), speeds, len(network.pumps) * in_a_day)
 
     def deferred(self, network: Network) -> None:
-        """Half a schedule is none."""
+        """No hour can wait, since half a schedule is none."""
         return None
 
     def strongest(self, network: Network) -> int:
@@ -52,7 +54,7 @@ class SpeedDecision(PlantDecision):
         return [("hour", self.hour), ("hour", self.hour + 1)]
 
 
-def periods_of(hour: int, document: Document) -> tuple[np.ndarray, int]:
+def periods_of(hour: int, document: Document) -> tuple[Int[np.ndarray, " periods"], int]:
     """The places of an hour in a pattern of one day, and that pattern's length."""
     times = read_clock(document, 0).times
     in_a_day = _HOURS * 3600 // times.pattern_step
@@ -62,30 +64,24 @@ def periods_of(hour: int, document: Document) -> tuple[np.ndarray, int]:
 
 def read_schedules(source: Source, document: Document) -> Offer:
     plant.require_a_period(source, "schedules")
-    decisions, taken = [], set[str]()
     triggered = {link for block in source.root.tables("triggers") for link in block.names("links")}
-    for block in plant.blocks_of(source, "schedules", "pumps", "speed"):
-        if both := sorted(triggered.intersection(block.names("pumps"))):
-            raise block.error("pumps", f"names '{both[0]}', as [[triggers]] does. Remove one.")
+    ids = [record.id for record in document["PUMPS"]]
+    start_of_day = read_clock(document, 0).times.start_of_day
+    decisions = []
+    for block, name in plant.elements_in(source, "schedules", "pump", ids, "speed"):
+        if name in triggered:
+            raise block.error("pumps", f"names '{name}', as [[triggers]] does. Remove one.")
         speeds = plant.rising(block, "speed") if "speed" in block else [0.0, 1.0]
         if speeds[-1] > _FASTEST:
             raise block.error(
                 "speed", f"holds {speeds[-1]:g}. Give shares of full speed, such as 0.9."
             )
-        ids = [record.id for record in document["PUMPS"]]
-        for name in plant.ids_in(block, "pumps", ids, "pump", source, taken):
-            follower = _follower_of(name, source, document)
-            for hour, drawn in enumerate(_drawn_speeds(source, name)):
-                clock = (read_clock(document, 0).times.start_of_day + 3600 * hour) % 86_400
-                options = tuple(
-                    PlantOption(
-                        f"{speed:g}", "run" if speed else "stop", _words(speed, clock), 0.0, speed
-                    )
-                    for speed in speeds
-                )
-                nearest = plant.nearest(speeds, drawn)
-                title = f"{name} hour {hour}"
-                decisions.append(SpeedDecision(title, options, name, nearest, hour, follower))
+        follower = _follower_of(name, source, document)
+        for hour, drawn in enumerate(_drawn_speeds(source, name)):
+            options = tuple(_option(speed, start_of_day + 3600 * hour) for speed in speeds)
+            nearest = plant.nearest(speeds, drawn)
+            title = f"{name} hour {hour}"
+            decisions.append(SpeedDecision(title, options, name, nearest, hour, follower))
     always = {pump: [1.0] * _HOURS for decision in decisions for pump in decision.pumps}
     return Offer(decisions, _scheduled(document, always) if decisions else document)
 
@@ -114,34 +110,38 @@ def _follower_of(pump: str, source: Source, document: Document) -> str | None:
 
 def _scheduled(document: Document, speeds: dict[str, list[float]]) -> Document:
     """The model with those pumps on hourly patterns."""
-    times, draft = read_clock(document, 0).times, Draft.verbatim(document)
+    times = read_clock(document, 0).times
+    draft = Draft.verbatim(document)
     draft.shorten_pattern_step(math.gcd(times.pattern_step, 3600, times.pattern_start))
-    draft = Draft.verbatim(document := draft.finished())
+    document = draft.finished()
+    draft = Draft.verbatim(document)
     drop_controls(draft, speeds)
     for pump, hourly in speeds.items():
         values = np.zeros(periods_of(0, document)[1])
         for hour, speed in enumerate(hourly):
             values[periods_of(hour, document)[0]] = speed
-        draft.add_pattern(pattern := draft.new_id("schedule"), values.tolist())
+        pattern = draft.new_id("schedule")
+        draft.add_pattern(pattern, values.tolist())
         set_pump_keyword(draft, pump, "PATT", pattern)
     return draft.finished()
 
 
 def _drawn_speeds(source: Source, pump: str) -> list[float]:
-    """By its pattern, if it has one and the search may start from the model; else always on."""
+    """A pump's hourly speeds: its pattern's, if the search may start from that, or else 1."""
     operation = read_operation(source.network.document)
     pattern = dict(operation.speeds).get(source.network.link_numbers.get(pump, -1))
     if pattern is None or not source.root.flag("start_as_drawn", True):
         return [1.0] * _HOURS
-    periods = (
-        np.arange(_HOURS) * 3600 + operation.times.pattern_start
-    ) // operation.times.pattern_step
+    times = operation.times
+    periods = (np.arange(_HOURS) * 3600 + times.pattern_start) // times.pattern_step
     return np.take(operation.patterns[pattern], periods, mode="wrap").tolist()
 
 
-def _words(speed: float, clock: int) -> str:
-    when = f"in the hour from {clock // 3600:02}:{clock // 60 % 60:02}"
-    return when if speed in (0, 1) else f"at {speed:.0%} of its speed {when}"
+def _option(speed: float, clock: int) -> PlantOption:
+    """A speed for the hour that starts `clock` seconds after a midnight."""
+    when = f"in the hour from {clock // 3600 % 24:02}:{clock // 60 % 60:02}"
+    item = when if speed in (0, 1) else f"at {speed:.0%} of its speed {when}"
+    return PlantOption(f"{speed:g}", "run" if speed else "stop", item, 0.0, speed)
 
 
 KIND = DecisionKind(("schedules",), SpeedDecision, read_schedules, build_schedules)

@@ -11,8 +11,8 @@ _SAME_SIZE = 1e-3
 
 
 def streets_of(network: Network, kinds: Mapping[str, Hashable]) -> list[list[str]]:
-    """Of the pipes in `kinds`, each from one end to the other. Only pipes of one kind join."""
-    index = {name: pipe for pipe, name in enumerate(network.pipe_ids)}
+    """The streets of the pipes in `kinds`, each from end to end. Only pipes of one kind join."""
+    index = network.link_numbers
     degree = np.bincount(np.append(network.start, network.end))
     at_joint: dict[int, list[str]] = defaultdict(list)
     for name in kinds:
@@ -29,10 +29,12 @@ def streets_of(network: Network, kinds: Mapping[str, Hashable]) -> list[list[str
     def walk(name: str) -> list[str]:
         passed = {name: None}
         while onward := [other for other in beside[name] if other not in passed]:
-            passed[name := onward[0]] = None
+            name = onward[0]
+            passed[name] = None
         return list(passed)
 
-    streets, taken = [], set[str]()
+    streets = []
+    taken: set[str] = set()
     for name in kinds:
         if name not in taken:
             streets.append(walk(walk(name)[-1])[::-1])

@@ -17,12 +17,12 @@ from jaxwds.problems.decision import DecisionKind, Effect, Offer
 from jaxwds.problems.problem import Problem
 from jaxwds.problems.tables import Source
 
-_DIAMETER, _LEAST_VOLUME, _CURVE = 5, 6, 7  # columns
+_DIAMETER, _LEAST_VOLUME, _CURVE = range(5, 8)  # columns of [TANKS]
 
 
 @dataclass(frozen=True)
 class TankDecision(PlantDecision):
-    """An option's value is the scale of the tank's area."""
+    """How much to widen a tank. An option's value is the scale of its area."""
 
     element = "tank"
 
@@ -40,25 +40,22 @@ class TankDecision(PlantDecision):
 
 def read_tanks(source: Source, document: Document) -> Offer:
     plant.require_a_period(source, "tanks")
-    network, decisions, taken = source.network, [], set[str]()
+    network = source.network
     unit = "m3" if network.units.metric else "ft3"
-    for block in plant.blocks_of(source, "tanks", "tanks", "volume", "price"):
+    decisions = []
+    ids = network.tank_ids
+    for block, name in plant.elements_in(source, "tanks", "tank", ids, "volume", "price"):
         volumes = plant.rising(block, "volume", least=1e-9)
         prices = plant.prices_for(block, "volume", volumes)
-        for name in plant.ids_in(block, "tanks", network.tank_ids, "tank", source, taken):
-            tank = network.tanks[network.tank_ids.index(name)]
-            if tank.highest <= tank.lowest:
-                raise block.error(
-                    "tanks", f"names '{name}', which has no range of levels. Remove it."
-                )
-            options = [
-                PlantOption(
-                    f"{volume:g}", "widen", f"by {volume:,.10g} {unit}", price,
-                    scale_for(tank, volume * network.units.length**3),
-                )
-                for volume, price in zip(volumes, prices, strict=True)
-            ]  # fmt: skip
-            decisions.append(TankDecision(f"tank {name}", (LEAVE, *options), name, 0))
+        tank = network.tanks[network.tank_ids.index(name)]
+        if tank.highest <= tank.lowest:
+            raise block.error("tanks", f"names '{name}', which has no range of levels. Remove it.")
+        options = [LEAVE]
+        for volume, price in zip(volumes, prices, strict=True):
+            scale = scale_for(tank, volume * network.units.length**3)
+            item = f"by {volume:,.10g} {unit}"
+            options.append(PlantOption(f"{volume:g}", "widen", item, price, scale))
+        decisions.append(TankDecision(f"tank {name}", tuple(options), name, 0))
     return Offer(decisions, document)
 
 
@@ -78,11 +75,11 @@ def build_tanks(
         if least := record.number(_LEAST_VOLUME, "least volume", 0.0):
             draft.set(record, _LEAST_VOLUME, f"{least * scale:.12g}")
         if points := document.curves.get(record.optional(_CURVE)):
-            draft.set(record, _CURVE, curve := draft.new_id("widened"))
+            curve = draft.new_id("widened")
+            draft.set(record, _CURVE, curve)
             for point in points:
-                draft.add(
-                    "CURVES", [curve, point.tokens[1], f"{point.number(2, 'volume') * scale:.12g}"]
-                )
+                volume = point.number(2, "volume") * scale
+                draft.add("CURVES", [curve, point.tokens[1], f"{volume:.12g}"])
     return draft.finished()
 
 

@@ -21,7 +21,8 @@ from jaxwds.problems.decision import DecisionKind, Effect, Offer
 from jaxwds.problems.problem import Problem
 from jaxwds.problems.tables import Source, Table
 
-_LEVELS, _TANK, _SIDE, _LEVEL = 20, 5, 6, 7  # options by default; columns of a control
+_USUAL_LEVELS = 20
+_TANK, _SIDE, _LEVEL = range(5, 8)  # columns of a control
 _NEARLY_FULL = (0.72, 0.93)  # of a tank's range: a lower trigger, and an upper one
 _MARK = 1e-7  # of a level, to tell the triggers of a problem's model apart
 
@@ -39,34 +40,40 @@ class TriggerDecision(PlantDecision):
     element = "control"
     is_safeguard = True
 
+    @property
+    def tank(self) -> str:
+        return self.control[_TANK]
+
+    @property
+    def side(self) -> str:
+        """ABOVE or BELOW."""
+        return self.control[_SIDE].upper()
+
     def effects(self, network: Network) -> Iterator[Effect]:
         levels = _trigger_levels(network)
         rows = np.flatnonzero(np.abs(levels - self.mark) < _MARK / 4).tolist()
         yield Effect("trigger", rows, self.values(AS_DRAWN).repeat(len(rows), 0), len(levels))
 
     def strongest(self, network: Network) -> int:
-        """It keeps the tank nearly full."""
+        """The level that keeps the tank nearly full."""
         levels = [option.value for option in self.options]
-        tank = network.tanks[network.tank_ids.index(self.control[_TANK])]
-        share = _NEARLY_FULL[self.control[_SIDE].upper() == "ABOVE"]
+        tank = network.tanks[network.tank_ids.index(self.tank)]
+        share = _NEARLY_FULL[self.side == "ABOVE"]
         return plant.nearest(levels, tank.lowest + share * (tank.highest - tank.lowest))
 
     def kin(self) -> list[Hashable]:
-        tank, side = self.control[_TANK], self.control[_SIDE].upper()
         return [
-            (tank, self.band),
-            (tank, self.band, side),
+            (self.tank, self.band),
+            (self.tank, self.band, self.side),
             ("link", self.id, self.band),
             ("link", self.id),
         ]
 
     def lies_below(self, other: "TriggerDecision") -> bool:
         """Whether the two switch one link at the two ends of one range of levels."""
-        is_alike = (self.id, self.band) == (other.id, other.band)
-        is_alike &= self.control[_TANK] == other.control[_TANK]
-        sides = self.control[_SIDE].upper(), other.control[_SIDE].upper()
+        is_alike = (self.id, self.band, self.tank) == (other.id, other.band, other.tank)
         is_lower = self.options[self.drawn].value < other.options[other.drawn].value
-        return is_alike and sides == ("BELOW", "ABOVE") and is_lower
+        return is_alike and (self.side, other.side) == ("BELOW", "ABOVE") and is_lower
 
 
 @lru_cache(maxsize=8)
@@ -77,19 +84,20 @@ def _trigger_levels(network: Network) -> Float[np.ndarray, " triggers"]:
 
 def read_triggers(source: Source, document: Document) -> Offer:
     plant.require_a_period(source, "triggers")
-    network, decisions, taken = source.network, list[TriggerDecision](), set[str]()
-    for block in plant.blocks_of(source, "triggers", "links", "levels", "bands", "lowest"):
-        count = min(int(block.number("levels", _LEVELS, least=2)), plant.MOST_OPTIONS)
+    network = source.network
+    keys = ("levels", "bands", "lowest")
+    decisions: list[TriggerDecision] = []
+    for block, link in plant.elements_in(source, "triggers", "link", network.link_ids, *keys):
+        count = min(int(block.number("levels", _USUAL_LEVELS, least=2)), plant.MOST_OPTIONS)
         lowest = plant.share_of_range(block, "lowest", 0.0)
-        for link in plant.ids_in(block, "links", network.link_ids, "link", source, taken):
-            if not (controls := level_controls(network, link)):
-                raise block.error(
-                    "links", f"names '{link}', which has no control on a tank's level. Add one."
-                )
-            for band, record in product(_bands(block), controls):
-                levels = _levels_for(network, record, count, lowest)
-                state = _state(record, controls)
-                decisions.append(_decision(network, record, state, band, levels, len(decisions)))
+        if not (controls := level_controls(network, link)):
+            raise block.error(
+                "links", f"names '{link}', which has no control on a tank's level. Add one."
+            )
+        for band, record in product(_bands(block), controls):
+            levels = _levels_for(network, record, count, lowest)
+            state = _state(record, controls)
+            decisions.append(_decision(network, record, state, band, levels, len(decisions)))
     marked = [(decision, decision.mark) for decision in decisions]
     return Offer(decisions, _with_levels(document, marked, network) if decisions else document)
 
@@ -128,7 +136,7 @@ def _bands(block: Table) -> list[Band | None]:
 
 
 def _levels_for(network: Network, control: Record, count: int, lowest: float) -> list[float]:
-    """The control's own, and so many above that share of the tank's range. In the model's unit."""
+    """A control's own level and `count` more above a share of the range, in the model's unit."""
     tank = network.tanks[network.tank_ids.index(control.tokens[_TANK])]
     bottom = tank.lowest + lowest * (tank.highest - tank.lowest)
     grid = np.linspace(bottom, tank.highest, 2 * count + 1)[1::2] / network.units.length
@@ -187,46 +195,38 @@ def _decision(
 def _with_levels(
     document: Document, levels: Sequence[tuple[TriggerDecision, float]], network: Network
 ) -> Document:
-    """A control that has bands becomes one rule for each."""
-    draft, records = (
-        Draft.verbatim(document),
-        {record.tokens: record for record in document["CONTROLS"]},
-    )
+    """The model with these levels, in m. A control that has bands becomes one rule for each."""
+    draft = Draft.verbatim(document)
+    records = {record.tokens: record for record in document["CONTROLS"]}
     for decision, level in levels:
-        record, text = records[decision.control], f"{level / network.units.length:.12g}"
-        if decision.band is None:
-            if float(text) != record.number(_LEVEL, "level"):
-                draft.set(record, _LEVEL, text)
-            continue
-        if not draft.lines[record.line - 1].startswith(";"):
-            draft.drop(record)
-        (first, last), order = decision.band, record.tokens[2]
-        draft.add("RULES", ["RULE", draft.new_id("band")])
-        draft.add("RULES", ["IF", "SYSTEM", "CLOCKTIME", ">=", clock_text(round(first * 3600))])
-        draft.add(
-            "RULES",
-            [
-                "AND" if first < last else "OR",
-                "SYSTEM",
-                "CLOCKTIME",
-                "<",
-                clock_text(round(last * 3600)),
-            ],
-        )
-        draft.add(
-            "RULES",
-            ["AND", "TANK", record.tokens[_TANK], "LEVEL", record.tokens[_SIDE].upper(), text],
-        )
-        draft.add(
-            "RULES",
-            ["THEN", "LINK", decision.id, "SETTING" if is_number(order) else "STATUS", "IS", order],
-        )
+        record = records[decision.control]
+        text = f"{level / network.units.length:.12g}"
+        if decision.band is not None:
+            if not draft.lines[record.line - 1].startswith(";"):
+                draft.drop(record)
+            _add_rule(draft, decision, decision.band, text)
+        elif float(text) != record.number(_LEVEL, "level"):
+            draft.set(record, _LEVEL, text)
     # A rule does not start a closed pump at the speed that it already has.
     banded = {decision.id for decision, _ in levels if decision.band}
     pumps = {pump.id for pump in network.pumps}
     statuses = {record.id: record.tokens[-1].upper() for record in document["STATUS"]}
     closed = [link for link in statuses if link in banded & pumps and statuses[link] == "CLOSED"]
     return set_statuses(draft.finished(), dict.fromkeys(closed, "0"))
+
+
+def _add_rule(draft: Draft, decision: TriggerDecision, band: Band, level: str) -> None:
+    """Add the rule that stands for a control within a band of hours."""
+    start, end = (clock_text(round(hour * 3600)) for hour in band)
+    action = decision.control[2]
+    for line in (
+        ["RULE", draft.new_id("band")],
+        ["IF", "SYSTEM", "CLOCKTIME", ">=", start],
+        ["AND" if band[0] < band[1] else "OR", "SYSTEM", "CLOCKTIME", "<", end],
+        ["AND", "TANK", decision.tank, "LEVEL", decision.side, level],
+        ["THEN", "LINK", decision.id, "SETTING" if is_number(action) else "STATUS", "IS", action],
+    ):
+        draft.add("RULES", line)
 
 
 KIND = DecisionKind(("triggers",), TriggerDecision, read_triggers, build_triggers)

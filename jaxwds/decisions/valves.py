@@ -9,16 +9,19 @@ from hydraulics.inp.document import Document
 from hydraulics.inp.drafts import Draft
 from hydraulics.inp.editing import set_statuses
 from hydraulics.inp.options import read_options
+from hydraulics.network import Valve
 from hydraulics.parameters import AS_DRAWN, HELD_CLOSED, HELD_OPEN, Parameters
 from hydraulics.simulation.arguments import takes_a_setting
 from jaxwds.decisions import plant
 from jaxwds.decisions.plant import PlantDecision, PlantOption
 from jaxwds.problems.decision import DecisionKind, Effect, Offer
 from jaxwds.problems.problem import Problem
-from jaxwds.problems.tables import Source
+from jaxwds.problems.tables import Source, Table
+from jaxwds.problems.units import ProblemUnits
 
 _UNBOUGHT = {"open": HELD_OPEN, "closed": HELD_CLOSED}
-_SETTING = 5  # column
+_SETTING = 5  # column of [VALVES]
+_SAME_SETTING = 1e-6  # m
 
 
 @dataclass(frozen=True)
@@ -39,40 +42,43 @@ def adjustable_valves(network: Network) -> list[str]:
 
 
 def read_valves(source: Source, document: Document) -> Offer:
-    network, units, decisions, taken = source.network, source.units, [], set[str]()
-    ids = [valve.id for valve in network.valves]
-    for block in plant.blocks_of(source, "valves", "valves", "setting", "price", "unless_bought"):
-        settings = plant.rising(block, "setting")
-        price, absent = block.number("price", 0.0, least=0), []
-        if "price" in block or "unless_bought" in block:
-            status = block.choice("unless_bought", _UNBOUGHT)
-            absent = [PlantOption("none", "omit", f"it stays {status}", 0.0, _UNBOUGHT[status])]
-        for name in plant.ids_in(block, "valves", ids, "valve", source, taken):
-            valve = network.valves[ids.index(name)]
-            if name not in adjustable_valves(network):
-                raise block.error(
-                    "valves",
-                    f"names '{name}'. Give a PRV or a PSV that has a setting, and no control "
-                    "or status.",
-                )
-            scale, drawn = units.si("pressure"), valve.setting or 0.0
-            values = [setting * scale for setting in settings]
-            if not absent and abs(values[plant.nearest(values, drawn)] - drawn) > 1e-6:
-                values = sorted([*values, drawn])
-            options = [
-                PlantOption(
-                    f"{value / scale:.6g}",
-                    "buy" if absent else "leave" if abs(value - drawn) <= 1e-6 else "set",
-                    f"a {valve.kind} set " * bool(absent)
-                    + f"to {value / scale:.6g} {units.pressure}",
-                    price,
-                    value,
-                )
-                for value in values
-            ]
-            nearest = 0 if absent else plant.nearest(values, drawn)
-            decisions.append(ValveDecision(f"valve {name}", (*absent, *options), name, nearest))
+    valves = {valve.id: valve for valve in source.network.valves}
+    keys = ("setting", "price", "unless_bought")
+    decisions = []
+    for block, name in plant.elements_in(source, "valves", "valve", list(valves), *keys):
+        if name not in adjustable_valves(source.network):
+            raise block.error(
+                "valves",
+                f"names '{name}'. Give a PRV or a PSV that has a setting, and no control "
+                "or status.",
+            )
+        decisions.append(_decision(block, valves[name], source.units))
     return Offer(decisions, document)
+
+
+def _decision(block: Table, valve: Valve, units: ProblemUnits) -> ValveDecision:
+    """A valve with a price may be bought. Any other is there, and may keep its setting."""
+    scale = units.si("pressure")
+    settings = [setting * scale for setting in plant.rising(block, "setting")]
+    price = block.number("price", 0.0, least=0)
+    drawn = valve.setting or 0.0
+    is_bought = "price" in block or "unless_bought" in block
+    options = []
+    if is_bought:
+        status = block.choice("unless_bought", _UNBOUGHT)
+        options.append(PlantOption("none", "omit", f"it stays {status}", 0.0, _UNBOUGHT[status]))
+    elif all(abs(setting - drawn) > _SAME_SETTING for setting in settings):
+        settings = sorted([*settings, drawn])
+    for setting in settings:
+        label = f"{setting / scale:.6g}"
+        item = f"to {label} {units.pressure}"
+        if is_bought:
+            options.append(PlantOption(label, "buy", f"a {valve.kind} set {item}", price, setting))
+        else:
+            action = "leave" if abs(setting - drawn) <= _SAME_SETTING else "set"
+            options.append(PlantOption(label, action, item, price, setting))
+    nearest = 0 if is_bought else plant.nearest(settings, drawn)
+    return ValveDecision(f"valve {valve.id}", tuple(options), valve.id, nearest)
 
 
 def build_valves(
@@ -81,17 +87,21 @@ def build_valves(
     chosen: Sequence[tuple[ValveDecision, int]],
     built: Parameters,
 ) -> Document:
-    draft, names = Draft.verbatim(document), Names(document, read_options(document))
-    records, statuses = {record.id: record for record in document["VALVES"]}, {}
+    draft = Draft.verbatim(document)
+    names = Names(document, read_options(document))
+    records = {record.id: record for record in document["VALVES"]}
+    statuses = {}
     stated = {record.id for record in document["STATUS"]}
     for decision, index in chosen:
-        option, record = decision.options[index], records[decision.id]
+        option = decision.options[index]
+        record = records[decision.id]
         if option.value < 0:
             statuses[decision.id] = "Open" if option.value == HELD_OPEN else "Closed"
         elif option.action != "leave":
             setting = f"{option.value / names.setting_unit(names.link(record, 0)):.12g}"
             draft.set(record, _SETTING, setting)
-            statuses |= {decision.id: setting} if decision.id in stated else {}
+            if decision.id in stated:
+                statuses[decision.id] = setting
     return set_statuses(draft.finished(), statuses)
 
 

@@ -41,26 +41,24 @@ def with_pressures(job: Job, trials: Trials) -> tuple[Job, Trials]:
     A junction that can have neither that nor zero is exempt. The trials that fall short even so are
     then no longer sound, unless all do.
     """
-    problem, loading = trials.problem, trials.problem.loadings[0]
+    problem = trials.problem
+    loading = trials.loading
     if not trials.sound.any():
         _refuse_if_shut_off(loading)
         return job.noting("No design tried has a steady state. Check the model in EPANET."), trials
-    ids, unit = np.array(loading.network.junction_ids), problem.units.pressure
-    highest, is_low = trials.highest, trials.is_low
-    in_vacuum = (trials.margins["idle_pressure"].spare[trials.sound] < 0).all(0) & (
-        loading.demand <= 0
-    )
-    is_exempt = (highest < 0) | in_vacuum
+    ids = np.array(loading.network.junction_ids)
+    unit = problem.units.pressure
+    highest = trials.highest
+    in_vacuum = trials.margins["idle_pressure"].spare < 0
+    is_exempt = (highest < 0) | (in_vacuum[trials.sound].all(0) & (loading.demand <= 0))
     if not trials.supplies_most:
         raise InputError(
             f"{loading.network.document.name}: no design tried gives any pressure to "
             f"{(highest < 0).sum():,} of the {(loading.demand > 0).sum():,} customers, such as "
             f"'{ids[highest.argmin()]}'. Check the sources and pumps, or add larger sizes."
         )
-    is_lowered = is_low & ~is_exempt
-    short = (trials.pressure < np.where(is_low, 0, loading.min_pressure)) | (
-        trials.margins["idle_pressure"].spare < 0
-    )
+    is_lowered = trials.is_low & ~is_exempt
+    short = in_vacuum | (trials.pressure < np.where(trials.is_low, 0, loading.min_pressure))
     faults = short[:, ~is_exempt].sum(1)
     best = np.lexsort((-trials.pressure[:, is_lowered].sum(1), faults, ~trials.sound))[0]
     in_the_best, as_drawn = trials.pressure[[best, 0]][:, is_lowered]
@@ -101,7 +99,7 @@ def with_fires(build: Build, job: Job, trials: Trials) -> Job:
     dry = tuple(name for name, limit in job.lowered.items() if limit < 0)
     weak = [name for name in job.lowered if name not in dry]
     problem = build(replace(job, lowered_in_fires=dict.fromkeys(weak, 0.0), exempt_in_fires=dry))
-    cases, unit = problem.cases[0], problem.units.pressure
+    cases = problem.cases[0]
     ids = np.array(cases.loading.network.junction_ids)
     is_weak = np.isin(ids, weak)
     is_idle = cases.loading.demand <= 0
@@ -126,8 +124,7 @@ def with_fires(build: Build, job: Job, trials: Trials) -> Job:
     is_exempt = may_be_exempt & (reachable < 0)
     holds = serves & (margin[..., ~is_exempt] >= 0).all(2)
     best = holds.sum(1).argmax()
-    asked = fire_pressure(problem.original, job)
-    needed = asked * problem.units.si("pressure")
+    needed = fire_pressure(problem.original, job) * problem.units.si("pressure")
     is_lowered = is_weak[watched] & (reachable < needed)
     in_the_best = np.minimum(reachable, margin[best, serves[best]].min(0, initial=np.inf))
     usual = [job.lowered[name] for name in ids[watched[is_lowered]]]
@@ -138,6 +135,14 @@ def with_fires(build: Build, job: Job, trials: Trials) -> Job:
         exempt_in_fires=(*dry, *ids[watched[is_exempt]].tolist()),
         hydrants_left_out=tuple(ids[cases.places[~is_kept]].tolist()),
     )
+    job = _noting_fires(job, problem)
+    return job if holds[best, is_kept].all() else job.noting(_NONE_AT_ONCE)
+
+
+def _noting_fires(job: Job, problem: Problem) -> Job:
+    """Add a note for each kind of exception that the fires have."""
+    asked = fire_pressure(problem.original, job)
+    unit = problem.units.pressure
     if job.lowered_in_fires:
         job = job.noting(
             f"No design tried keeps {asked:g} {unit} at these junctions in every "
@@ -153,16 +158,16 @@ def with_fires(build: Build, job: Job, trials: Trials) -> Job:
             "No design tried serves a fire at these junctions, so it is left out: "
             f"{', '.join(job.hydrants_left_out)}."
         )
-    return job if holds[best, is_kept].all() else job.noting(_NONE_AT_ONCE)
+    return job
 
 
 def _as_today(trials: Trials) -> Float[np.ndarray, " junctions"]:
     """For each low customer, today's pressure if some trial keeps it; in the problem's unit."""
-    problem, loading = trials.problem, trials.problem.loadings[0]
-    drawn = drawn_extremes(problem, loading)
+    loading = trials.loading
+    drawn = drawn_extremes(trials.problem, loading)
     if drawn is None or not drawn.converged[0]:
         return np.full(len(loading.demand), -np.inf)
-    unit = problem.units.si("pressure")
+    unit = trials.problem.units.si("pressure")
     today = np.floor(10 * (checked_pressure(loading, drawn)[0] - _ROUNDING) / unit) / 10
     return np.where(trials.is_low & (trials.highest >= today * unit), today, -np.inf)
 
@@ -184,7 +189,8 @@ def _in_fires(
     designs: Int[np.ndarray, "n decisions"],
     watched: Int[np.ndarray, " watched"],
 ) -> _InFires:
-    scorer, parts = scorer_for(problem, "float64"), []
+    scorer = scorer_for(problem, "float64")
+    parts = []
     hydrants = problem.cases[0].places
     at_once = max(_MARGINS_AT_ONCE // (len(hydrants) * len(problem.network.demand)), 1)
     for block in np.split(designs, range(at_once, len(designs), at_once)):
@@ -198,7 +204,7 @@ def _in_fires(
 def _highest(
     margin: Float[np.ndarray, "n fires watched"], serves: Bool[np.ndarray, "n fires"]
 ) -> Float[np.ndarray, "fires watched"]:
-    """Among the designs that serve each fire."""
+    """The highest margins among the designs that serve each fire."""
     return np.where(serves[..., None], margin, -np.inf).max(0)
 
 
@@ -207,7 +213,7 @@ def _margins(found: Shortfalls) -> Float[Array, "batch junctions"]:
 
 
 def _limits_below(problem: Problem, pressure: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
-    """Whole numbers in the problem's unit, and none below zero."""
+    """Limits for pressures in m: whole numbers in the problem's unit, and none below zero."""
     return np.floor(np.maximum(pressure - _LEEWAY, 0) / problem.units.si("pressure"))
 
 

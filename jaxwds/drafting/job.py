@@ -11,11 +11,12 @@ from hydraulics.errors import InputError, did_you_mean
 from hydraulics.simulation.day import MOST_HOURS
 from jaxwds.problems.notes import WEEK
 from jaxwds.problems.problem import Problem
+from jaxwds.problems.selecting import tags_of
 
 
 @dataclass(frozen=True)
 class Job:
-    """Values are in the model's own units."""
+    """What was asked for, and then what the trials decided. In the model's own units."""
 
     hour: float = 0.0
     hours: float | None = None  # in place of the one instant at `hour`
@@ -42,7 +43,7 @@ class Job:
 
     @property
     def usual_loading(self) -> dict[str, Any]:
-        """Its name and its time, as in a problem file."""
+        """The name and the time of the first loading, as in a problem file."""
         if self.hours is None:
             return {"name": "base", "hour": self.hour}
         return {"name": "week" if self.hours >= WEEK else "day", "hours": self.hours}
@@ -63,10 +64,10 @@ def timed_job(hour: float | None, hours: float | None) -> Job:
 
 
 def growth_of(given: float | Mapping[str, float] | None, network: Network) -> Any:
-    """As a loading has it. A district is a tag of junctions, or else a pattern of their IDs."""
+    """The `growth` of a loading. A district is a tag of junctions, or a pattern of their IDs."""
     if not isinstance(given, Mapping) or not any(given):
         return given.get("") if isinstance(given, Mapping) else given
-    tags = {line.optional(2) for line in network.document["TAGS"] if line.id.upper() == "NODE"}
+    tags = set(tags_of(network, "NODE").values())
     selections = []
     for district, factor in sorted(given.items(), key=lambda entry: entry[0] not in ("", "*")):
         pattern = district or "*"

@@ -14,7 +14,7 @@ from jaxwds.limits.tanks import EMPTY_WITHIN
 from jaxwds.problems.as_drawn import drawn_extremes, switches_as_drawn
 from jaxwds.problems.limit import Margins
 from jaxwds.problems.notes import DAY, duration_of, needs_a_day, peak_of, week_of
-from jaxwds.problems.problem import Problem
+from jaxwds.problems.problem import Loading, Problem
 from jaxwds.problems.trials import trial_designs
 from jaxwds.scoring.extremes import extremes_of, margins_of
 
@@ -33,6 +33,10 @@ class Trials(NamedTuple):
     sound: Bool[np.ndarray, " n"]  # those that count as able to meet a limit
 
     @property
+    def loading(self) -> Loading:
+        return self.problem.loadings[0]
+
+    @property
     def highest(self) -> Float[np.ndarray, " junctions"]:
         """The most pressure that any sound trial keeps at each junction."""
         return self.pressure[self.sound].max(0, initial=-np.inf)
@@ -40,28 +44,30 @@ class Trials(NamedTuple):
     @property
     def supplies_most(self) -> bool:
         """Whether some trial has a steady state, and most customers some pressure."""
-        customers = (self.problem.loadings[0].demand > 0).sum()
+        customers = (self.loading.demand > 0).sum()
         return bool(self.sound.any() and 2 * (self.highest < 0).sum() <= customers)
 
     @property
     def is_low(self) -> Bool[np.ndarray, " junctions"]:
         """Where no sound trial meets the minimum."""
-        return self.highest < self.problem.loadings[0].min_pressure
+        return self.highest < self.loading.min_pressure
 
 
 def tried(problem: Problem) -> Trials:
-    loading, designs = problem.loadings[0], trial_designs(problem)
+    """Solve the trial designs of a problem."""
+    loading = problem.loadings[0]
+    designs = trial_designs(problem)
     found = extremes_of(problem, loading, designs)
     margins = margins_of(problem, loading, problem.parameters(designs), found)
     return Trials(problem, designs, checked_pressure(loading, found), margins, found.converged)
 
 
 def with_period(build: Build, job: Job, network: Network) -> tuple[Job, Trials | None]:
-    """A week, or the model's duration if that is longer; less only if the model cannot last.
+    """Choose the period, unless the user has. Also gives the trials, if any were needed.
 
-    Also gives the trials, if any were needed.
+    It is a week, or the model's duration if that is longer; less only if the model cannot last.
     """
-    if not needs_a_day(network):
+    if job.is_timed or not needs_a_day(network):
         return job, None
     week = replace(job, hours=week_of(network))
     problem = build(week)
@@ -77,7 +83,8 @@ def with_period(build: Build, job: Job, network: Network) -> tuple[Job, Trials |
     cause = f"The model as drawn does not hold for {week.hours:g} hours, nor does any design tried"
     stated = duration_of(network)
     for hours in dict.fromkeys([stated if DAY < stated < week_of(network) else DAY, DAY]):
-        in_less = tried(build(shorter := replace(job, hours=hours)))
+        shorter = replace(job, hours=hours)
+        in_less = tried(build(shorter))
         if _collapses_after(in_less, in_a_week):
             note = f"{cause}, so designs only have to hold for {hours:g} hours."
             return shorter.noting(note), in_less
@@ -93,20 +100,21 @@ def with_tanks(job: Job, trials: Trials) -> tuple[Job, Trials]:
 
     The trials that break the tank rule even so are then no longer sound.
     """
-    problem, loading = trials.problem, trials.problem.loadings[0]
+    loading = trials.loading
     if not (loading.hours and loading.network.tanks and trials.sound.any()):
         return job, trials
     fails = (trials.margins["min_level"].spare < 0) | (trials.margins["end_level"].spare < 0)
-    drawn = drawn_extremes(problem, loading)
+    drawn = drawn_extremes(trials.problem, loading)
     lowest = np.array([tank.lowest for tank in loading.network.tanks]) + EMPTY_WITHIN
     may_be_exempt = lowest > -np.inf if drawn is None else drawn.least_level[0] <= lowest
-    counts = (fails & ~may_be_exempt).sum(1), (trials.pressure < 0).sum(1), fails.sum(1)
-    best = np.lexsort((*counts[::-1], ~trials.sound))[0]
+    unexcused = (fails & ~may_be_exempt).sum(1)
+    in_vacuum = (trials.pressure < 0).sum(1)
+    best = np.lexsort((fails.sum(1), in_vacuum, unexcused, ~trials.sound))[0]
     is_exempt = fails[best] & may_be_exempt
     names = np.array(loading.network.tank_ids)
     job = replace(job, exempt_tanks=tuple(names[is_exempt].tolist()))
     if is_exempt.any():
-        as_drawn = "in the model as drawn and " * (drawn is not None)
+        as_drawn = "" if drawn is None else "in the model as drawn and "
         job = job.noting(
             f"These tanks run down {as_drawn}in the best design tried, so the tank rule does not "
             f"hold for them: {', '.join(job.exempt_tanks)}.",
@@ -126,7 +134,7 @@ def with_tanks(job: Job, trials: Trials) -> tuple[Job, Trials]:
 
 def _holds_as_drawn(trials: Trials) -> bool:
     """Whether the model itself has its pressure where the trials, with growth perhaps, lack it."""
-    loading = trials.problem.loadings[0]
+    loading = trials.loading
     if (drawn := drawn_extremes(trials.problem, loading)) is None or not drawn.converged[0]:
         return False
     pressure = checked_pressure(loading, drawn)[0]
@@ -139,7 +147,8 @@ def _collapses_after(shorter: Trials, longer: Trials) -> bool:
     if not (shorter.supplies_most and longer.supplies_most):
         return shorter.supplies_most
     customers = np.isfinite(longer.highest)
-    early, late = shorter.highest[customers], longer.highest[customers]
+    early = shorter.highest[customers]
+    late = longer.highest[customers]
     falls = longer.is_low[customers] & (early - late > _COLLAPSE)
     return bool((falls & (late < 0) & (early >= 0)).any() or falls.mean() >= _MANY)
 
@@ -147,7 +156,8 @@ def _collapses_after(shorter: Trials, longer: Trials) -> bool:
 def _at_an_instant(build: Build, job: Job, network: Network) -> tuple[Job, Trials]:
     """The peak if some design has a steady state then, and else hour 0."""
     with suppress(InputError):
-        trials = tried(build(peak := replace(job, hour=peak_of(network)[0])))
+        peak = replace(job, hour=peak_of(network)[0])
+        trials = tried(build(peak))
         if trials.sound.any():
             return peak, trials
     return job, tried(build(job))

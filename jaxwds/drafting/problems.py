@@ -3,7 +3,7 @@
 import math
 import tomllib
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
 from os import PathLike
@@ -14,8 +14,8 @@ from hydraulics import Network
 from hydraulics.epanet.pitfalls import require_that_epanet_opens
 from hydraulics.errors import InputError, InputWarning, warn
 from jaxwds.drafting.exceptions import with_fires, with_pressures
-from jaxwds.drafting.job import Build, Job, growth_of, timed_job
-from jaxwds.drafting.period import Trials, tried, with_period, with_tanks
+from jaxwds.drafting.job import Job, growth_of, timed_job
+from jaxwds.drafting.period import tried, with_period, with_tanks
 from jaxwds.drafting.template import Paths, problem_template, usual_fire_flow
 from jaxwds.problems.problem import Problem
 from jaxwds.problems.saving import require_suffix, write_new
@@ -25,8 +25,7 @@ from jaxwds.reading.problem_file import (
     as_network,
     build_problem,
     build_sizing,
-    checked_objective,
-    sizing_limits,
+    check_objective,
 )
 
 
@@ -51,10 +50,27 @@ def draft_problem(
     valves: str | PathLike[str] | None = None,
     out: str | PathLike[str] | None = None,
 ) -> Problem:
-    """The problem that `jaxwds init` sets up for a model: a path, a `Network` or a WNTR model.
+    """Set up the problem that `jaxwds init` does, with limits that some design can meet.
 
-    The arguments are its flags, and `growth` may map districts to factors. What it decides for you
-    comes as warnings, and in `problem.notes`. With `out` it also writes the problem file.
+    Values are in the model's own units: mm and m, or in and psi, and its unit of flow. Whatever is
+    decided for you comes as a warning, and in `problem.notes`.
+
+    Args:
+        model: A path, a `Network` or a WNTR model.
+        catalogue: The path of a price list. Without one, the prices are examples.
+        hour: The one instant at which designs must hold, in hours from the model's start.
+        hours: Or the length of a period. By default a week, if the model changes with time.
+        renewal: Whether each pipe may stay as it is. A renewal also checks the usual fire.
+        min_pressure: The least at customers. By default 20 m or 30 psi.
+        fire_flow: The flow of a fire at each hydrant in turn, or 0 for no fires.
+        growth: A factor on demand, or one for each tag or pattern of IDs: `{"north": 1.5}`.
+        min_diameter: The narrowest bore that may be laid.
+        objective: What the cost buys, such as "minutes_lost". By default resilience.
+        valves: The path of a list of isolation valves, or "TCV".
+        out: Where to write the problem file, if anywhere. The model must then be a path.
+
+    Example:
+        >>> problem = draft_problem("town.inp", catalogue="prices.csv", renewal=True, growth=1.2)
     """
     network = as_network(model)
     if out is not None and not isinstance(model, str | PathLike):
@@ -90,25 +106,46 @@ def make_problem(
     only_where_demand: bool = True,
     objective: str | None = None,
 ) -> Problem:
-    """Size every pipe of a network (a path, a `Network` or a WNTR model), as `jaxwds run` does.
+    """Set up the sizing of every pipe of a network, as `jaxwds run` does. No limit is lowered.
 
-    The catalogue is a price list or has the columns `diameter`, `price` and perhaps `roughness`.
-    Values are in the network's own units: mm, m and m/s, or in, ft, psi and ft/s. Designs hold at
-    the instant `hour`, for `hours` from the model's start, or by default for a week if anything in
-    the model changes with time. The limits are never lowered.
+    Values are in the network's own units: mm, m and m/s, or in, ft, psi and ft/s.
+
+    Args:
+        network: A path, a `Network` or a WNTR model.
+        catalogue: The path of a price list, or the columns `diameter` (internal), `price` (for a
+            metre or a foot) and perhaps `roughness`.
+        min_pressure: The least pressure at junctions.
+        max_pressure: The most pressure at junctions.
+        max_velocity: The highest velocity in pipes.
+        hour: The one instant at which designs must hold, in hours from the model's start.
+        hours: Or the length of a period. By default a week, if the model changes with time.
+        only_where_demand: Whether a junction without demand only has to stay out of a vacuum.
+        objective: What the cost buys, such as "minutes_lost". By default resilience.
+
+    Example:
+        >>> sizes = {"diameter": [100, 150, 200], "price": [31.5, 47, 66]}
+        >>> problem = make_problem("town.inp", sizes, min_pressure=20, max_velocity=2)
     """
     loaded = as_network(network)
     if hours is None and hour is None and loaded.hour:
         hour = loaded.hour
-    limits = sizing_limits(min_pressure, max_pressure, max_velocity, only_where_demand)
+    given = {
+        "min_pressure": min_pressure,
+        "max_pressure": max_pressure,
+        "max_velocity": max_velocity,
+    }
+    limits = {key: float(value) for key, value in given.items() if value is not None}
+    if only_where_demand:
+        limits |= {"only_where_demand": True, "min_pressure_elsewhere": 0}
 
     def build(job: Job) -> Problem:
         rule = {"tank_rule": job.tank_rule} if job.hours and loaded.tanks else {}
         return build_sizing(loaded, catalogue, limits, job.usual_loading | rule, objective)
 
-    job, trials = _with_time(_quietly(build), timed_job(hour, hours), loaded)
-    if job.hours and loaded.tanks:
-        job = with_tanks(job, trials or tried(_quietly(build)(job)))[0]
+    with _quietly():
+        job, trials = with_period(build, timed_job(hour, hours), loaded)
+        if job.hours and loaded.tanks:
+            job, _ = with_tanks(job, trials or tried(build(job)))
     return _with_notes(build(job), job)
 
 
@@ -121,7 +158,7 @@ def job_for(
     """What was asked, checked, and with its fires and its growth. A `fire_flow` of 0 is none."""
     if not network.pipe_ids:
         raise InputError(f"{network.document.name} has no pipes, so there is nothing to size.")
-    checked_objective(asked.objective)
+    check_objective(asked.objective)
     for flag, value in (
         ("--fire-flow", fire_flow),
         ("--min-pressure", asked.min_pressure),
@@ -147,12 +184,14 @@ def draft_file(network: Network, paths: Paths, job: Job) -> Drafted:
         return build_problem(table, paths.target.parent, network)
 
     def without_fires(trial: Job) -> Problem:
-        return _quietly(build)(replace(trial, fire_flow=None))
+        return build(replace(trial, fire_flow=None))
 
-    job, trials = _with_time(without_fires, job, network)
-    job, trials = with_pressures(*with_tanks(job, trials or tried(without_fires(job))))
-    if job.fire_flow is not None:
-        job = with_fires(_quietly(build), job, trials)
+    with _quietly():
+        job, trials = with_period(without_fires, job, network)
+        job, trials = with_tanks(job, trials or tried(without_fires(job)))
+        job, trials = with_pressures(job, trials)
+        if job.fire_flow is not None:
+            job = with_fires(build, job, trials)
     return Drafted(problem_template(network, paths, job), build(job), job)
 
 
@@ -162,15 +201,6 @@ def _with_notes(problem: Problem, job: Job) -> Problem:
     return replace(problem, notes=(*problem.notes, *job.notes))
 
 
-def _with_time(build: Build, job: Job, network: Network) -> tuple[Job, Trials | None]:
-    return (job, None) if job.is_timed else with_period(build, job, network)
-
-
-def _quietly(build: Build) -> Callable[[Job], Problem]:
-    """What a trial problem warns of need not hold for the final one."""
-
-    def build_quietly(job: Job) -> Problem:
-        with warnings.catch_warnings(action="ignore", category=InputWarning):
-            return build(job)
-
-    return build_quietly
+def _quietly() -> warnings.catch_warnings:
+    """Drop the warnings of trial problems, which need not hold for the final one."""
+    return warnings.catch_warnings(action="ignore", category=InputWarning)

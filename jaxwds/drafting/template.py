@@ -1,9 +1,7 @@
 """A first problem file for a network, with every other feature shown in comments."""
 
-import json
 import os
 import re
-from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,6 +15,7 @@ from hydraulics.network import ABSENT_BELOW
 from hydraulics.operation import Status
 from jaxwds.drafting.job import Job
 from jaxwds.drafting.plant_examples import plant_examples
+from jaxwds.drafting.toml_text import commented, toml
 from jaxwds.metrics.minutes_lost import USUAL_HOURS
 from jaxwds.prices import read_price_list
 from jaxwds.problems.examples import BREAK_RATE, NEW_BREAK_RATE, pipe_price
@@ -32,7 +31,8 @@ _MILLIMETRES = (
 )  # fmt: skip
 _INCHES = (2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 30, 36, 48, 60, 78, 102, 132, 168, 216)
 _USUAL_VELOCITY = {"m/s": 2.0, "ft/s": 6.5}
-_YEARS, _DISCOUNT_RATE = 30, 0.04
+_YEARS = 30
+_DISCOUNT_RATE = 0.04
 _HYDRANT = re.compile(r"(?<!non.)(?<!no.)(h[iy]drant|idrant|^f?hyd$|^fh$)", re.IGNORECASE)
 _USUAL_BORE = {"mm": 100, "in": 6}
 
@@ -44,7 +44,7 @@ class Paths(NamedTuple):
 
 
 def usual_fire_flow(network: Network) -> float:
-    """In the network's own unit."""
+    """The flow of a renewal's fires, in the network's own unit."""
     units = units_of(network)
     return float(f"{FIRE_FLOW[units.pressure] / units.si('flow'):.3g}")
 
@@ -54,12 +54,12 @@ def problem_template(network: Network, paths: Paths, job: Job) -> str:
     units = units_of(network)
     least = _min_pressure(network, job)
     prices = _catalogue(network, target, catalogue, job)
-    lowered = "".join(f"{_quoted(name)} = {value:g}\n" for name, value in job.lowered.items())
+    lowered = "".join(f"{toml(name)} = {value:g}\n" for name, value in job.lowered.items())
     exempt = _lines_if(
-        job.exempt, "# Every design tried leaves these below zero:", f"exempt = {_toml(job.exempt)}"
+        job.exempt, "# Every design tried leaves these below zero:", f"exempt = {toml(job.exempt)}"
     )
-    pipe = _quoted(network.pipe_ids[0])
-    junction = _quoted(network.junction_ids[0])
+    pipe = toml(network.pipe_ids[0])
+    junction = toml(network.junction_ids[0])
     actions = '["size"]  # also: "leave", "parallel", "clean", "line", "none"'
     if job.is_renewal:
         actions = '["leave", "size"]  # also: "parallel", "clean", "line"\nnever_smaller = true'
@@ -68,8 +68,8 @@ def problem_template(network: Network, paths: Paths, job: Job) -> str:
     return f"""\
 # A jaxwds problem. Run it with: jaxwds run --problem {target.name}
 format_version = {FORMAT_VERSION}
-name = {_quoted(model.stem)}
-network = {_quoted(_relative(model, target))}
+name = {toml(model.stem)}
+network = {toml(_relative(model, target))}
 objective = "{job.objective or OBJECTIVES[0]}"  # one of: {", ".join(OBJECTIVES)}
 {_currency(network, catalogue)}
 
@@ -113,19 +113,20 @@ min_pressure_elsewhere = 0  # or what the model as drawn has, if that is less
 {_first_loading(network, job)}
 {_offered("growth", job.growth, 1.2)}  # of the customers' demand
 
-{_fires(network, job)}{_commented(plant_examples(network, bool(job.hours)))}"""
+{_fires(network, job)}{commented(plant_examples(network, bool(job.hours)))}"""
 
 
 def _min_pressure(network: Network, job: Job) -> float:
     if job.min_pressure is not None:
         return job.min_pressure
-    units, law = units_of(network), network.pressure_demand
+    units = units_of(network)
+    law = network.pressure_demand
     for_the_whole_demand = np.ceil(law.required / units.si("pressure") - 1e-6) if law else 0
     return max(USUAL_PRESSURE[units.pressure], for_the_whole_demand)
 
 
 def fire_pressure(network: Network, job: Job) -> float:
-    """A fire never asks for more than a usual day does."""
+    """The minimum pressure in a fire, which is never more than on a usual day."""
     return min(FIRE_PRESSURE[units_of(network).pressure], _min_pressure(network, job))
 
 
@@ -134,39 +135,39 @@ def _hydrants(network: Network) -> str:
     tag_of = tags_of(network, "NODE")
     tags = sorted({tag_of.get(name, "") for name in network.junction_ids})
     if of_hydrants := [tag for tag in tags if _HYDRANT.search(tag)]:
-        return f"tag = {_toml(of_hydrants)}"
+        return f"tag = {toml(of_hydrants)}"
     return 'pattern = "*"\nwith_demand = true'
 
 
 def _first_loading(network: Network, job: Job) -> str:
-    lines = [f"{key} = {_toml(value)}" for key, value in job.usual_loading.items()]
+    lines = [f"{key} = {toml(value)}" for key, value in job.usual_loading.items()]
     if job.hours and network.tanks:
         rule = {"tolerance": 0.05} | job.tank_rule
         lines += [
             "# Each tank keeps a reserve: a share of its range. The usual is a quarter, or what",
             "# it keeps as drawn if less. None ends lower than it starts, or than the model as",
             "# drawn leaves it, by more than the tolerance. Any that is exempt empties as drawn.",
-            f"tank_rule = {_toml(rule)}",
+            f"tank_rule = {toml(rule)}",
         ]
     return "\n".join(lines)
 
 
 def _fires(network: Network, job: Job) -> str:
-    """Without a fire flow, the loading is there as a comment."""
+    """The loading of fires, as a comment if there is no fire flow."""
     text = f"""\
 [[loadings]]
 name = "fire"
-hour = {_toml("peak" if job.hours else job.hour)}
+hour = {toml("peak" if job.hours else job.hour)}
 # duration = 2  # hours; and hour = "any" tries every hour
 min_pressure = {fire_pressure(network, job):.10g}
 """
-    text += _lines_if(job.growth, f"growth = {_toml(job.growth or 1)}")
+    text += _lines_if(job.growth, f"growth = {toml(job.growth or 1)}")
     text += _lines_if(
         job.lowered_in_fires or job.exempt_in_fires,
         "# No design tried keeps the minimum at these junctions in every fire:",
     )
-    text += _lines_if(job.lowered_in_fires, f"exceptions = {_toml(job.lowered_in_fires)}")
-    text += _lines_if(job.exempt_in_fires, f"exempt = {_toml(job.exempt_in_fires)}")
+    text += _lines_if(job.lowered_in_fires, f"exceptions = {toml(job.lowered_in_fires)}")
+    text += _lines_if(job.exempt_in_fires, f"exempt = {toml(job.exempt_in_fires)}")
     text += f"""\
 [loadings.each_fire]  # one fire at a time, on top of the demand
 {_hydrants(network)}
@@ -175,9 +176,9 @@ flow = {job.fire_flow or usual_fire_flow(network):.10g}
     text += _lines_if(
         job.hydrants_left_out,
         "# No design tried serves a fire here:",
-        f"exclude = {_toml(job.hydrants_left_out)}",
+        f"exclude = {toml(job.hydrants_left_out)}",
     )
-    return text if job.fire_flow else _commented(text)
+    return text if job.fire_flow else commented(text)
 
 
 def pumps_run(network: Network) -> bool:
@@ -190,7 +191,7 @@ def pumps_run(network: Network) -> bool:
 
 
 def _energy(network: Network, job: Job) -> str:
-    """Without prices in the model, or a day to price, the table is there as a comment."""
+    """The [energy] table, as a comment without prices in the model or a day to price."""
     if not pumps_run(network):
         return ""
     has_prices = False
@@ -205,11 +206,11 @@ discount_rate = {_DISCOUNT_RATE}
 """
     heading = "\n# The cost is the capital plus the present worth of the pumps' energy.\n"
     has_a_day = (job.hours or 0) >= DAY or not needs_a_day(network)
-    return heading + (table if has_prices and has_a_day else _commented(table))
+    return heading + (table if has_prices and has_a_day else commented(table))
 
 
 def _breaks(target: Path, job: Job) -> str:
-    """Unless the job asks for it, the table is there as a comment."""
+    """The [breaks] table, as a comment unless the job asks for it."""
     valves = job.valves or "valves.csv"
     if job.valves and valves.upper() != "TCV":
         valves = _relative(Path(valves), target)
@@ -219,14 +220,10 @@ def _breaks(target: Path, job: Job) -> str:
 rate = {BREAK_RATE}  # EXAMPLE: breaks a km and year; also rate_by_tag, or file = "breaks.csv"
 {new_rate}  # EXAMPLE: of new pipe
 hours = {USUAL_HOURS:g}  # for which a break shuts its segment
-{"# " * (not job.valves)}valves = {_quoted(valves)}  # or "TCV"; else each pipe is alone
+{"" if job.valves else "# "}valves = {toml(valves)}  # or "TCV"; else each pipe is alone
 """
     heading = "\n# For the minutes a year that the average customer goes without water.\n"
-    return heading + (table if job.valves or job.objective == "minutes_lost" else _commented(table))
-
-
-def _commented(text: str) -> str:
-    return "".join(f"# {line}\n" if line else "\n" for line in text.splitlines())
+    return heading + (table if job.valves or job.objective == "minutes_lost" else commented(table))
 
 
 def _lines_if(condition: object, *lines: str) -> str:
@@ -235,33 +232,18 @@ def _lines_if(condition: object, *lines: str) -> str:
 
 def _offered(key: str, value: Any, example: float) -> str:
     """The key with its value, or as a comment with an example."""
-    return f"# {key} = {example:g}" if value is None else f"{key} = {_toml(value)}"
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        keys = (key if key.isidentifier() and key.isascii() else _quoted(key) for key in value)
-        return _joined("{ ", map("{} = {}".format, keys, map(_toml, value.values())), " }")
-    if isinstance(value, list | tuple):
-        return _joined("[", map(_toml, value), "]")
-    return (
-        json.dumps(value, ensure_ascii=False) if isinstance(value, str | bool) else f"{value:.10g}"
-    )
-
-
-def _joined(opening: str, parts: Iterable[str], closing: str) -> str:
-    return opening + ", ".join(parts) + closing
+    return f"# {key} = {example:g}" if value is None else f"{key} = {toml(value)}"
 
 
 def _currency(network: Network, catalogue: Path | None) -> str:
     """The line for the list's currency. A list that cannot be read is refused here."""
     listed = catalogue and read_price_list(catalogue, units_of(network), network.head_loss).currency
-    return f"currency = {_quoted(listed)}" if listed else '# currency = "EUR"'
+    return f"currency = {toml(listed)}" if listed else '# currency = "EUR"'
 
 
 def _catalogue(network: Network, target: Path, catalogue: Path | None, job: Job) -> str:
     if catalogue is not None:
-        return f"file = {_quoted(_relative(catalogue, target))}"
+        return f"file = {toml(_relative(catalogue, target))}"
     sizes, prices = example_catalogue(network, peak_of(network)[1] if job.hours else 0).values()
     return (
         '# EXAMPLE PRICES: replace them with your own, or with: file = "prices.csv"\n'
@@ -292,7 +274,3 @@ def _relative(path: Path, target: Path) -> str:
         return Path(os.path.relpath(path.resolve(), target.resolve().parent)).as_posix()
     except ValueError:  # on another Windows drive
         return path.resolve().as_posix()
-
-
-def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False)

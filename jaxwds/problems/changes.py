@@ -1,6 +1,7 @@
 """How a loading departs from the model: its demands, tank levels and link statuses."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -94,19 +95,20 @@ def incident_of(changes: Changes, block: Table, network: Network) -> Incident | 
 
 def _command(table: Table, network: Network, link: str, status: str) -> Command:
     names = Names(network.document, read_options(network.document))
-    if names.kinds[network.link_ids.index(link)] == "CV":
+    if names.kinds[network.link_numbers[link]] == "CV":
         raise table.error(link, "is a check valve, whose status cannot be set. Remove it.")
     command = names.command(Record(table.file, table.first_line + 1, (link, status)), 0, 1)
     assert command is not None
     return command
 
 
-def _with_demands(operation: Operation, demands: tuple) -> Operation:
-    """An operation that is unchanged stays the same object, which shares its compiled code."""
+def _with_demands(operation: Operation, demands: tuple[Any, ...]) -> Operation:
+    """Replace the demands. An unchanged operation stays the same object, to share its kernels."""
     return operation if demands == operation.demands else replace(operation, demands=demands)
 
 
 def _growth(block: Table, network: Network) -> dict[int, float]:
+    """The factor of each junction whose demand grows or shrinks."""
     if not isinstance(block.values.get("growth"), list | dict):
         factors = dict.fromkeys(network.junction_ids, block.number("growth", 1.0, above=0))
     else:
@@ -120,7 +122,9 @@ def _growth(block: Table, network: Network) -> dict[int, float]:
 
 
 def _levels(table: Table, network: Network) -> dict[int, float]:
-    levels, unit = {}, network.units.length
+    """The stated levels of tanks in m, by source."""
+    levels = {}
+    unit = network.units.length
     for name in table.values:
         tank = network.tanks[place_of(table, name, name, network.tank_ids, "tank", network)]
         levels[tank.source] = table.number(name) * unit

@@ -42,7 +42,7 @@ _ELSEWHERE = {
     "DTOWN.inp": "KIOS-Research/EPANET-Benchmarks/aaa7346607f080ecea7fae834944739b3385ba32/"
     "exeter-benchmarks/D-Town%20Water%20Distribution%20Network%20BWN-II/d-town.inp",
 }
-ADDRESS = "https://raw.githubusercontent.com/MOEAFramework/RealWorldBenchmarks/a4cc6312326df91dc92205b1aeac5721f83e1d36/"
+ADDRESS = f"{_GITHUB}MOEAFramework/RealWorldBenchmarks/a4cc6312326df91dc92205b1aeac5721f83e1d36/"
 _REMOTE_FOLDER = {".inp": "native/WDS/bin/", ".reference": "src/main/resources/pf/WDS/"}
 _DEFINITIONS = Path(__file__).with_name("benchmarks")
 _IN_EPYT = {
@@ -76,9 +76,8 @@ def epyt_networks() -> Path:
 
 
 def data_folder() -> Path:
-    return Path(
-        os.environ.get("JAXWDS_DATA") or platformdirs.user_cache_path("jaxwds") / "benchmarks"
-    )
+    stated = os.environ.get("JAXWDS_DATA")
+    return Path(stated) if stated else platformdirs.user_cache_path("jaxwds") / "benchmarks"
 
 
 def is_offline() -> bool:
@@ -86,9 +85,8 @@ def is_offline() -> bool:
 
 
 def is_at_hand(file: str) -> bool:
-    return (file.endswith(".inp") and Path(file).stem in _IN_EPYT) or (
-        data_folder() / file
-    ).is_file()
+    is_in_epyt = file.endswith(".inp") and Path(file).stem in _IN_EPYT
+    return is_in_epyt or (data_folder() / file).is_file()
 
 
 def network_path(name: str) -> Path:
@@ -110,9 +108,8 @@ def reference_front(name: str, *, download: bool = True) -> Float[np.ndarray, "p
 
 
 def known_hashes() -> dict[str, str]:
-    return dict(
-        line.split()[::-1] for line in (_DEFINITIONS / "hashes.txt").read_text().splitlines()
-    )
+    lines = (_DEFINITIONS / "hashes.txt").read_text().splitlines()
+    return {file: digest for digest, file in map(str.split, lines)}
 
 
 def _fetch(file: str, *, download: bool = True) -> Path:
@@ -131,13 +128,8 @@ def _fetch(file: str, *, download: bool = True) -> Path:
 
         pooch.get_logger().setLevel(logging.ERROR)
         try:  # pooch moves a file into place only once it is whole and has the right hash
-            pooch.retrieve(
-                address,
-                expected,
-                file,
-                path.parent,
-                downloader=pooch.HTTPDownloader(timeout=_TIMEOUT),
-            )
+            downloader = pooch.HTTPDownloader(timeout=_TIMEOUT)
+            pooch.retrieve(address, expected, file, path.parent, downloader=downloader)
             return path
         except OSError as error:
             cause += f" and its download failed ({error.strerror or type(error).__name__})"

@@ -7,18 +7,19 @@ import numpy as np
 from jaxwds.problems.units import ProblemUnits
 
 AT_EXAMPLE_PRICES = "at example prices"
-BREAK_RATE, NEW_BREAK_RATE = 0.07, 0.02  # a km and year
+BREAK_RATE = 0.07  # a km and year
+NEW_BREAK_RATE = 0.02
 _OF_PLANT = {"pump_models": 1500, "tanks": 400, "generators": 500}  # for a kW, a m³ and a kW
 
 
 def pipe_price(diameter: float, units: ProblemUnits) -> float:
-    """Of a size in the problem's units."""
+    """The example price of a size, both in the problem's units."""
     metres = diameter * units.si("diameter")
     return float(f"{(20 + 550 * metres**1.5) * units.si('length'):.3g}")
 
 
 def plant_price(key: str, size: float) -> float:
-    """For so many kW or m³ of what a key of the problem file offers."""
+    """The example price for so many kW or m³ of what a key of the problem file offers."""
     return float(f"{_OF_PLANT[key] * size:.2g}")
 
 

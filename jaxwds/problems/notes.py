@@ -12,15 +12,15 @@ from hydraulics.simulation.day import MOST_HOURS
 from jaxwds.problems.problem import Loading
 from jaxwds.problems.units import ProblemUnits
 
-DAY, WEEK = 24.0, 168.0  # hours
-_HIGHER = 1.01
+DAY = 24.0  # hours
+WEEK = 168.0
+_CLEARLY_HIGHER = 1.01
 
 
 def needs_a_day(network: Network) -> bool:
     """Whether anything in the model changes with time."""
-    return bool(network.tanks) or read_operation(network.document).changes(
-        _seconds(week_of(network))
-    )
+    week = _seconds(week_of(network))
+    return bool(network.tanks) or read_operation(network.document).changes(week)
 
 
 def duration_of(network: Network) -> float:
@@ -37,17 +37,16 @@ def week_of(network: Network) -> float:
 def peak_of(network: Network) -> tuple[float, float]:
     """The first hour of the day at which the total demand is highest, and that demand."""
     operation = read_operation(network.document)
-    drawn, times = operation.demand_by_period(_seconds(DAY) - 1).clip(min=0).sum(0), operation.times
+    drawn = operation.demand_by_period(_seconds(DAY) - 1).clip(min=0).sum(0)
+    times = operation.times
     start = int(drawn.argmax()) * times.pattern_step - times.pattern_start % times.pattern_step
     return max(start, 0) / 3600, float(drawn.max())
 
 
 def notes_on_loadings(
-    every: Sequence[Loading],
-    scored: Sequence[Loading],
-    units: ProblemUnits,
+    every: Sequence[Loading], scored: Sequence[Loading], units: ProblemUnits
 ) -> list[str]:
-    """`scored` are the loadings that do not stand for many cases."""
+    """Warnings on a problem's loadings. The `scored` are those that have no cases."""
     notes = _what_is_ignored(scored) + _short_supplies(scored, units)
     for loading in every:
         if loading.changes.demand_multiplier != 1 and (is_supply := loading.demand < 0).any():
@@ -61,9 +60,11 @@ def notes_on_loadings(
 
 
 def _what_is_ignored(loadings: Sequence[Loading]) -> list[str]:
+    """Warn of the tanks and the peak that single instants leave out."""
     if any(loading.hours for loading in loadings):
         return []
-    network, notes = loadings[0].network, []
+    network = loadings[0].network
+    notes = []
     remedy = "To design for the whole day, add a loading with hours = 24 (or give --hours 24)."
     levelled = {source for loading in loadings for source in loading.changes.levels}
     if tanks := [network.source_ids[t.source] for t in network.tanks if t.source not in levelled]:
@@ -79,9 +80,8 @@ def _what_is_ignored(loadings: Sequence[Loading]) -> list[str]:
         np.maximum(loading.demand, 0).sum() - sum(loading.changes.fires.values())
         for loading in loadings
     )
-    if peak > _HIGHER * designed > 0 and read_operation(network.document).demand_varies(
-        _seconds(DAY)
-    ):
+    is_higher = peak > _CLEARLY_HIGHER * designed > 0
+    if is_higher and read_operation(network.document).demand_varies(_seconds(DAY)):
         notes.append(
             f"{network.document.name}: the demand peaks at hour {hour:g}, at {peak / designed:.2f} "
             f"times the highest that is designed for. {remedy}"
@@ -90,14 +90,13 @@ def _what_is_ignored(loadings: Sequence[Loading]) -> list[str]:
 
 
 def _short_supplies(loadings: Sequence[Loading], units: ProblemUnits) -> list[str]:
-    """Where demand depends on pressure, a limit may let customers go short."""
+    """Warn of a limit that lets customers go short, where demand depends on pressure."""
     notes = []
     for loading in loadings:
-        law = loading.network.pressure_demand
-        if (
-            law
-            and (short := (loading.demand > 0) & (loading.min_pressure < law.required - 1e-6)).any()
-        ):
+        if not (law := loading.network.pressure_demand):
+            continue
+        short = (loading.demand > 0) & (loading.min_pressure < law.required - 1e-6)
+        if short.any():
             notes.append(
                 f"{loading.network.document.name}: demand depends on pressure, and is met in full "
                 f"only from {law.required / units.si('pressure'):g} {units.pressure}. "

@@ -50,12 +50,13 @@ def read_break_rates(path: Path, network: Network, unit: str | None = None) -> d
 
 
 def read_valve_list(path: Path, network: Network) -> list[IsolationValve]:
-    """In WNTR's form: each row has a link, and the node at whose end of it the valve is."""
-    sheet, valves = read_sheet(path), []
-    links, nodes = set(network.link_ids), set(network.node_ids)
+    """Read valves in WNTR's form: each row has a link, and the node at the valve's end of it."""
+    sheet = read_sheet(path)
+    nodes = set(network.node_ids)
+    valves = []
     for link, node in _columns(sheet, {"link": _PIPE, "node": _NODE})[1]:
         valve = (
-            _id_in(sheet, link, links, f"link of {network.document.name}"),
+            _id_in(sheet, link, network.link_numbers, f"link of {network.document.name}"),
             _id_in(sheet, node, nodes, f"node of {network.document.name}"),
         )
         if fault := valve_fault(valve, network):
@@ -80,7 +81,9 @@ def ends_of(link: str, network: Network) -> list[str]:
     return [network.node_ids[network.start[number]], network.node_ids[network.end[number]]]
 
 
-def _columns(sheet: Sheet, wanted: dict[str, re.Pattern]) -> tuple[list[Cell], list[list[Cell]]]:
+def _columns(
+    sheet: Sheet, wanted: dict[str, re.Pattern[str]]
+) -> tuple[list[Cell], list[list[Cell]]]:
     """The headings that match, and the cells below them."""
     for number, header in enumerate(sheet.rows[:_MOST_TITLE_ROWS]):
         matches = [
@@ -98,7 +101,7 @@ def _columns(sheet: Sheet, wanted: dict[str, re.Pattern]) -> tuple[list[Cell], l
 
 
 def _only(sheet: Sheet, cells: list[Cell]) -> Cell:
-    """A plain 'id' or 'name' gives way to a heading that says of what."""
+    """The one heading that is meant. A plain 'id' or 'name' gives way to one that says more."""
     telling = [cell for cell in cells if cell.text.lower() not in ("id", "name")] or cells
     if len(telling) > 1:
         names = " and ".join(f"'{cell.text}'" for cell in telling)
@@ -129,7 +132,7 @@ def _texts(row: list[Cell]) -> list[str]:
 
 
 def _id_in(sheet: Sheet, cell: Cell, known: Collection[str], kind: str) -> str:
-    """Spreadsheets put an apostrophe before text, and a decimal after a whole number."""
+    """The ID in a cell, without the apostrophe or the ".0" that a spreadsheet may add."""
     for name in (cell.text, cell.text.removeprefix("'"), cell.text.removesuffix(".0")):
         if name in known:
             return name

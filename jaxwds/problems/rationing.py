@@ -30,27 +30,27 @@ def with_rationing(operation: Operation, network: Network, hours: float) -> Oper
 
     table = stepped.multipliers(seconds)
     first = stepped.times.pattern_start // stepped.times.pattern_step
-    patterns = {values: number for number, values in enumerate(stepped.patterns)}
-    added: list[tuple[float, ...]] = []
+    patterns = list(stepped.patterns)
+    numbers = {values: number for number, values in enumerate(patterns)}
 
     def while_on(junction: int, pattern: int) -> int:
         values = tuple(np.roll(table[pattern] * ~is_off[junction], first).tolist())
-        if values not in patterns:
-            patterns[values] = len(stepped.patterns) + len(added)
-            added.append(values)
-        return patterns[values]
+        if values not in numbers:
+            numbers[values] = len(patterns)
+            patterns.append(values)
+        return numbers[values]
 
     demands = tuple(
         tuple((while_on(junction, pattern), base) for pattern, base in categories)
         for junction, categories in enumerate(stepped.demands)
     )
-    return replace(stepped, patterns=stepped.patterns + tuple(added), demands=demands)
+    return replace(stepped, patterns=tuple(patterns), demands=demands)
 
 
 def _cut_off(
     operation: Operation, network: Network, commands: list[tuple[int, Command]], seconds: int
 ) -> Bool[np.ndarray, "junctions periods"]:
-    """A link that a level or a pressure may open counts as open, and a tank as a source."""
+    """When no source reaches each junction. A link that a level or a pressure may open is open."""
     table = operation.multipliers(seconds)
     starts = _period_starts(operation, table.shape[1])
     is_closed = np.array([command.status == Status.CLOSED for command in operation.start])
@@ -69,8 +69,8 @@ def _cut_off(
 
 
 def _period_starts(operation: Operation, count: int) -> Int[np.ndarray, " periods"]:
-    step, start = operation.times.pattern_step, operation.times.pattern_start
-    return np.maximum(np.arange(count) * step - start % step, 0)
+    step = operation.times.pattern_step
+    return np.maximum(np.arange(count) * step - operation.times.pattern_start % step, 0)
 
 
 def _timed_commands(operation: Operation, seconds: int) -> list[tuple[int, Command]]:
@@ -106,7 +106,7 @@ def _moments(operation: Operation, kind: str, value: float, seconds: int) -> ran
 
 
 def _holds(premise: Premise, operation: Operation, moment: int) -> bool:
-    """Just after the moment."""
+    """Whether a premise on the time holds just after the moment."""
     now = moment if premise.quantity == "TIME" else (moment + operation.times.start_of_day) % _DAY
     value = 60 * round(premise.value / 60)
     if premise.relation in ("=", "<>"):
@@ -115,7 +115,7 @@ def _holds(premise: Premise, operation: Operation, moment: int) -> bool:
 
 
 def _steered_links(operation: Operation) -> list[int]:
-    """Those that take commands from anything but the time."""
+    """The links that take commands from anything but the time."""
     commands = [control.command for control in operation.controls if control.node >= 0]
     for rule in operation.rules:
         if any(one.quantity not in _OF_TIME for clause in rule.clauses for one in clause):

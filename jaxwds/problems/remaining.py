@@ -11,7 +11,7 @@ _MOST_NAMED = 12
 
 
 def remaining_faults(problem: Problem) -> str:
-    """One sentence, or nothing. A benchmark's exceptions are part of its definition."""
+    """A sentence that names them, or nothing. A benchmark's exceptions are no faults."""
     loading = problem.usual_loading
     is_short = (loading.demand > 0) & (loading.min_pressure < loading.wanted_pressure)
     customers = [loading.network.junction_ids[junction] for junction in np.flatnonzero(is_short)]
@@ -30,4 +30,5 @@ def remaining_faults(problem: Problem) -> str:
 
 
 def listed(value: Any) -> list[Any]:
+    """The value of a key that may hold one entry or a list, as a list."""
     return value if isinstance(value, list) else [value]

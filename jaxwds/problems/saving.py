@@ -45,14 +45,12 @@ def write_whole(path: Path, content: bytes | str) -> None:
 
 @contextmanager
 def saving(path: Path) -> Iterator[None]:
+    """Turn a failure to write into a refusal with its remedy."""
     try:
         yield
     except OSError as error:
-        remedy = (
-            "Close any program that has it open,"
-            if isinstance(error, PermissionError)
-            else "Free some space"
-        )
+        is_locked = isinstance(error, PermissionError)
+        remedy = "Close any program that has it open," if is_locked else "Free some space"
         raise InputError(
             f"Cannot write {path}: {error.strerror or error}. Whatever was saved before is intact. "
             f"{remedy} or choose a folder that you may write to, then try again."

@@ -3,26 +3,22 @@
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
-from hydraulics import Network
+from hydraulics import InputError, Network
 from hydraulics.errors import did_you_mean
 from jaxwds.problems.tables import Table
 
 
 def select(block: Table, kind: str, network: Network) -> list[str]:
-    """`kind` is pipes or junctions. Listed IDs come first, then matches in the model's order."""
-    every, tagged = (
-        (network.pipe_ids, "LINK") if kind == "pipes" else (network.junction_ids, "NODE")
-    )
-    known = set(every)
+    """The "pipes" or "junctions" of a block: listed IDs, then matches in the model's order."""
+    every = network.pipe_ids if kind == "pipes" else network.junction_ids
     one = kind.removesuffix("s")
+    known = set(every)
     for key in (kind, "exclude"):
         for name in block.names(key):
             if name not in known:
-                hint = did_you_mean(name, every) or f" Use an ID from [{kind.upper()}]."
-                raise block.error(
-                    key, f"names '{name}', which is not a {one} of {network.document.name}.{hint}"
-                )
-    tags, found = tags_of(network, tagged), []
+                raise _unknown_id(block, key, name, every, one, network)
+    tags = tags_of(network, "LINK" if kind == "pipes" else "NODE")
+    found = []
     for key, matches in (("pattern", fnmatchcase), ("tag", lambda own, tag: tags.get(own) == tag)):
         for wanted in block.names(key):
             if not (matching := [name for name in every if matches(name, wanted)]):
@@ -39,7 +35,7 @@ def select(block: Table, kind: str, network: Network) -> list[str]:
 
 
 def tags_of(network: Network, kind: str) -> dict[str, str]:
-    """Of each NODE or each LINK that has one."""
+    """The tag of each "NODE" or each "LINK" that has one."""
     records = (record for record in network.document["TAGS"] if record.id.upper() == kind)
     return {record.optional(1): record.optional(2) for record in records}
 
@@ -47,14 +43,18 @@ def tags_of(network: Network, kind: str) -> dict[str, str]:
 def place_of(
     table: Table, key: str, name: str, known: Sequence[str], kind: str, network: Network
 ) -> int:
+    """The place among the `known` IDs of one that a key names. Any other is refused."""
     if name not in known:
-        hint = did_you_mean(name, known) or f" Use an ID from [{kind.upper()}S]." * (kind != "link")
-        raise table.error(
-            key,
-            f"names '{name}', which is not a {kind} of {network.document.name}."
-            + (hint or " Correct the ID."),
-        )
+        raise _unknown_id(table, key, name, known, kind, network)
     return known.index(name)
+
+
+def _unknown_id(
+    table: Table, key: str, name: str, known: Sequence[str], kind: str, network: Network
+) -> InputError:
+    remedy = " Correct the ID." if kind == "link" else f" Use an ID from [{kind.upper()}S]."
+    cause = f"names '{name}', which is not a {kind} of {network.document.name}."
+    return table.error(key, cause + (did_you_mean(name, known) or remedy))
 
 
 def junction_named(table: Table, key: str, name: str, network: Network) -> int:

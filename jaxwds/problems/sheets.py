@@ -62,10 +62,9 @@ class Sheet:
             if first != last and (self.delimiter != "," or "," in cell.text or cell in large):
                 raise self.error(
                     cell,
-                    f"'{cell.text}' is ambiguous: it may be {first:g} or {last:g}, and no "
-                    "other number shows "
-                    "which mark is the decimal one. Drop the thousands separator, or add a "
-                    "decimal place.",
+                    f"'{cell.text}' is ambiguous: it may be {first:g} or {last:g}, and no other "
+                    "number shows which mark is the decimal one. Drop the thousands separator, or "
+                    "add a decimal place.",
                 )
         return [value for value in fitting[0] if value is not None]
 
@@ -74,9 +73,7 @@ def read_number(text: str, decimal: str) -> float | None:
     text = text.replace("−", "-")
     if len(text) > _LONGEST_NUMBER or not _FORMS[decimal].fullmatch(text):
         return None
-    return float(
-        re.sub(f"[{_GROUPING}{',' if decimal == '.' else '.'}]", "", text).replace(",", ".")
-    )
+    return float(re.sub(rf"[^\d{decimal}eE+-]", "", text).replace(",", "."))
 
 
 def is_numeric(text: str) -> bool:
@@ -84,7 +81,7 @@ def is_numeric(text: str) -> bool:
 
 
 def read_sheet(path: Path) -> Sheet:
-    """Of a workbook, the first that holds something."""
+    """A CSV file, or the first sheet of a workbook that holds something."""
     return next(iter(read_sheets(path).values()))
 
 
@@ -94,7 +91,7 @@ def read_sheets(path: Path, encoding: str | None = None) -> dict[str, Sheet]:
     sheets = {}
     for name, (rows, appearance) in read_workbook(path).items():
         cells = (
-            _filled([_cell(line, column, value) for column, value in enumerate(row)])
+            _trimmed([_cell(line, column, value) for column, value in enumerate(row)])
             for line, row in enumerate(rows, 1)
         )
         if filled := [row for row in cells if row]:
@@ -110,32 +107,32 @@ def _cell(line: int, column: int, value: object) -> Cell:
     return Cell(line, "" if value is None else str(value).strip(), None, column)
 
 
-def _filled(cells: list[Cell]) -> list[Cell]:
+def _trimmed(cells: list[Cell]) -> list[Cell]:
     while cells and not cells[-1].text:
         cells.pop()
     return cells
 
 
 def _read_csv(path: Path, encoding: str | None) -> Sheet:
+    """Split a file at the delimiter that it declares, or the first that splits most rows."""
     text = read_text(path, encoding)[0]
     declared = re.match(r'"?sep=([^"\w])"?\s*$', text[:20].splitlines()[0] if text else "")
     sheets = [_split(path, text, delimiter) for delimiter in (declared[1] if declared else "\t;|,")]
     # Commas come last, since they also stand inside numbers.
-    best = max(
-        sheets,
-        key=lambda sheet: (
-            sum(len(row) > 1 for row in sheet.rows) // max(1, len(sheet.rows) // 2 + 1)
-        ),
-    )
+    best = max(sheets, key=lambda sheet: 2 * _split_rows(sheet) > len(sheet.rows))
     rows = [row for row in best.rows if not (declared and row[0].line == 1)]
     if not rows:
         raise InputError(
             f"{path}: the file is empty. Give a table with a header and a row for each entry."
         )
     if all(len(row) == 1 for row in rows):
-        best = max(sheets, key=lambda sheet: sum(len(row) > 1 for row in sheet.rows))
+        best = max(sheets, key=_split_rows)
         rows = best.rows
     return replace(best, rows=rows)
+
+
+def _split_rows(sheet: Sheet) -> int:
+    return sum(len(row) > 1 for row in sheet.rows)
 
 
 def _split(path: Path, text: str, delimiter: str) -> Sheet:
@@ -148,7 +145,7 @@ def _split(path: Path, text: str, delimiter: str) -> Sheet:
             cells = [Cell(reader.line_num, text, None, column) for column, text in enumerate(texts)]
             if texts and texts[0].startswith("# "):  # "#N/A" is no comment
                 comments.append(Cell(reader.line_num, " ".join(texts).strip()))
-            elif _filled(cells):
+            elif _trimmed(cells):
                 rows.append(cells)
     except csv.Error as error:
         raise InputError(

@@ -4,7 +4,7 @@ import math
 import re
 import tomllib
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -33,6 +33,7 @@ class Table:
         return InputError(f"{place}: '{self.path}{key}' {message}")
 
     def allow(self, *keys: str) -> "Table":
+        """Refuse any other key."""
         for key in self.values:
             if key not in keys:
                 hint = did_you_mean(key, keys) or f" Use {', '.join(keys)}."
@@ -114,14 +115,8 @@ class Table:
         return self.tables(key) if isinstance(self.values.get(key, []), list) else [self.table(key)]
 
     def _child(self, values: dict[str, Any], key: str, line: int | None) -> "Table":
-        return Table(
-            values,
-            self.file,
-            self.lines,
-            f"{self.path}{key}.",
-            self.first_line if line is None else line,
-            self.is_stored,
-        )
+        first_line = self.first_line if line is None else line
+        return replace(self, values=values, path=f"{self.path}{key}.", first_line=first_line)
 
     def _in_range(self, key: str, value: Any, least: float, above: float) -> float:
         if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e30:
@@ -157,8 +152,7 @@ def read_table(path: Path) -> Table:
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path}: not valid TOML: {error}. Text needs straight quotes, numbers a "
-            "decimal point, "
-            "and paths forward slashes."
+            "decimal point, and paths forward slashes."
         ) from None
 
 

@@ -54,10 +54,8 @@ def read_workbook(path: Path) -> dict[str, Worksheet]:
         with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
             reader = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
             reader.read()
-            sheets = reader.wb.worksheets
-            visible = _worksheets(
-                path, [sheet for sheet in sheets if sheet.sheet_state == "visible"]
-            )
+            shown = [sheet for sheet in reader.wb.worksheets if sheet.sheet_state == "visible"]
+            visible = _worksheets(path, shown)
             for sheet, part in reader.parser.find_sheets():
                 if sheet.name in visible:
                     with reader.archive.open(part.target) as markup:

@@ -52,14 +52,15 @@ def read_cases(block: Table, loading: Loading, problem: Problem) -> tuple[Cases,
     if not len(cases):
         raise block.error(key, "selects nothing that is in service. Select more.")
     names = list_some([network.junction_ids[junction] for junction in excused], _MOST_NAMED)
-    return cases, [f"In '{loading.name}', {note}: {names}."] * bool(names)
+    return cases, [f"In '{loading.name}', {note}: {names}."] if names else []
 
 
 def read_survey(block: Table, loading: Loading, problem: Problem) -> Cases:
     """Every outage with demand that depends on pressure, and last the case without one."""
     law = delivery_law(loading.network, problem.definition, problem.units)
     driven = replace(loading, network=replace(loading.network, pressure_demand=law))
-    cases, nothing = read_cases(block, driven, problem)[0], (np.zeros(0, int),)
+    cases, _ = read_cases(block, driven, problem)
+    nothing = (np.zeros(0, int),)
     return replace(
         cases,
         places=np.append(cases.places, 0),
@@ -76,7 +77,7 @@ def _outages(
     pipes: Int[np.ndarray, " n"],
     problem: Problem,
 ) -> Cases:
-    """One for each segment that holds some of the pipes. It is named after the first of them."""
+    """An outage for each segment that holds some of the pipes, named after the first of them."""
     segments = segments_of(network, problem.valves)
     bursts = defaultdict(list)
     for pipe in pipes.tolist():
@@ -94,7 +95,8 @@ def _outages(
 
 def _in_service(loading: Loading) -> Network:
     """The network with every link open that is so in the loading, or that a control may open."""
-    network, operation = loading.network, loading.operation
+    network = loading.network
+    operation = loading.operation
     commands = [control.command for control in network.pressure_controls]
     if operation is not None:
         names = Names(network.document, read_options(network.document))
@@ -110,7 +112,7 @@ def _in_service(loading: Loading) -> Network:
     closed = network.closed.copy()
     closed[[command.link for command in commands if command.status >= Status.OPEN]] = False
     for link, status in loading.changes.statuses.items():
-        closed[network.link_ids.index(link)] |= status == "CLOSED"
+        closed[network.link_numbers[link]] |= status == "CLOSED"
     return replace(network, closed=closed)
 
 
@@ -120,7 +122,9 @@ def _fires(
     is_dry: Bool[np.ndarray, " junctions"],
     units: ProblemUnits,
 ) -> tuple[Cases, list[int]]:
-    network, fires = loading.network, {}
+    """The fires, and the junctions that get none since no water reaches them."""
+    network = loading.network
+    fires = {}
     index = {name: junction for junction, name in enumerate(network.junction_ids)}
     for selection in selections:  # a later one overrules an earlier
         selection.allow("junctions", *_SELECTING, "with_demand", "flow", "min_pressure")
@@ -128,28 +132,23 @@ def _fires(
         least = selection.number("min_pressure", np.nan) * units.si("pressure")
         for junction in (index[name] for name in select(selection, "junctions", network)):
             if loading.demand[junction] > 0 or not selection.flag("with_demand"):
-                fires[junction] = (
-                    flow,
-                    loading.required_pressure[junction] if np.isnan(least) else least,
-                )
+                needed = loading.required_pressure[junction] if np.isnan(least) else least
+                fires[junction] = (flow, needed)
     places = [junction for junction in fires if not is_dry[junction]]
     flows, leasts = np.reshape([fires[place] for place in places], (-1, 2)).T
     cases = Cases(loading, "fire", np.array(places, int), flows, leasts)
     return cases, sorted(fires.keys() - places)
 
 
-def _broken_pipes(selections: list[Table], problem: Problem) -> np.ndarray:
+def _broken_pipes(selections: list[Table], problem: Problem) -> Int[np.ndarray, " n"]:
     """The selected pipes, and after them those that a design may lay beside them."""
-    index = {name: pipe for pipe, name in enumerate(problem.network.pipe_ids)}
     names = (
         name
         for selection in selections
         for name in select(selection.allow("pipes", *_SELECTING), "pipes", problem.original)
     )
-    pipes = [index[name] for name in dict.fromkeys(names)]
-    beside = {
-        pipe: parallel
-        for decision in pipe_decisions(problem).values()
-        for pipe, parallel in zip(decision.pipes, decision.parallels, strict=False)
-    }
+    pipes = [problem.network.link_numbers[name] for name in dict.fromkeys(names)]
+    beside: dict[int, int] = {}
+    for decision in pipe_decisions(problem).values():
+        beside.update(zip(decision.pipes, decision.parallels, strict=False))
     return np.array(pipes + [beside[pipe] for pipe in pipes if pipe in beside], int)

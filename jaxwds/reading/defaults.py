@@ -25,6 +25,7 @@ class Defaulted(NamedTuple):
 
 
 def with_defaults(given: Source) -> Defaulted:
+    """Fill a copy of the file. Each step adds its keys, and yields what that changes."""
     source = given._replace(root=replace(given.root, values=copy.deepcopy(given.root.values)))
     steps = (
         _pipes, _idle_pressure, _times, _rationing, _age, _reserve, _triggers, _breaks, _pump_power,
@@ -50,7 +51,7 @@ def _periods(root: Table) -> list[Table]:
 
 
 def _pipes(source: Source) -> Iterator[str]:
-    root, network = source.root, source.network
+    root, network, _, _ = source
     blocks = root.tables("decisions")
     if blocks and _is_added(root, "pipes_are_new", True):
         catalogues = root.table("catalogues")
@@ -76,8 +77,8 @@ def _idle_pressure(source: Source) -> Iterator[str]:
 
 
 def _times(source: Source) -> Iterator[str]:
-    """In a model that runs through time, midnight stands for nothing."""
-    root, network = source.root, source.network
+    """Give each loading a time, since midnight stands for nothing in a model that changes."""
+    root, network, _, _ = source
     blocks = root.tables("loadings")
     lacks_a_usual_one = all(map(has_cases, blocks))
     untimed = [block for block in blocks if "hour" not in block and "hours" not in block]
@@ -94,7 +95,7 @@ def _times(source: Source) -> Iterator[str]:
 
 def _is_steady(source: Source) -> bool:
     """Whether one instant is all that the model, and what the problem counts in it, are about."""
-    root, network = source.root, source.network
+    root, network, _, _ = source
     if not needs_a_day(network):
         return True
     counts_energy = "energy" in root or "carbon" in root
@@ -103,7 +104,7 @@ def _is_steady(source: Source) -> bool:
 
 
 def _rationing(source: Source) -> Iterator[str]:
-    root, network = source.root, source.network
+    root, network, _, _ = source
     if network.pressure_demand is None or not _periods(root):
         return
     operation = read_operation(network.document)
@@ -125,7 +126,7 @@ def _age(source: Source) -> Iterator[str]:
 
 
 def _reserve(source: Source) -> Iterator[str]:
-    root, network = source.root, source.network
+    root, network, _, _ = source
     for block in _periods(root) if network.tanks else ():
         if block.values.get("tank_rule", True) is True:
             block.values["tank_rule"] = {}
@@ -149,7 +150,7 @@ def _triggers(source: Source) -> Iterator[str]:
 
 
 def _breaks(source: Source) -> Iterator[str]:
-    root, network = source.root, source.network
+    root, network, _, _ = source
     counts_breaks = "breaks" in root or root.text("objective", "").lower() == "minutes_lost"
     has_plant = bool(network.tanks or network.pumps)
     if not (counts_breaks and has_plant and _periods(root)):
@@ -159,8 +160,8 @@ def _breaks(source: Source) -> Iterator[str]:
 
 
 def _pump_power(source: Source) -> Iterator[str]:
-    """Only generators need it."""
-    root, network = source.root, source.network
+    """State the power of each pump that a generator may drive."""
+    root, network, _, _ = source
     driven = {name for block in root.tables("generators") for name in block.names("pumps")}
     is_added = [
         _is_added(_own_table(root, "pump_kw"), pump.id, power_as_drawn(network, pump.id))

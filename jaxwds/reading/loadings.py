@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from hydraulics import InputError, Network
 from hydraulics.inp.editing import demand_driven, hold_statuses, set_levels
@@ -100,7 +100,7 @@ def _held_links(network: Network, changes: Changes, timing: Timing) -> tuple[str
 
 
 def _changed_network(network: Network, changes: Changes, levels: Table, block: Table) -> Network:
-    """A fire draws its full flow, and so does every customer beside it."""
+    """The network with a loading's levels and statuses. In a fire all demand is met in full."""
     document = network.document
     if changes.levels:
         document = set_levels(document, {name: levels.number(name) for name in levels.values})
@@ -110,7 +110,7 @@ def _changed_network(network: Network, changes: Changes, levels: Table, block: T
     has_fire = "fire_flow" in block or "each_fire" in block
     if not has_fire or changed.pressure_demand is None:
         return changed
-    is_cut_off = changed.cut_off(~changed.closed)[: len(changed.demand)] & (changed.demand != 0)
+    is_cut_off = _cut_off(changed, changed.demand)
     if is_cut_off.any() and block.is_stored:
         return changed
     if is_cut_off.any():
@@ -122,9 +122,17 @@ def _changed_network(network: Network, changes: Changes, levels: Table, block: T
     return build_network(demand_driven(document), network.hour)
 
 
+def _cut_off(
+    network: Network, demand: Float[np.ndarray, " junctions"]
+) -> Bool[np.ndarray, " junctions"]:
+    """Where closed links part a demand from every source."""
+    return network.cut_off(~network.closed)[: len(demand)] & (demand != 0)
+
+
 def _operation(
     network: Network, changes: Changes, timing: Timing, block: Table, is_rationed: bool
 ) -> Operation | None:
+    """How the network runs up to the loading and through it. A single solve needs none."""
     if not (timing.hours or timing.starts):
         return None
     operation = with_scaled_demands(read_operation(network.document), changes)
@@ -179,7 +187,7 @@ def _check_demand(
             f"{block.file}: the demand of {network.document.name} is zero everywhere {when}, so "
             "there is nothing to design for. Choose another hour, or add demands."
         )
-    cut_off = network.cut_off(~network.closed)[: len(demand)] & (demand != 0)
+    cut_off = _cut_off(network, demand)
     if cut_off.any() and not (timing.hours or timing.starts) and network.pressure_demand is None:
         name = network.junction_ids[cut_off.argmax()]
         raise block.error(

@@ -4,7 +4,7 @@ import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
-from functools import cache, reduce
+from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -42,17 +42,22 @@ _KEYS = (
 def load_problem(
     source: str | PathLike[str], *, network: Any = None, objective: str | None = None
 ) -> Problem:
-    """A benchmark by name, or a problem file.
+    """Load a problem file, or a benchmark by its name.
 
-    `network` (a path, a `Network` or a WNTR model) takes the place of the one that the file names,
-    and `objective` of its objective.
+    Args:
+        source: The path of a problem file, whose [units] hold for its values, or a name such as
+            "HAN".
+        network: A path, a `Network` or a WNTR model, in place of the one that the file names.
+        objective: What the cost buys, such as "minutes_lost", in place of the file's.
+
+    Example:
+        >>> problem = load_problem("town.toml", objective="minutes_lost")
     """
     name = str(source).upper()
     path = Path(source)
     if isinstance(source, str) and name in BENCHMARKS:
-        problem = build_problem(
-            _aimed(read_table(definition_path(name)), objective), Path(), network
-        )
+        root = _with_objective(read_table(definition_path(name)), objective)
+        problem = build_problem(root, Path(), network)
         return replace(problem, benchmark=name) if network is None else problem
     if not path.suffix and not path.exists():
         raise InputError(
@@ -63,35 +68,17 @@ def load_problem(
         raise InputError(
             f"{path} is a network, not a problem file. Make one with: jaxwds init {path}"
         )
-    return build_problem(_aimed(read_table(path), objective), path.parent, network)
+    return build_problem(_with_objective(read_table(path), objective), path.parent, network)
 
 
-def _aimed(root: Table, objective: str | None) -> Table:
-    checked_objective(objective)
+def _with_objective(root: Table, objective: str | None) -> Table:
+    check_objective(objective)
     return replace(root, values=root.values | {"objective": objective}) if objective else root
 
 
-def checked_objective(objective: str | None) -> None:
+def check_objective(objective: str | None) -> None:
     if objective not in (None, *OBJECTIVES):
         raise InputError(f"The objective is '{objective}'. Give one of {', '.join(OBJECTIVES)}.")
-
-
-def sizing_limits(
-    min_pressure: float,
-    max_pressure: float | None,
-    max_velocity: float | None,
-    only_where_demand: bool,
-) -> dict[str, Any]:
-    """The [limits] for those arguments."""
-    given = {
-        "min_pressure": min_pressure,
-        "max_pressure": max_pressure,
-        "max_velocity": max_velocity,
-    }
-    limits = {key: float(value) for key, value in given.items() if value is not None}
-    return limits | (
-        {"only_where_demand": True, "min_pressure_elsewhere": 0} if only_where_demand else {}
-    )
 
 
 def build_sizing(
@@ -118,7 +105,7 @@ def build_sizing(
         "loadings": [loading],
     }
     table = Table(definition, f"The problem for {network.document.name}")
-    return build_problem(_aimed(table, objective), Path(), network)
+    return build_problem(_with_objective(table, objective), Path(), network)
 
 
 def as_network(source: Any, encoding: str | None = None) -> Network:
@@ -134,6 +121,7 @@ def as_network(source: Any, encoding: str | None = None) -> Network:
 
 
 def build_problem(root: Table, folder: Path, network: Any = None) -> Problem:
+    """The problem of a file's table, whose paths start at `folder`. `network` replaces its own."""
     source = _source_of(root, folder, network)
     if not root.is_stored:
         source = with_defaults(source).source
@@ -142,7 +130,9 @@ def build_problem(root: Table, folder: Path, network: Any = None) -> Problem:
     offer = _offer_in(source)
     _require_units(root, original)
     metrics = tuple(filter(None, (kind.read(source) for kind in METRICS)))
-    document = reduce(lambda model, metric: metric.build(model), metrics, offer.document)
+    document = offer.document
+    for metric in metrics:
+        document = metric.build(document)
 
     @cache
     def network_at(hour: float) -> Network:
@@ -161,10 +151,9 @@ def build_problem(root: Table, folder: Path, network: Any = None) -> Problem:
         definition |= metric.inline(root)
     if (valves := read_valves(source)) is not None:
         definition["breaks"] = definition["breaks"] | {"valves": list(map(list, valves))}
-        new_links = [
-            link for link in loadings[0].network.link_ids if link not in original.link_numbers
-        ]
-        valves = sorted({*valves, *at_both_ends(new_links, loadings[0].network)})
+        built = loadings[0].network
+        new_links = [link for link in built.link_ids if link not in original.link_numbers]
+        valves = sorted({*valves, *at_both_ends(new_links, built)})
     problem = Problem(
         name=name,
         original=original,
@@ -198,7 +187,7 @@ def build_problem(root: Table, folder: Path, network: Any = None) -> Problem:
 
 
 def _currency(definition: dict[str, Any], source: Source) -> str:
-    """Every sum is shown with it, so it also says if the prices are made up."""
+    """The label of every sum of money, which also says if the prices are made up."""
     currency = definition.get("currency", "")
     is_made_up = has_example_prices(definition, source.units, source.network.units.length**3)
     return f"{currency} {AT_EXAMPLE_PRICES}".strip() if is_made_up else currency
@@ -224,7 +213,8 @@ def _decision_keys() -> list[str]:
 
 def _offer_in(source: Source) -> Offer:
     """The decisions of all kinds together."""
-    root, document = source.root, source.network.document
+    root = source.root
+    document = source.network.document
     decisions: list[Decision] = []
     notes: list[str] = []
     inline: dict[str, Any] = {}
@@ -279,23 +269,23 @@ def _with_statuses(table: Table, network: Network) -> Network:
 
 
 def _read_units(table: Table, network: Network) -> ProblemUnits:
-    table.allow(*SI_VALUE)
-    return replace(
-        units_of(network), **{key: table.choice(key, SI_VALUE[key]) for key in table.values}
-    )
+    stated = {key: table.choice(key, SI_VALUE[key]) for key in table.allow(*SI_VALUE).values}
+    return replace(units_of(network), **stated)
 
 
 def _require_units(root: Table, network: Network) -> None:
-    """Every quantity that the file uses must have its unit stated."""
+    """Refuse a file that uses a quantity and does not state its unit."""
     used = {
         key
         for table in (root.table("limits"), *root.tables("loadings"), *root.tables("decisions"))
         for key in table.values
     }
     needed = ["diameter", "length", "pressure"]
-    needed += ["velocity"] * bool(used & {"max_velocity", "min_velocity"}) + ["flow"] * bool(
-        used & {"demand", "fire_flow", "each_fire"}
-    )
-    needed += ["roughness"] * (network.head_loss == "D-W" and bool(used & {"clean", "line"}))
+    if used & {"max_velocity", "min_velocity"}:
+        needed.append("velocity")
+    if used & {"demand", "fire_flow", "each_fire"}:
+        needed.append("flow")
+    if used & {"clean", "line"} and network.head_loss == "D-W":
+        needed.append("roughness")
     for quantity in needed:
         root.table("units").choice(quantity, SI_VALUE[quantity])

@@ -14,7 +14,7 @@ INCIDENT_KEYS = ("fire_flow", "status", "power_cut", "each_fire", "each_outage")
 
 
 class Timing(NamedTuple):
-    """As in `Loading`."""
+    """The fields of `Loading` that say when it applies."""
 
     hours: float = 0.0
     hour: float = 0.0
@@ -24,7 +24,7 @@ class Timing(NamedTuple):
 
 
 def read_timing(block: Table, start: Network, day: Table | None) -> Timing:
-    """`start` is the network at hour 0, and `day` the problem's first loading with `hours`."""
+    """Read a block's time. `start` is the network at hour 0, and `day` the first period."""
     if "hours" in block:
         return Timing(hours=_hours(block))
     if "tank_rule" in block:
@@ -72,7 +72,7 @@ def _word_for_hour(block: Table) -> str | None:
 
 
 def _reporting_hours(network: Network, hours: float) -> tuple[int, ...]:
-    """Of reports that are less than an hour apart, one an hour is taken."""
+    """The seconds of the model's reports, at most one an hour."""
     step = read_clock(network.document, 0).times.report_step
     return tuple(range(0, round(hours * 3600), step * -(-3600 // step)))
 
@@ -82,13 +82,9 @@ def _each_hour(network: Network, hours: float) -> tuple[int, ...]:
 
 
 def _hours(block: Table) -> float:
-    for key, remedy in (
-        ("hour", "one of the two"),
-        ("duration", "one of the two"),
-        ("power_cut", "one of the two"),
-        ("status", "it, or use the top-level [status]"),
-    ):
+    for key in ("hour", "duration", "power_cut", "status"):
         if key in block:
+            remedy = "it, or use the top-level [status]" if key == "status" else "one of the two"
             raise block.error(key, f"is for a single instant, and 'hours' is not. Remove {remedy}.")
     return _at_most_a_period(block, "hours", block.number("hours", least=0.01))
 

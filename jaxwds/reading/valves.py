@@ -9,7 +9,8 @@ _MEANING = 'a CSV file of links and nodes, "TCV", or a list of [link, node]'
 
 
 def read_valves(source: Source) -> list[IsolationValve] | None:
-    table, network = source.root.table("breaks"), source.network
+    table = source.root.table("breaks")
+    network = source.network
     if "valves" not in table:
         return None
     given = table.get("valves", (str, list), _MEANING)
