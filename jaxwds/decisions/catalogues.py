@@ -98,7 +98,8 @@ def _inline(table: Table, source: Source) -> PriceList:
         columns["roughness"] = [checked_roughness(table, value, source) for value in values]
     for key in _TEXTS:
         if key in table:
-            columns[key] = table.names(key) * (1 if isinstance(table.values[key], list) else count)
+            is_list = isinstance(table.values[key], list)
+            columns[key] = table.names(key) if is_list else table.names(key) * count
     return PriceList(columns, [], "")
 
 

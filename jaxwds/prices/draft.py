@@ -34,8 +34,8 @@ class PriceListError(InputError):
                     break
                 target = self.path.with_name(f"{stem}-{number}.csv")
             write_new(target, self.draft)
-        except (OSError, InputError):
-            return f"What was understood could not be written to {target}."
+        except (OSError, InputError) as error:
+            return f"What was understood could not be written. {error}"
         return f"Or check and complete {target}, which holds what was understood."
 
 

@@ -6,7 +6,10 @@ import tomllib
 import pytest
 from helpers import DATA, TOWN, VERDICTS, changed
 
+import hydraulics
 import jaxwds
+from jaxwds.drafting.job import Job
+from jaxwds.drafting.template import Paths, problem_template
 from jaxwds.results.report.statement import statement_of
 
 pytestmark = [pytest.mark.long, pytest.mark.unoptimised]
@@ -81,9 +84,11 @@ def test_flags_give_a_new_network_growth_fires_and_a_least_diameter(init, tmp_pa
     assert [option.diameter for option in problem.decisions[0].options] == [0.15, 0.2, 0.25, 0.3]
 
 
-def test_the_model_is_scored_as_it_is_though_the_catalogue_lacks_a_size(init, cli, tmp_path):
-    init(VERDICTS / "own_diameter.inp", "--hours", 24)
-    status, output = cli("evaluate", "--problem", tmp_path / "job.toml")
+def test_the_model_is_scored_as_it_is_though_the_catalogue_lacks_a_size(cli, tmp_path):
+    paths = Paths(VERDICTS / "own_diameter.inp", tmp_path / "job.toml", VERDICTS / "prices.csv")
+    network = hydraulics.read_network(paths.model)
+    paths.target.write_text(problem_template(network, paths, Job(hours=24)))  # needs no trials
+    status, output = cli("evaluate", "--problem", paths.target)
     assert status == 0 and "solved as it is" in output and "is 31.8 m, at B" in output
 
 

@@ -127,7 +127,8 @@ def test_each_kind_of_list_gives_its_bores_and_prices(name):
 
 
 def test_a_problem_file_names_the_columns_and_the_sheet(tmp_path):
-    book, path = openpyxl.Workbook(), copy_of_data(tmp_path) / "town.toml"
+    book = openpyxl.Workbook()
+    path = copy_of_data(tmp_path) / "town.toml"
     for name, laying in (("2025", 1), ("2026", 2)):
         sheet = book.create_sheet(name)
         for row in (["Maat", "Binnen", "Buis", "Leggen"], [110, 90, 5.5, laying]):
@@ -154,9 +155,11 @@ def test_a_workbook_that_unpacks_beyond_the_limit_is_refused(tmp_path, monkeypat
 
 
 def test_size_and_material_follow_the_pipe(cli, tmp_path):
-    prices, model = tmp_path / "a.csv", CASES / "loop.inp"
+    prices = tmp_path / "a.csv"
+    model = CASES / "loop.inp"
     prices.write_text('Material,DN,ID,Price\n"=PE, blue",110,100,25\nDI,100,100,48\n')
-    problem, designs = jaxwds.make_problem(model, prices, min_pressure=10), np.array([[0, 1, 1, 0]])
+    problem = jaxwds.make_problem(model, prices, min_pressure=10)
+    designs = np.array([[0, 1, 1, 0]])
     (tmp_path / "front.csv").write_text(
         text := front_csv(problem, designs, dict.fromkeys(("cost", "resilience"), np.ones(1)))
     )

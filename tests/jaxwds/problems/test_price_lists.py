@@ -73,6 +73,9 @@ def assert_pipes(found, bores, prices):
         "No,Description,Unit,Rate | 18.1,Providing and laying ductile iron pipes,, | 18.1.1,100 mm "
         "dia,metre,30 | 18.1.2,150 mm dia,metre,45 | 18.2,Valves,, | 18.2.1,80 mm dia,each,9",
         'Size,Price | "100 mm (4"")",30 | "150 mm (6"")",45',
+        "Name,Price | Iron 100,30 | Iron 150,45",
+        "Name,Price | Duct. iron pipe DN 100,30 | Duct iron pipe DN 150,45",
+        "Nombre;Precio | Tubo DN 100;30 | Tubo DN 150;45 | Válvula DN 200;900",
         # Sizes across the top
         "DN,100,150 | Supply,10,20 | Lay,20,25 | Total,30,45",
         "Item,Price,Size | c,30,100 | d,45,150",
@@ -167,6 +170,7 @@ def test_each_class_and_material_has_its_own_bore(text, bores, prices, read):
 @pytest.mark.parametrize(
     ("text", "bores"),
     [
+        ("Size,Price | 1 1/2,80 | 2½,120", [1.5, 2.5]),
         ("Size,$/in-ft | 8,10 | 12,10", [8, 12]),
         ("Size,Cost per diameter-inch-foot | 8,10 | 12,10", [8, 12]),
         ("Size,Price per 100' | 8,8000 | 12,12000", [8, 12]),
@@ -189,6 +193,7 @@ def test_a_list_in_inches_and_feet(text, bores, read):
     ("row", "words"),
     [
         ("Pipe,150,m,0", "the price is zero or not given: line 3"),
+        ("Pipe,150,m,P.O.A.", "the price is zero or not given: line 3"),
         ("Pipe,150,m,on request", "the price is zero or not given: line 3"),
         ("Gate valve,150,each,400", "not a new water pipe: line 3 ('Gate valve')"),
         ("Locate old pipes,,LS,900", "not a new water pipe: line 3"),
@@ -267,6 +272,7 @@ def test_a_clean_list_gives_no_warning(text, read):
         ("Size,Price,VAT,Total | 100,30,6,36", "the price is ambiguous"),
         ("Size,Price (€) | 100,$30", "in EUR and $"),
         ("Size,Xyz | 100,30 | 150,45", "no heading names 'Xyz' as the price"),
+        ("Size,Price per m,Flange | 100,30,7", "'Flange' is not understood"),
         ("Size,Price,Xyz | 100,30,7", "'Xyz' is not understood"),
         ("Item,Rate | Supply 100 mm pipe,30 | Lay 150 mm pipe,35", "only for supply"),
         ("Item,Rate | Laying 100 mm pipe excluding supply,5", "only for laying"),
@@ -560,7 +566,7 @@ def test_the_file_to_complete_replaces_no_other(init, tmp_path):
 
 def test_a_folder_that_cannot_be_written_still_gives_the_cause(init, monkeypatch):
     def open_to_read(path, mode="r", *arguments, opener=Path.open, **keywords):
-        if mode == "wb":
+        if "w" in mode and "to-complete" in path.name:
             raise PermissionError(13, "Permission denied")
         return opener(path, mode, *arguments, **keywords)
 
