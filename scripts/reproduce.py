@@ -2,6 +2,6 @@
 
 import sys
 
-from jaxwds.cli.main import study
+from studies.arguments import study
 
 sys.exit(study(["reproduce", *sys.argv[1:]]))

@@ -8,7 +8,7 @@ from helpers import DATA, ROOT
 import hydraulics
 import jaxwds
 from jaxwds.cli.arguments import build_parser
-from jaxwds.cli.study_arguments import build_study_parser
+from studies.arguments import build_parser as build_study_parser
 
 pytestmark = [pytest.mark.long, pytest.mark.unoptimised]
 

@@ -23,7 +23,7 @@ LAYERS = [
             "verification",
             "optimising",
             "pymoo",
-            "studies",
+            "bench",
             "cli",
         )
     ),
@@ -50,6 +50,7 @@ def test_imports_point_one_way():
         if not (path.parent == ROOT / "jaxwds" and path.stem.startswith("__")):
             own = layer_of(".".join(path.relative_to(ROOT).with_suffix("").parts))
             for module in imports_of(path):
+                assert module.split(".")[0] != "studies", f"{path} imports a study"
                 if module.split(".")[0] in ("hydraulics", "jaxwds"):
                     assert layer_of(module) is not None and layer_of(module) <= own, (
                         f"{path} imports {module}"

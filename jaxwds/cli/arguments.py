@@ -43,7 +43,9 @@ def build_parser() -> ArgumentParser:
 
 
 def _add_searching(commands: "_SubParsersAction[Parser]") -> None:
-    run = add_command(commands, "run", "searching:run", "search for the front of a problem")
+    run = add_command(
+        commands, "run", "jaxwds.cli.searching:run", "search for the front of a problem"
+    )
     run.usage = _RUN_USAGE
     run.add_argument(
         "--out", metavar="FOLDER", type=Path, help="a new folder (default: runs/NAME-1, -2, ...)"
@@ -62,7 +64,7 @@ def _add_searching(commands: "_SubParsersAction[Parser]") -> None:
     add_saving_and_hosts(run)
 
     resume = add_command(
-        commands, "resume", "searching:resume", "go on from a run's newest checkpoint"
+        commands, "resume", "jaxwds.cli.searching:resume", "go on from a run's newest checkpoint"
     )
     resume.add_argument("folder", type=Path)
     resume.add_argument("--evaluations", metavar="N", type=whole, help="a new, larger total budget")
@@ -70,7 +72,7 @@ def _add_searching(commands: "_SubParsersAction[Parser]") -> None:
     add_saving_and_hosts(resume)
 
     init = add_command(
-        commands, "init", "problems:init", "write a problem file for an EPANET model"
+        commands, "init", "jaxwds.cli.problems:init", "write a problem file for an EPANET model"
     )
     init.add_argument("model", type=Path, help="an .inp file")
     init.add_argument(
@@ -109,11 +111,13 @@ def _add_searching(commands: "_SubParsersAction[Parser]") -> None:
         "--min-diameter", metavar="D", type=float, help="lay no narrower bore, in mm (US: in)"
     )
     init.add_argument("--out", metavar="FILE", type=Path, help="(default: MODEL.toml, here)")
-    add_command(commands, "networks", "problems:networks", "list the benchmarks")
+    add_command(commands, "networks", "jaxwds.cli.problems:networks", "list the benchmarks")
 
 
 def _add_results(commands: "_SubParsersAction[Parser]") -> None:
-    export = add_command(commands, "export", "results:export", "write one design of a front")
+    export = add_command(
+        commands, "export", "jaxwds.cli.results:export", "write one design of a front"
+    )
     export.add_argument("folder", type=Path)
     add_choice(export)
     export.add_argument(
@@ -143,13 +147,18 @@ def _add_results(commands: "_SubParsersAction[Parser]") -> None:
         "--after-year", metavar="N", type=whole, help="only the works that are paid for by then"
     )
 
-    plan = add_command(commands, "plan", "planning:plan", "say what to build first, and why")
+    plan = add_command(
+        commands, "plan", "jaxwds.cli.planning:plan", "say what to build first, and why"
+    )
     plan.add_argument("folder", type=Path)
     add_choice(plan)
     add_yearly_budget(plan)
 
     stress = add_command(
-        commands, "stress", "stress:stress", "find each junction's fire flow and each outage's loss"
+        commands,
+        "stress",
+        "jaxwds.cli.stress:stress",
+        "find each junction's fire flow and each outage's loss",
     )
     stress.add_argument("source", type=Path, help="a run folder, or an .inp file to test as drawn")
     add_choice(stress)
@@ -167,7 +176,7 @@ def _add_results(commands: "_SubParsersAction[Parser]") -> None:
         help="a new folder (default: FOLDER/stress-ROW or MODEL-stress)",
     )
 
-    compare = add_command(commands, "compare", "results:compare", "compare two fronts")
+    compare = add_command(commands, "compare", "jaxwds.cli.results:compare", "compare two fronts")
     for name in ("first", "second"):
         compare.add_argument(
             name,
@@ -183,7 +192,7 @@ def _add_results(commands: "_SubParsersAction[Parser]") -> None:
     compare.add_argument("--resilience-tolerance", metavar="R", type=float, help="(default: 3e-5)")
 
     merge = add_command(
-        commands, "merge", "results:merge", "join the fronts of runs of one problem"
+        commands, "merge", "jaxwds.cli.results:merge", "join the fronts of runs of one problem"
     )
     merge.add_argument("folders", nargs="+", type=Path, metavar="FOLDER")
     merge.add_argument(
@@ -192,16 +201,16 @@ def _add_results(commands: "_SubParsersAction[Parser]") -> None:
         type=Path,
         help="a new folder (default: runs/NAME-merged-1, -2, ...)",
     )
-    add_command(commands, "report", "results:report", "rebuild a run's report.html").add_argument(
-        "folder", type=Path
-    )
+    add_command(
+        commands, "report", "jaxwds.cli.results:report", "rebuild a run's report.html"
+    ).add_argument("folder", type=Path)
 
 
 def _add_checks(commands: "_SubParsersAction[Parser]") -> None:
     evaluate = add_command(
         commands,
         "evaluate",
-        "evaluating:evaluate",
+        "jaxwds.cli.evaluating:evaluate",
         "score designs, and name the limits that they break",
     )
     add_problem(evaluate)
@@ -219,7 +228,10 @@ def _add_checks(commands: "_SubParsersAction[Parser]") -> None:
     )
 
     validate = add_command(
-        commands, "validate", "checks:validate", "solve designs again with EPANET, and compare"
+        commands,
+        "validate",
+        "jaxwds.cli.checks:validate",
+        "solve designs again with EPANET, and compare",
     )
     add_problem(validate, or_folder=True)
     validate.add_argument(
@@ -232,7 +244,9 @@ def _add_checks(commands: "_SubParsersAction[Parser]") -> None:
         "--seed", metavar="S", type=whole, default=0, help="of the designs made for a problem"
     )
 
-    bench = add_command(commands, "bench", "checks:bench", "time the evaluator beside EPANET")
+    bench = add_command(
+        commands, "bench", "jaxwds.cli.checks:bench", "time the evaluator beside EPANET"
+    )
     bench.add_argument(
         "--network",
         metavar="NAME",

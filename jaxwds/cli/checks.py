@@ -10,12 +10,12 @@ from jaxtyping import Int
 from hydraulics import InputError
 from hydraulics.errors import list_some
 from hydraulics.kernels.workers import usable_cores
+from jaxwds.bench import baseline, speed
 from jaxwds.cli.printing import print_table
 from jaxwds.cli.problems import problem_from
 from jaxwds.limits.tanks import excused_tanks
 from jaxwds.problems.problem import Problem
 from jaxwds.results.result import Result, load_result
-from jaxwds.studies import baseline, speed
 from jaxwds.verification import checking, validation
 
 _DAYS_TRIED = 10  # designs of a problem of instants

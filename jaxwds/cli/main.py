@@ -7,10 +7,9 @@ import signal
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
-from importlib import import_module
+from pkgutil import resolve_name
 
 from jaxwds.cli.arguments import build_parser
-from jaxwds.cli.study_arguments import build_study_parser
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000  # importing and tracing make many that stay
 _OUT_OF_MEMORY = re.compile(r"RESOURCE_EXHAUSTED|[Oo]ut of memory|bad_alloc|can't start new thread")
@@ -29,45 +28,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     if arguments.command is None:
         parser.print_help()
         return 2
-    return _guarded(arguments)
+    return run_command(arguments)
 
 
-def _version() -> str:
-    metadata = import_module("importlib.metadata")  # slow to import
-    try:
-        return metadata.version("jaxwds")
-    except metadata.PackageNotFoundError:
-        return "unknown: this copy is not installed"
-
-
-def study(argv: Sequence[str]) -> int:
-    return _guarded(build_study_parser().parse_args(argv))
-
-
-def _guarded(arguments: Namespace) -> int:
-    """Call the handler, `module:function`, that the arguments name."""
+def run_command(arguments: Namespace) -> int:
+    """Call the handler, `module:function`, that the arguments name, and give the exit status."""
     if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(
-            errors="backslashreplace"
-        )  # IDs may not fit the terminal's code page
-    module, function = arguments.handler.split(":")
+        # IDs may not fit the terminal's code page.
+        sys.stdout.reconfigure(errors="backslashreplace")
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
-        from hydraulics import InputError
-        from jaxwds.cli.runtime import deferred_warnings, set_up
-
-        try:
-            # A search shows its warnings as it starts.
-            with set_up(arguments), deferred_warnings(shown=module != "searching"):
-                return getattr(import_module(f"jaxwds.cli.{module}"), function)(arguments) or 0
-        except (InputError, MemoryError, RuntimeError) as error:
-            if isinstance(error, RuntimeError) and not _OUT_OF_MEMORY.search(str(error)):
-                raise
-            message = _refusal(error) if isinstance(error, InputError) else _NO_MEMORY
-            print(f"jaxwds: error: {message}", file=sys.stderr, flush=True)
-            if getattr(arguments, "coordinator", None):
-                os._exit(1)  # an ordinary exit would wait for the other hosts
-            return 1
+        return _call_handler(arguments)
     except KeyboardInterrupt:
         print("jaxwds: interrupted. Whatever was saved before is intact.", file=sys.stderr)
         return 128 + signal.SIGINT
@@ -76,8 +47,34 @@ def _guarded(arguments: Namespace) -> int:
         return 1
 
 
-def _refusal(error: ValueError) -> str:
-    """The message for bad input. Beside a refused price list, this leaves the draft to complete."""
+def _call_handler(arguments: Namespace) -> int:
+    # Imported late, so that `--help` does not wait for JAX.
+    from hydraulics import InputError
+    from jaxwds.cli.runtime import deferred_warnings, set_up
     from jaxwds.problems.prices.draft import PriceListError, leave_draft
 
-    return f"{error} {leave_draft(error)}" if isinstance(error, PriceListError) else str(error)
+    is_search = arguments.command in ("run", "resume")  # which shows its warnings as it starts
+    try:
+        with set_up(arguments), deferred_warnings(shown=not is_search):
+            return resolve_name(arguments.handler)(arguments) or 0
+    except PriceListError as error:
+        message = f"{error} {leave_draft(error)}"
+    except InputError as error:
+        message = str(error)
+    except (MemoryError, RuntimeError) as error:
+        if isinstance(error, RuntimeError) and not _OUT_OF_MEMORY.search(str(error)):
+            raise
+        message = _NO_MEMORY
+    print(f"jaxwds: error: {message}", file=sys.stderr, flush=True)
+    if getattr(arguments, "coordinator", None):
+        os._exit(1)  # an ordinary exit would wait for the other hosts
+    return 1
+
+
+def _version() -> str:
+    from importlib import metadata  # slow to import
+
+    try:
+        return metadata.version("jaxwds")
+    except metadata.PackageNotFoundError:
+        return "unknown: this copy is not installed"

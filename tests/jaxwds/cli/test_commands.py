@@ -8,7 +8,7 @@ from helpers import DATA, changed, copy_of_data
 import hydraulics
 import jaxwds
 from jaxwds.limits.gradient import MaxGradient
-from jaxwds.studies.sweep import wntr_networks
+from studies.sweep import wntr_networks
 
 pytestmark = [pytest.mark.long, pytest.mark.unoptimised]
 

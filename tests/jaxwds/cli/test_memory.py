@@ -6,7 +6,7 @@ from helpers import DATA
 
 from hydraulics import memory
 from jaxwds.cli import problems
-from jaxwds.studies.scaling import street_grid
+from studies.scaling import street_grid
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from hydraulics import InputError
 from hydraulics.kernels.workers import on_every_core
+from jaxwds.bench.speed import hardware, subjects_of
 from jaxwds.cli.main import main
 from jaxwds.cli.printing import print_table
 from jaxwds.problems.data import BENCHMARKS, WITHOUT_2014_FRONT
@@ -14,16 +15,15 @@ from jaxwds.problems.saving import saving
 from jaxwds.reading.problem_file import load_problem
 from jaxwds.results.merging import load_alike
 from jaxwds.results.result import load_result
-from jaxwds.studies import contests, documented_path, figures, paper, publishing
-from jaxwds.studies import expected as values
-from jaxwds.studies import gpu as compiling
-from jaxwds.studies import life_cycle as costing
-from jaxwds.studies import minutes as supply
-from jaxwds.studies import scaling as growth
-from jaxwds.studies import sweep as shipped
-from jaxwds.studies.acceptance import FULL, MINIATURE, Acceptance
-from jaxwds.studies.speed import hardware, subjects_of
-from jaxwds.studies.survival import HEADER, survival_along
+from studies import contests, documented_path, figures, paper, publishing
+from studies import expected as values
+from studies import gpu as compiling
+from studies import life_cycle as costing
+from studies import minutes as supply
+from studies import scaling as growth
+from studies import sweep as shipped
+from studies.acceptance import FULL, MINIATURE, Acceptance
+from studies.survival import HEADER, survival_along
 
 _STANDINGS = ["Network", "Search", "Hypervolume", "2014 points missed", "Cheapest"]
 

@@ -20,8 +20,9 @@ from hydraulics import InputError
 from jaxwds.problems.data import reference_front
 from jaxwds.results.comparison import missed
 from jaxwds.results.result import load_result
+from studies import CHECKOUT
 
-_STUDY = "import sys; from jaxwds.cli.main import study; sys.exit(study(sys.argv[1:]))"
+_STUDY = (str(CHECKOUT / "scripts" / "study.py"),)
 _POLL_SECONDS = 0.01
 
 
@@ -88,7 +89,7 @@ class Acceptance:
             yield "The main job on the host's cores", self._main_job_on_the_cores, 1.0
 
     def _expected_values(self) -> None:
-        self._run("expected", *self.scale.expected, program=("-c", _STUDY))
+        self._run("expected", *self.scale.expected, program=_STUDY)
 
     def _main_job(self) -> None:
         self._run(*self._search_in("whole"))

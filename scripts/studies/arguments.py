@@ -1,18 +1,28 @@
 """The grammar of scripts/study.py and scripts/reproduce.py."""
 
 from argparse import ArgumentParser
+from collections.abc import Sequence
 from pathlib import Path
 
 from jaxwds.cli.flags import Parser, add_command, amount, positive
+from jaxwds.cli.main import run_command
 
 _STAGES = ("gradient", "exchange", "islands", "variation", "local_search")
 
 
-def build_study_parser() -> ArgumentParser:
+def study(argv: Sequence[str]) -> int:
+    """Run the study that the words name, and give its exit status."""
+    return run_command(build_parser().parse_args(argv))
+
+
+def build_parser() -> ArgumentParser:
     parser = Parser(prog="scripts/study.py", description="The measurements behind the docs.")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     reproduce = add_command(
-        commands, "reproduce", "studies:reproduce", "run the paper's tables; run it again to resume"
+        commands,
+        "reproduce",
+        "studies.commands:reproduce",
+        "run the paper's tables; run it again to resume",
     )
     reproduce.add_argument(
         "--tables", type=int, nargs="+", choices=(3, 4, 5, 7), default=[3, 4, 5, 7]
@@ -22,19 +32,22 @@ def build_study_parser() -> ArgumentParser:
         "--iterations", type=positive, help="in place of the paper's, for a quick trial"
     )
     sweep = add_command(
-        commands, "sweep", "studies:sweep", "compare other people's models with EPANET"
+        commands, "sweep", "studies.commands:sweep", "compare other people's models with EPANET"
     )
     sweep.add_argument("folders", nargs="*", type=Path, help="beside those of WNTR and EPyT")
     sweep.add_argument("--hours", type=float, help="simulate those that change with time")
     sweep.add_argument("--age", action="store_true", help="with --hours: compare the water's age")
     path = add_command(
-        commands, "path", "studies:path", "take other people's models from init to the report"
+        commands,
+        "path",
+        "studies.commands:path",
+        "take other people's models from init to the report",
     )
     path.add_argument("folders", nargs="*", type=Path, help="beside those of WNTR and EPyT")
     path.add_argument("--out", metavar="FOLDER", type=Path, default=Path("runs", "path"))
     path.add_argument("--only", metavar="NAME", nargs="+", help="the models to take")
     scaling = add_command(
-        commands, "scaling", "studies:scaling", "plan and solve generated networks"
+        commands, "scaling", "studies.commands:scaling", "plan and solve generated networks"
     )
     scaling.add_argument("--pipes", type=positive, nargs="+", default=[1000, 10_000])
     scaling.add_argument(
@@ -44,34 +57,46 @@ def build_study_parser() -> ArgumentParser:
         ("ablation", "leave out each stage in turn"),
         ("nsga2", "compare with pymoo's NSGA-II"),
     ):
-        contest = add_command(commands, name, f"studies:{name}", summary)
+        contest = add_command(commands, name, f"studies.commands:{name}", summary)
         contest.add_argument("--network", required=True)
         contest.add_argument("--evaluations", type=positive, required=True)
         contest.add_argument("--seeds", type=positive, default=5)
         if name == "ablation":
             contest.add_argument("--without", nargs="+", choices=_STAGES, default=_STAGES)
     survival = add_command(
-        commands, "survival", "studies:survival", "set resilience against outages"
+        commands, "survival", "studies.commands:survival", "set resilience against outages"
     )
     survival.add_argument("folders", nargs="+", type=Path, help="runs that only size pipes")
     survival.add_argument("--designs", type=positive, default=200, help="along each front")
     minutes = add_command(
-        commands, "minutes", "studies:minutes", "set a front of resilience against one of minutes"
+        commands,
+        "minutes",
+        "studies.commands:minutes",
+        "set a front of resilience against one of minutes",
     )
     minutes.add_argument("resilience", type=Path, help="a run folder")
     minutes.add_argument("minutes", type=Path, help="a run of that problem for minutes_lost")
     minutes.add_argument("--budgets", type=amount, nargs="+", required=True)
     life = add_command(
-        commands, "life-cycle", "studies:life_cycle", "design with and without the cost of energy"
+        commands,
+        "life-cycle",
+        "studies.commands:life_cycle",
+        "design with and without the cost of energy",
     )
     life.add_argument("problem", type=Path, help="a problem file with [energy]")
     life.add_argument("--evaluations", type=positive, required=True, help="of each search")
     expected = add_command(
-        commands, "expected", "studies:expected", "compare with the benchmarks' expected values"
+        commands,
+        "expected",
+        "studies.commands:expected",
+        "compare with the benchmarks' expected values",
     )
     expected.add_argument("--networks", metavar="NAME", nargs="+", help="by default all twelve")
     acceptance = add_command(
-        commands, "acceptance", "studies:acceptance", "check and time a machine and its GPU"
+        commands,
+        "acceptance",
+        "studies.commands:acceptance",
+        "check and time a machine and its GPU",
     )
     acceptance.add_argument("--out", metavar="FOLDER", type=Path, default=Path("runs", "machine"))
     acceptance.add_argument("--town", default="Net3", help="a model with a day (default: Net3)")
@@ -81,7 +106,9 @@ def build_study_parser() -> ArgumentParser:
     acceptance.add_argument(
         "--miniature", action="store_true", help="take every step briefly, and measure nothing"
     )
-    gpu = add_command(commands, "gpu", "studies:gpu", "compile for a GPU without one, and count")
+    gpu = add_command(
+        commands, "gpu", "studies.commands:gpu", "compile for a GPU without one, and count"
+    )
     gpu.add_argument("--cards", nargs="+", choices=("A100", "H100"), default=["H100"])
     gpu.add_argument("--network", default="PES", help="for every stage (default: PES)")
     gpu.add_argument("--day", default="Net3", help="for a day's scorer (default: Net3)")
@@ -95,7 +122,7 @@ def build_study_parser() -> ArgumentParser:
     publish = add_command(
         commands,
         "publish",
-        "studies:publish",
+        "studies.commands:publish",
         "merge and validate runs of a benchmark for runs/best",
     )
     publish.add_argument("folders", nargs="+", type=Path)

@@ -1,4 +1,4 @@
-from jaxwds.studies.launches import Launches, Program
+from studies.launches import Launches, Program
 
 TEXT = """
 %sum (a: f64[8]) -> f64[8] {

@@ -1,5 +1,6 @@
 """The measurements of `jaxwds bench`."""
 
+import importlib.util
 import platform
 import re
 import sys
@@ -28,6 +29,7 @@ from hydraulics.kernels.powers import abs_power
 from hydraulics.kernels.workers import in_parallel, usable_cores
 from hydraulics.solver.batches import placeholders
 from hydraulics.solver.instant import steady_state, tree_flows
+from jaxwds.bench.baseline import EpanetLoop, wntr_seconds
 from jaxwds.drafting.template import example_catalogue
 from jaxwds.export.model import designed_document
 from jaxwds.limits.tanks import TankRule
@@ -51,8 +53,6 @@ from jaxwds.scoring.scorer import scorer_for
 from jaxwds.scoring.screening import verdicts
 from jaxwds.search.archive import Entries
 from jaxwds.search.pool import refilled
-from jaxwds.studies.baseline import EpanetLoop, wntr_seconds
-from jaxwds.studies.sweep import wntr_networks
 
 ROUNDS = 7
 _WORK_IN_A_ROUND = 3e8  # on each device, in the unit of `Scorer.work`
@@ -70,6 +70,12 @@ def hardware() -> str:
     host = f"{usable_cores()} cores of {model[1] if model else platform.processor()}"
     beside = f" and {len(cards())} x {kind_of(cards()[0])}" if cards() else ""
     return f"{host}; JAX {jax.__version__} on {len(cores())} x cpu{beside}."
+
+
+def wntr_networks() -> Path:
+    package = importlib.util.find_spec("wntr")
+    assert package is not None and package.origin is not None
+    return Path(package.origin).parent / "library" / "networks"
 
 
 def subjects_of(name: str) -> list[Problem]:

@@ -1,8 +1,8 @@
 import pytest
 from helpers import DATA, benchmark_file
 
-from jaxwds.cli.main import study
-from jaxwds.studies import acceptance
+from studies import acceptance
+from studies.arguments import study
 
 pytestmark = pytest.mark.long
 

@@ -27,7 +27,7 @@ from jaxwds.problems.data import epyt_networks
 from jaxwds.reading.problem_file import load_problem
 from jaxwds.results.result import load_result
 from jaxwds.running.presets import default_budget
-from jaxwds.studies.sweep import wntr_networks
+from studies.sweep import wntr_networks
 
 Main = Callable[[Sequence[str]], int]  # the command line
 Command = Callable[..., tuple[int, str]]  # from its arguments to its status and all it printed

@@ -25,7 +25,7 @@ from jaxwds.scoring.scorer import scorer_for
 from jaxwds.scoring.screening import compiled_cases
 from jaxwds.scoring.surveys import supply_in
 from jaxwds.search.settings import Settings
-from jaxwds.studies.launches import Launches, Program
+from studies.launches import Launches, Program
 
 HEADER = [
     "Stage", "Designs", "Kernels in a Newton step", "in float64", "Kernels in a search step",

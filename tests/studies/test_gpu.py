@@ -1,5 +1,5 @@
-from jaxwds.studies import gpu
-from jaxwds.studies.speed import subjects_of
+from jaxwds.bench.speed import subjects_of
+from studies import gpu
 
 
 def test_the_count_for_a_gpu_has_a_problem_for_each_kind_of_kernel():

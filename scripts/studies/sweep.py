@@ -1,6 +1,5 @@
 """Solve other people's networks, at an instant or through a day, and compare with EPANET."""
 
-import importlib.util
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -12,6 +11,7 @@ import numpy as np
 import hydraulics
 from hydraulics.epanet.running import IDLE_FLOW, Steps, session_for, stagnant
 from hydraulics.inp.operating import read_operation
+from jaxwds.bench.speed import wntr_networks
 from jaxwds.problems.data import epyt_networks
 
 AGE_TOLERANCE = 0.05
@@ -26,12 +26,6 @@ class Outcome(NamedTuple):
     name: str
     verdict: str  # agrees, differs or refused
     detail: str
-
-
-def wntr_networks() -> Path:
-    package = importlib.util.find_spec("wntr")
-    assert package is not None and package.origin is not None
-    return Path(package.origin).parent / "library" / "networks"
 
 
 def sweep(

@@ -3,8 +3,9 @@
 import pytest
 from helpers import DATA, benchmark_file
 
-from jaxwds.cli.main import study
-from jaxwds.studies import paper, speed
+from jaxwds.bench import speed
+from studies import paper
+from studies.arguments import study
 
 pytestmark = [pytest.mark.long, pytest.mark.unoptimised]
 

@@ -8,7 +8,7 @@ from plain_epanet import run_file
 
 import jaxwds
 from jaxwds import optimising
-from jaxwds.studies import documented_path
+from studies import documented_path
 
 pytestmark = [pytest.mark.long, pytest.mark.unoptimised]
 

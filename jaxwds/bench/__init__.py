@@ -1,0 +1,1 @@
+"""`jaxwds bench`: the speed of the evaluator, beside that of EPANET."""

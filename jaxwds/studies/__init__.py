@@ -1,1 +1,0 @@
-"""Measurements of jaxwds itself: speed, agreement, scaling, the paper, and ablations."""
