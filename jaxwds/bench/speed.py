@@ -1,43 +1,31 @@
-"""The measurements of `jaxwds bench`."""
+"""The measurements of `jaxwds bench`. Each gives rows of a label, a rate and a ratio."""
 
-import importlib.util
 import platform
 import re
 import sys
 import tempfile
 import time
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax import Array, lax
 from jaxtyping import Int
 
-from hydraulics import InputError, read_network
-from hydraulics.elements.friction import HAZEN_WILLIAMS
-from hydraulics.errors import InputWarning
+from hydraulics import InputError
 from hydraulics.inp.reading import build_network
-from hydraulics.kernels.compiling import compiled
 from hydraulics.kernels.placement import cards, cores, preferring
-from hydraulics.kernels.powers import abs_power
-from hydraulics.kernels.workers import in_parallel, usable_cores
+from hydraulics.kernels.workers import usable_cores
 from hydraulics.solver.batches import placeholders
-from hydraulics.solver.instant import steady_state, tree_flows
 from jaxwds.bench.baseline import EpanetLoop, wntr_seconds
-from jaxwds.drafting.template import example_catalogue
+from jaxwds.bench.subjects import hours_of, with_usual_cases, without_tank_rule
 from jaxwds.export.model import designed_document
-from jaxwds.limits.tanks import TankRule
-from jaxwds.problems.data import BENCHMARKS, WITHOUT_2014_FRONT, epyt_networks
-from jaxwds.problems.notes import DAY, needs_a_day
-from jaxwds.problems.problem import Loading, Problem
-from jaxwds.problems.usual import FIRE_FLOW, FIRE_PRESSURE, usual_pressure
-from jaxwds.reading.problem_file import build_sizing, load_problem, variant_of
+from jaxwds.problems.data import WITHOUT_2014_FRONT
+from jaxwds.problems.notes import DAY
+from jaxwds.problems.problem import Problem
 from jaxwds.results.stressing import Conditions, stress_of
 from jaxwds.running.checkpoints import save_checkpoint
 from jaxwds.running.cluster import kind_of
@@ -48,20 +36,32 @@ from jaxwds.running.presets import settings_for
 from jaxwds.running.progress import Progress
 from jaxwds.running.search import Search
 from jaxwds.scoring.evaluation import evaluate, evaluate_neighbours
-from jaxwds.scoring.queue import Kernel, kernels_for
+from jaxwds.scoring.queue import kernels_for
 from jaxwds.scoring.scorer import scorer_for
 from jaxwds.scoring.screening import verdicts
 from jaxwds.search.archive import Entries
 from jaxwds.search.pool import refilled
 
 ROUNDS = 7
-_WORK_IN_A_ROUND = 3e8  # on each device, in the unit of `Scorer.work`
-_WORK_FOR_A_CARD, _MOST_TURNS = 1e10, 16  # in a round; each turn gives every thread a chunk
-_FRONT_SAMPLE = 512  # designs
+_WORK_IN_A_ROUND = 3e8  # on each core, in the unit of `Scorer.work`
+_WORK_FOR_A_GPU = 1e10  # likewise
+_MOST_GPU_CHUNKS = 16  # for each thread in a round
+_EPANET_STRIDE = 16  # EPANET is slower, so it gets one design in so many
+_WNTR_DESIGNS = 5
+_DESIGNS_IN_CASES = 512
+_MOST_ARCHIVED = 30_000  # as in the paper's front of PES
 _SEARCH_SECONDS = 20.0
 
-Rate = Callable[[], float]  # takes one sample, in designs a second
+Designs = Int[np.ndarray, "n decisions"]
 Row = tuple[str, str, str]
+
+
+class Timer(NamedTuple):
+    count: int  # of designs or cases
+    seconds: Callable[[], float]  # solves them all once
+
+    def rate(self) -> float:
+        return self.count / self.seconds()
 
 
 def hardware() -> str:
@@ -72,276 +72,219 @@ def hardware() -> str:
     return f"{host}; JAX {jax.__version__} on {len(cores())} x cpu{beside}."
 
 
-def wntr_networks() -> Path:
-    package = importlib.util.find_spec("wntr")
-    assert package is not None and package.origin is not None
-    return Path(package.origin).parent / "library" / "networks"
-
-
-def subjects_of(name: str) -> list[Problem]:
-    """A benchmark or a problem file; or for a model, every pipe at hour 0 and through its day."""
-    path = Path(name)
-    if not path.suffix and name.upper() not in BENCHMARKS:
-        shipped = (folder.rglob("*.inp") for folder in (wntr_networks(), epyt_networks()))
-        path = next((file for file in chain(*shipped) if file.stem == name), path)
-    if path.suffix.lower() != ".inp":
-        return [load_problem(name)]
-    network = read_network(path)
-    sized = partial(build_sizing, network, example_catalogue(network), {"min_pressure": 0})
-    with warnings.catch_warnings(action="ignore", category=InputWarning):
-        subjects = [sized({"hour": 0})]
-        if needs_a_day(network):
-            subjects.append(sized({"hours": DAY}))
-        return subjects
-
-
-def measure(
-    problem: Problem, epanet: EpanetLoop | None, front: Int[np.ndarray, "n decisions"] | None
-) -> list[Row]:
-    problem = replace(problem, cases=()) if problem.cases else problem  # the baseline has none
+def measure(problem: Problem, epanet: EpanetLoop | None, front: Designs | None) -> list[Row]:
+    """Time `evaluate` and, given a front, its neighbourhoods and a search."""
+    if problem.cases:
+        problem = replace(problem, cases=())  # the baseline has none
     if reached := [loading.name for loading in problem.loadings if loading.starts]:
         raise InputError(
             f"'{reached[0]}' is reached by a run from time 0, which the EPANET loop cannot time. "
             "Remove that loading, or give it hour = 0."
         )
-    if any(loading.hours for loading in problem.loadings):
+    if hours := hours_of(problem):
+        period = "a day" if hours == DAY else f"{hours:g} hours"
         # Without the tank rule no day ends early, so that both sides do the same work.
-        whole = tuple(map(_without_tank_rule, problem.loadings))
-        problem = replace(problem, loadings=whole)
-        hours = max(loading.hours for loading in whole)
-        return _near_drawn(problem, epanet, "a day" if hours == DAY else f"{hours:g} hours")
+        return _near_drawn(without_tank_rule(problem), epanet, period, period)
     is_town = problem.benchmark in (None, *WITHOUT_2014_FRONT) and not placeholders(problem.network)
-    rows = _near_drawn(problem, epanet, "evaluate") if is_town else []
-    return rows if is_town and front is None else rows + _random(problem, epanet, front)
-
-
-def _without_tank_rule(loading: Loading) -> Loading:
-    limits = tuple(limit for limit in loading.limits if not isinstance(limit, TankRule))
-    return replace(loading, limits=limits)
+    rows = []
+    if is_town:
+        rows += _near_drawn(problem, epanet, "evaluate", "keeping its flows")
+    if not is_town or front is not None:
+        rows += _random(problem, epanet)
+    if front is not None and len(front):
+        rows += _neighbourhoods(problem, epanet, front)
+        rows += _searching(problem, front)
+    return rows
 
 
 def measure_stress(problem: Problem, epanet: EpanetLoop | None) -> list[Row]:
-    """Of the model as drawn. EPANET solves the same trial flows, and the same outages."""
+    """Time the stress test of the model as drawn. EPANET solves the same flows and outages."""
     network = problem.original
     if placeholders(network):
         network = build_network(designed_document(problem, problem.strongest))
-    test, rows = stress_of(network, Conditions()), []
-    tried: Any = test.fires(test.built).trials
-    trials, pipes = np.column_stack(tried[:2]), test.outages.cases.places
-    for name, own, events, law in (
-        ("available fire flows", test.fires, trials, None),
+    test = stress_of(network, Conditions())
+    trials: Any = test.fires(test.built).trials
+    pipes = test.outages.cases.places
+    rows = []
+    for label, solve, events, law in (
+        ("available fire flows", test.fires, np.column_stack(trials[:2]), None),
         ("outages", test.outages, np.column_stack([pipes, 0 * pipes]), test.outages.law),
     ):
-        count = len(own.cases)
-        rates = {"ours": _timed(partial(own, test.built), count)}
+        timers = {label: _timer(len(solve.cases), solve, test.built)}
         if epanet:
-            seconds = partial(epanet.stress_seconds, own.cases.loading, events, law)
-            rates["epanet"] = partial(lambda count, seconds: count / seconds(), count, seconds)
-        rows += _beside(name, "EPANET C loop, keeping its flows", _medians(rates))
+            seconds = partial(epanet.stress_seconds, solve.cases.loading, events, law)
+            timers["EPANET C loop, keeping its flows"] = Timer(len(solve.cases), seconds)
+        rows += _beside_the_first(_median_rates(timers))
     return rows
 
 
-def measure_cases(problem: Problem, front: Int[np.ndarray, "n decisions"]) -> list[Row]:
-    """Each fire or outage of designs along a front, beside cold solves of the same designs."""
+def measure_cases(problem: Problem, front: Designs) -> list[Row]:
+    """Time each fire or outage of designs along a front, beside cold solves of those designs."""
     plain = replace(problem, cases=())
-    with_cases = problem if problem.cases else _with_usual_cases(problem)
-    designs = problem.checked(front[np.linspace(0, len(front) - 1, _FRONT_SAMPLE).astype(int)])
+    with_cases = problem if problem.cases else with_usual_cases(problem)
+    designs = problem.checked(_along(front, _DESIGNS_IN_CASES))
     rows = []
     for cases in with_cases.cases:
         alone = replace(with_cases, cases=(cases,))
-        scorer, many = scorer_for(alone, "float32"), designs.repeat(len(cases), 0)
-        rate = _medians({
-            "cold": _timed(partial(evaluate, plain, many), len(many)),
-            "evaluate": _timed(partial(evaluate, alone, designs), len(many)),
-            "solved": _timed(partial(verdicts, scorer, scorer.families[0], designs), len(many)),
-        })  # fmt: skip
-        rows.append(("cold solves, front designs", f"{rate['cold']:,.0f}", ""))
-        for name, words in (("evaluate", "by evaluate"), ("solved", "if every one is solved")):
-            ratio = f"{rate[name] / rate['cold']:.1f}"
-            rows.append((f"cases of '{cases.loading.name}', {words}", f"{rate[name]:,.0f}", ratio))
+        scorer = scorer_for(alone, "float32")
+        count = len(designs) * len(cases)
+        label = f"cases of '{cases.loading.name}'"
+        timers = {
+            "cold": _timer(count, evaluate, plain, designs.repeat(len(cases), 0)),
+            f"{label}, by evaluate": _timer(count, evaluate, alone, designs),
+            f"{label}, if every one is solved": _timer(
+                count, verdicts, scorer, scorer.families[0], designs
+            ),
+        }
+        rates = _median_rates(timers)
+        cold = rates.pop("cold")
+        rows.append(("cold solves, front designs", f"{cold:,.0f}", ""))
+        rows += [(name, f"{rate:,.0f}", f"{rate / cold:.1f}") for name, rate in rates.items()]
     return rows
 
 
-def _with_usual_cases(problem: Problem) -> Problem:
-    """With a fire at each customer and an outage of each pipe, and only a minimum pressure."""
-    least, every = usual_pressure(FIRE_PRESSURE, problem.units), {"pattern": "*"}
-    fires = every | {"with_demand": True, "flow": 1e3 * FIRE_FLOW["m"]}
-    return variant_of(
-        problem,
-        units=problem.definition["units"] | {"flow": "L/s"},
-        limits={"min_pressure": least, "only_where_demand": True},
-        loadings=[{"name": "fires", "each_fire": fires}, {"name": "outages", "each_outage": every}],
-    )
+def _near_drawn(problem: Problem, epanet: EpanetLoop | None, ours: str, theirs: str) -> list[Row]:
+    shape = (_designs_in_a_round(problem), len(problem.decisions))
+    options = np.random.default_rng(0).integers(-1, 2, shape, np.int16)
+    options += problem.as_drawn.astype(np.int16)
+    designs = problem.checked(options.clip(0, problem.option_counts.astype(np.int16) - 1))
+    timers = _evaluate_timers(f"{ours}, within one size of the model's own", problem, designs)
+    if epanet:
+        few = designs[: max(len(designs) // _EPANET_STRIDE, 32)]
+        timers[f"EPANET C loop, {theirs}"] = _epanet_timer(epanet, problem, few, warm=True)
+    return _beside_the_first(_median_rates(timers))
 
 
-def _sample_size(kernel: Kernel) -> int:
-    """For the host's cores."""
+def _random(problem: Problem, epanet: EpanetLoop | None) -> list[Row]:
+    label = "evaluate, random designs"
+    designs = _random_designs(problem)
+    timers = _evaluate_timers(label, problem, designs)
+    if epanet:
+        most = 2**21 // len(problem.decisions)  # keeps the loop's input file small
+        few = designs[: max(min(len(designs) // _EPANET_STRIDE, most), 64)]
+        timers["EPANET C loop, cold start"] = _epanet_timer(epanet, problem, few, warm=False)
+    rates = _median_rates(timers)
+    wntr = _WNTR_DESIGNS / wntr_seconds(problem, designs[:_WNTR_DESIGNS])
+    return [
+        *_beside_the_first(rates),
+        ("WNTR EpanetSimulator, one process", f"{wntr:,.1f}", f"{rates[label] / wntr:,.0f}"),
+    ]
+
+
+def _neighbourhoods(problem: Problem, epanet: EpanetLoop | None, front: Designs) -> list[Row]:
+    parents = _along(front, max(_designs_in_a_round(problem) // len(problem.decisions), 32))
+    exists = np.stack([parents > 0, parents < problem.option_counts - 1], -1)
+    ours = _timer(exists.sum(), evaluate_neighbours, problem, parents)
+    timers = {"evaluate_neighbours, front designs": ours}
+    if epanet:
+        parent, decision, up = np.nonzero(exists[::_EPANET_STRIDE])
+        neighbours = parents[::_EPANET_STRIDE][parent]
+        neighbours[np.arange(len(parent)), decision] += 2 * up - 1
+        timers["EPANET C loop, warm start"] = _epanet_timer(epanet, problem, neighbours, warm=True)
+    return _beside_the_first(_median_rates(timers))
+
+
+def _searching(problem: Problem, front: Designs) -> list[Row]:
+    """Time MOPSO+ with full archives and checkpoints, beside `evaluate`. Its result is not kept."""
+    front = _along(front, min(len(front), _MOST_ARCHIVED))
+    evaluating = _evaluate_timers("ours", problem, _random_designs(problem))["ours"]
+    with jax.enable_x64(True), tempfile.TemporaryDirectory() as folder:
+        search = _search_holding(problem, front)
+
+        def save() -> None:
+            save_checkpoint(Path(folder), search.snapshot())
+
+        save()  # imports Orbax
+        samples = []
+        for _ in range(3):
+            rate_before = evaluating.rate()
+            spent = search.position.evaluations
+            began = time.monotonic()
+            forecast = Forecast(search.setup, search.position, began + _SEARCH_SECONDS)
+            drive(search, save, Progress(shown=False), [], forecast, np.inf)
+            rate = (search.position.evaluations - spent) / (time.monotonic() - began)
+            samples.append((rate, 2 * rate / (rate_before + evaluating.rate())))
+    rate, share = np.median(samples, 0)
+    return [(f"MOPSO+, ten archives of {len(front):,}", f"{rate:,.0f}", f"{share:.2f} of evaluate")]
+
+
+def _search_holding(problem: Problem, front: Designs) -> Search:
+    """Start an endless search with the front in each archive, and compile all its kernels."""
+    changes = {
+        "preset": "paper",
+        "runs": 10,
+        "evaluations": 10**12,
+        "local_search_start": 50,
+        "local_search_switch": 10**9,
+    }
+    settings = settings_for(problem, changes)
+    search = Search(problem, settings)
+    scores = evaluate(problem, front, precision="float64")
+    ordered = np.argsort(in_search_order(problem)[1], kind="stable")
+    designs = ordered[np.arange(front.shape[1]), front]
+    entries = Entries(scores.cost, scores.resilience, designs, np.zeros(len(front), bool))
+    search.put(refilled(search.cluster.gather(search.live.archive), [entries] * settings.runs))
+    while search.iteration <= settings.local_search_start:
+        search.advance(1e5)
+    return search
+
+
+def _along(front: Designs, count: int) -> Designs:
+    """Take so many evenly spaced designs, with repeats if the front has fewer."""
+    return front[np.linspace(0, len(front) - 1, count).astype(int)]
+
+
+def _designs_in_a_round(problem: Problem) -> int:
+    """How many designs give all of the host's cores a round's work."""
+    kernel = kernels_for(scorer_for(problem, "float32"))[0]
     return len(cores()) * max(int(_WORK_IN_A_ROUND / kernel.scorer.work), 8 * kernel.chunk)
 
 
-def _evaluating(problem: Problem, designs: Int[np.ndarray, "n decisions"]) -> dict[str, Rate]:
-    """The rate of `evaluate`; with a card, on enough designs to keep it busy and on the cores."""
+def _random_designs(problem: Problem) -> Designs:
+    shape = (_designs_in_a_round(problem), len(problem.decisions))
+    return np.random.default_rng(0).integers(0, problem.option_counts, shape, problem.design_dtype)
+
+
+def _evaluate_timers(label: str, problem: Problem, designs: Designs) -> dict[str, Timer]:
+    """Time `evaluate`. A GPU gets enough designs to keep it busy, and the cores are timed too."""
     if not cards():
-        return {"ours": _timed(partial(evaluate, problem, designs), len(designs))}
+        return {label: _timer(len(designs), evaluate, problem, designs)}
     kernels = kernels_for(scorer_for(problem, "float32"), sys.maxsize)
     at_once = len(kernels) * kernels[0].chunk
-    turns = np.clip(_WORK_FOR_A_CARD // (at_once * kernels[0].scorer.work), 1, _MOST_TURNS)
-    many = np.resize(designs, (int(turns) * at_once, designs.shape[1]))
+    chunks = np.clip(_WORK_FOR_A_GPU // (at_once * kernels[0].scorer.work), 1, _MOST_GPU_CHUNKS)
+    many = np.resize(designs, (int(chunks) * at_once, designs.shape[1]))
 
     def on_the_cores() -> None:
         with preferring("cpu"):
             evaluate(problem, designs)
 
-    on_the_card = partial(evaluate, problem, many)
-    return {"ours": _timed(on_the_card, len(many)), "cores": _timed(on_the_cores, len(designs))}
+    return {
+        label: _timer(len(many), evaluate, problem, many),
+        "the same on the host's cores": _timer(len(designs), on_the_cores),
+    }
 
 
-def _beside(ours: str, theirs: str, rate: dict[str, float]) -> list[Row]:
-    rows = [(ours, f"{rate['ours']:,.0f}", "")]
-    for name, words in (("cores", "the same on the host's cores"), ("epanet", theirs)):
-        if name in rate:
-            rows.append((words, f"{rate[name]:,.0f}", f"{rate['ours'] / rate[name]:.1f}"))
-    return rows
+def _epanet_timer(epanet: EpanetLoop, problem: Problem, designs: Designs, *, warm: bool) -> Timer:
+    return Timer(len(designs), partial(epanet.seconds, problem, designs, warm=warm))
 
 
-def _near_drawn(problem: Problem, epanet: EpanetLoop | None, task: str) -> list[Row]:
-    count = _sample_size(kernels_for(scorer_for(problem, "float32"))[0])
-    steps = np.random.default_rng(0).integers(-1, 2, (count, len(problem.decisions)), np.int16)
-    steps += problem.as_drawn.astype(np.int16)
-    designs = problem.checked(steps.clip(0, problem.option_counts.astype(np.int16) - 1))
-    few = designs[: max(count // 16, 32)]
-    rates = _evaluating(problem, designs)
-    if epanet:
-        rates["epanet"] = lambda: len(few) / epanet.seconds(problem, few, warm=True)
-    theirs = "EPANET C loop, " + ("keeping its flows" if task == "evaluate" else task)
-    return _beside(f"{task}, within one size of the model's own", theirs, _medians(rates))
-
-
-def _random(
-    problem: Problem, epanet: EpanetLoop | None, front: Int[np.ndarray, "n decisions"] | None
-) -> list[Row]:
-    kernel = kernels_for(scorer_for(problem, "float32"))[0]
-    count = _sample_size(kernel)
-    shape = (count, len(problem.decisions))
-    generator = np.random.default_rng(0)
-    designs = generator.integers(0, problem.option_counts, shape, problem.design_dtype)
-    steps = _median_steps(kernel, designs)
-    few = designs[: max(min(count // 20, 2**21 // len(problem.decisions)), 64)]
-    rates = _evaluating(problem, designs) | {"floor": _power_floor(kernel, steps)}
-    if epanet:
-        rates["epanet"] = lambda: len(few) / epanet.seconds(problem, few, warm=False)
-    rate = _medians(rates)
-    wntr = 5 / wntr_seconds(problem, designs[:5])
-    of_the_floor = rate.get("cores", rate["ours"]) / rate["floor"]
-    rows = [
-        *_beside("evaluate, random designs", "EPANET C loop, cold start", rate),
-        ("WNTR EpanetSimulator, one process", f"{wntr:,.1f}", f"{rate['ours'] / wntr:,.0f}"),
-        ("head-loss powers alone, on the cores", f"{rate['floor']:,.0f}", f"{of_the_floor:.2f}"),
-        ("Newton steps after the linear start, median", str(steps), ""),
-    ]
-    if front is not None and len(front):
-        rows += _neighbourhoods(problem, epanet, front, count)
-        rows += _searching(problem, front, rates["ours"])
-    return rows
-
-
-def _timed(call: Callable[[], object], designs: float) -> Rate:
-    def rate() -> float:
+def _timer(count: int, function: Callable[..., object], *arguments: object) -> Timer:
+    def seconds() -> float:
         began = time.perf_counter()
-        jax.block_until_ready(call())
-        return designs / (time.perf_counter() - began)
+        jax.block_until_ready(function(*arguments))
+        return time.perf_counter() - began
 
-    rate()  # compiles
-    return rate
-
-
-def _medians(rates: dict[str, Rate]) -> dict[str, float]:
-    samples = [[rate() for rate in rates.values()] for _ in range(ROUNDS)]
-    return dict(zip(rates, np.median(samples, 0).tolist(), strict=True))
+    seconds()  # compiles
+    return Timer(count, seconds)
 
 
-def _median_steps(kernel: Kernel, designs: Int[np.ndarray, "n decisions"]) -> int:
-    scorer, hour = kernel.scorer, kernel.scorer.hours[0]
-
-    def steps(designs: Int[Array, "decisions batch"]) -> Array:
-        links = scorer.choice_of(designs).links(hour.model)
-        return steady_state(hour.model, links, tree_flows(hour.each.tree_flow[0], links)).last.steps
-
-    with jax.enable_x64(True):
-        return int(np.median(compiled(steps)(designs[: kernel.chunk].T.astype(np.int32))))
+def _median_rates(timers: dict[str, Timer]) -> dict[str, float]:
+    """Sample the timers in turn, so that other work on the machine slows them all alike."""
+    samples = [[timer.rate() for timer in timers.values()] for _ in range(ROUNDS)]
+    return dict(zip(timers, np.median(samples, 0).tolist(), strict=True))
 
 
-def _power_floor(kernel: Kernel, steps: int) -> Rate:
-    """One power for each looped link in each Newton step, and nothing else."""
-    rows = sum(max(hour.model.iterated, 1) * len(hour.loadings) for hour in kernel.scorer.hours)
-    passes = max(20, int(_WORK_IN_A_ROUND / 4 / (rows * kernel.chunk)))
-
-    def powers(flow: Array) -> Array:
-        return lax.fori_loop(0, passes, lambda _, flow: abs_power(flow, HAZEN_WILLIAMS - 1), flow)
-
-    call = compiled(powers)
-    flow = np.full((rows, kernel.chunk), 0.1, np.float32)
-    call(flow)
-
-    def on_every_worker() -> None:
-        in_parallel(lambda _: call(flow).block_until_ready(), cores())
-
-    return _timed(on_every_worker, len(cores()) * kernel.chunk * passes / max(steps, 1))
-
-
-def _neighbourhoods(
-    problem: Problem, epanet: EpanetLoop | None, front: Int[np.ndarray, "n decisions"], count: int
-) -> list[Row]:
-    decisions = len(problem.decisions)
-    parents = front[np.linspace(0, len(front) - 1, max(count // decisions, 32)).astype(int)]
-    exists = np.stack([parents > 0, parents < problem.option_counts - 1], -1)
-    rates = {"ours": _timed(lambda: evaluate_neighbours(problem, parents), exists.sum())}
-    if epanet:
-        parent, decision, up = np.nonzero(exists[::16])
-        neighbours = parents[::16][parent]
-        neighbours[np.arange(len(parent)), decision] += 2 * up - 1
-        rates["epanet"] = lambda: len(neighbours) / epanet.seconds(problem, neighbours, warm=True)
-    return _beside(
-        "evaluate_neighbours, front designs", "EPANET C loop, warm start", _medians(rates)
-    )
-
-
-def _searching(
-    problem: Problem, front: Int[np.ndarray, "n decisions"], evaluating: Rate
-) -> list[Row]:
-    """MOPSO+ with a stored front in each of ten archives, only to load them: its result is
-    discarded.
-    """
-    front = front[np.linspace(0, len(front) - 1, min(len(front), 30_000)).astype(int)]
-    with jax.enable_x64(True), tempfile.TemporaryDirectory() as folder:
-        settings = {
-            "preset": "paper",
-            "runs": 10,
-            "evaluations": 10**12,
-            "local_search_start": 50,
-            "local_search_switch": 10**9,
-        }
-        search = Search(problem, settings_for(problem, settings))
-        scores = evaluate(problem, front, precision="float64")
-        ordered = np.argsort(in_search_order(problem)[1], kind="stable")
-        designs = ordered[np.arange(front.shape[1]), front]
-        entries = Entries(scores.cost, scores.resilience, designs, np.zeros(len(front), bool))
-        search.put(refilled(search.cluster.gather(search.live.archive), [entries] * 10))
-
-        def save() -> None:
-            save_checkpoint(Path(folder), search.snapshot())
-
-        while search.iteration <= 50:  # compiles every kernel
-            search.advance(1e5)
-        save()
-        samples = []
-        for _ in range(3):
-            alone = evaluating()
-            before = search.position.evaluations
-            began = time.monotonic()
-            forecast = Forecast(search.setup, search.position, began + _SEARCH_SECONDS)
-            drive(search, save, Progress(shown=False), [], forecast, np.inf)
-            rate = (search.position.evaluations - before) / (time.monotonic() - began)
-            samples.append((rate, 2 * rate / (alone + evaluating())))
-    rate, share = np.median(samples, 0)
-    return [(f"MOPSO+, ten archives of {len(front):,}", f"{rate:,.0f}", f"{share:.2f} of evaluate")]
+def _beside_the_first(rates: dict[str, float]) -> list[Row]:
+    (label, ours), *others = rates.items()
+    rows = [(label, f"{ours:,.0f}", "")]
+    return rows + [(name, f"{rate:,.0f}", f"{ours / rate:.1f}") for name, rate in others]

@@ -245,7 +245,7 @@ def _add_checks(commands: "_SubParsersAction[Parser]") -> None:
     )
 
     bench = add_command(
-        commands, "bench", "jaxwds.cli.checks:bench", "time the evaluator beside EPANET"
+        commands, "bench", "jaxwds.cli.bench:bench", "time the evaluator beside EPANET"
     )
     bench.add_argument(
         "--network",

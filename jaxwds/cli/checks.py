@@ -1,17 +1,12 @@
 """The commands that measure jaxwds against EPANET: validate and bench."""
 
-import sys
 from argparse import Namespace
-from functools import partial
 
 import numpy as np
 from jaxtyping import Int
 
 from hydraulics import InputError
 from hydraulics.errors import list_some
-from hydraulics.kernels.workers import usable_cores
-from jaxwds.bench import baseline, speed
-from jaxwds.cli.printing import print_table
 from jaxwds.cli.problems import problem_from
 from jaxwds.limits.tanks import excused_tanks
 from jaxwds.problems.problem import Problem
@@ -115,42 +110,3 @@ def _print_the_day(
     if failing:
         print("  To design for the day, add a loading with hours = 24.")
     return not failing
-
-
-def bench(arguments: Namespace) -> None:
-    subjects = [speed.subjects_of(name) for name in arguments.network]
-    problems = [
-        problem
-        for subject in subjects
-        for problem in subject[: 1 if arguments.only == "stress" else 2]
-    ]
-    if arguments.only in ("instants", "days"):
-        wanted = arguments.only == "days"
-        problems = [
-            problem
-            for problem in problems
-            if any(loading.hours for loading in problem.loadings) == wanted
-        ]
-    front = load_result(arguments.front) if arguments.front else None
-    if front is not None and all(p.fingerprint != front.record["fingerprint"] for p in problems):
-        raise InputError(
-            f"{arguments.front} is a run of {front.record['problem']}. Name that problem "
-            "with --network."
-        )
-    if arguments.only == "cases" and front is None:
-        raise InputError("--only cases times the designs of a front. Give its run with --front.")
-    print(speed.hardware())
-    print(f"Rates are designs a second, the median of {speed.ROUNDS} alternating rounds.")
-    rows = []
-    with baseline.epanet_loop(usable_cores(), partial(print, file=sys.stderr)) as epanet:
-        for problem in problems:
-            is_its_front = front is not None and front.record["fingerprint"] == problem.fingerprint
-            designs = front.designs if front is not None and is_its_front else None
-            if arguments.only == "stress":
-                measured = speed.measure_stress(problem, epanet)
-            elif arguments.only == "cases":
-                measured = [] if designs is None else speed.measure_cases(problem, designs)
-            else:
-                measured = speed.measure(problem, epanet, designs)
-            rows += [[problem.name, *row] for row in measured]
-    print_table(["Network", "Measure", "Value", "Ratio"], rows)

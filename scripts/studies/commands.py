@@ -7,7 +7,8 @@ from pathlib import Path
 
 from hydraulics import InputError
 from hydraulics.kernels.workers import on_every_core
-from jaxwds.bench.speed import hardware, subjects_of
+from jaxwds.bench.speed import hardware
+from jaxwds.bench.subjects import subjects_of
 from jaxwds.cli.main import main
 from jaxwds.cli.printing import print_table
 from jaxwds.problems.data import BENCHMARKS, WITHOUT_2014_FRONT

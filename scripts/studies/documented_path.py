@@ -23,11 +23,11 @@ import jax
 
 import hydraulics
 from hydraulics.kernels.workers import usable_cores
+from jaxwds.bench.subjects import wntr_networks
 from jaxwds.problems.data import epyt_networks
 from jaxwds.reading.problem_file import load_problem
 from jaxwds.results.result import load_result
 from jaxwds.running.presets import default_budget
-from studies.sweep import wntr_networks
 
 Main = Callable[[Sequence[str]], int]  # the command line
 Command = Callable[..., tuple[int, str]]  # from its arguments to its status and all it printed

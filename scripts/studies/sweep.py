@@ -11,7 +11,7 @@ import numpy as np
 import hydraulics
 from hydraulics.epanet.running import IDLE_FLOW, Steps, session_for, stagnant
 from hydraulics.inp.operating import read_operation
-from jaxwds.bench.speed import wntr_networks
+from jaxwds.bench.subjects import wntr_networks
 from jaxwds.problems.data import epyt_networks
 
 AGE_TOLERANCE = 0.05

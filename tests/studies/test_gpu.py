@@ -1,4 +1,4 @@
-from jaxwds.bench.speed import subjects_of
+from jaxwds.bench.subjects import subjects_of
 from studies import gpu
 
 

@@ -7,8 +7,8 @@ from helpers import DATA, changed, copy_of_data
 
 import hydraulics
 import jaxwds
+from jaxwds.bench.subjects import wntr_networks
 from jaxwds.limits.gradient import MaxGradient
-from studies.sweep import wntr_networks
 
 pytestmark = [pytest.mark.long, pytest.mark.unoptimised]
 
