@@ -44,9 +44,8 @@ class PymooProblem(_PymooBase):
         scores = evaluate(self._problem, designs)
         out["F"] = np.column_stack([scores.cost, np.minimum(-scores.resilience, _UNSOLVED)])
         out["G"] = np.minimum(scores.violation, _UNSOLVED)[:, None]
-        points = np.vstack(
-            [self._points, np.column_stack([scores.cost, scores.resilience])[scores.feasible]]
-        )
+        new_points = np.column_stack([scores.cost, scores.resilience])[scores.feasible]
+        points = np.vstack([self._points, new_points])
         kept = non_dominated(*points.T)
         self._designs = np.vstack([self._designs, designs[scores.feasible]])[kept]
         self._points = points[kept]
@@ -54,8 +53,6 @@ class PymooProblem(_PymooBase):
 
     def result(self) -> Result:
         """The front of every design scored so far, solved again in float64."""
-        record = new_record(self._problem, None) | {
-            "finished": True,
-            "evaluations": self._evaluations,
-        }
+        record = new_record(self._problem, None)
+        record.update(finished=True, evaluations=self._evaluations)
         return verified(self._problem, self._designs, record, {}, None)

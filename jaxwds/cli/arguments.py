@@ -1,6 +1,7 @@
 """The command line's grammar. This module must stay quick to import."""
 
-from argparse import ArgumentParser, _SubParsersAction
+from argparse import ArgumentParser
+from collections.abc import Callable
 from pathlib import Path
 
 from jaxwds.cli.flags import (
@@ -8,6 +9,7 @@ from jaxwds.cli.flags import (
     add_choice,
     add_command,
     add_objective,
+    add_out,
     add_problem,
     add_saving_and_hosts,
     add_setting,
@@ -26,6 +28,8 @@ _RUN_USAGE = """jaxwds run PROBLEM.toml [options]
        jaxwds run MODEL.inp --catalogue FILE --min-pressure P [options]
        jaxwds run --network BENCHMARK [options]"""
 
+_AddCommand = Callable[[str, str, str], ArgumentParser]  # from its name, module and summary
+
 
 def build_parser() -> ArgumentParser:
     # Without abbreviations, a flag that is added later cannot break a user's script.
@@ -36,20 +40,21 @@ def build_parser() -> ArgumentParser:
     )
     parser.add_argument("--version", action="store_true", help="print the version")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
-    _add_searching(commands)
-    _add_results(commands)
-    _add_checks(commands)
+
+    def add(name: str, module: str, summary: str) -> ArgumentParser:
+        return add_command(commands, name, f"jaxwds.cli.{module}:{name}", summary)
+
+    _add_searching(add)
+    _add_problems(add)
+    _add_results(add)
+    _add_checks(add)
     return parser
 
 
-def _add_searching(commands: "_SubParsersAction[Parser]") -> None:
-    run = add_command(
-        commands, "run", "jaxwds.cli.searching:run", "search for the front of a problem"
-    )
+def _add_searching(add: _AddCommand) -> None:
+    run = add("run", "searching", "search for the front of a problem")
     run.usage = _RUN_USAGE
-    run.add_argument(
-        "--out", metavar="FOLDER", type=Path, help="a new folder (default: runs/NAME-1, -2, ...)"
-    )
+    add_out(run, "FOLDER", "a new folder (default: runs/NAME-1, -2, ...)")
     add_time_limit(run)
     for name in _EVERYDAY_SETTINGS:
         add_setting(run, name)
@@ -63,17 +68,15 @@ def _add_searching(commands: "_SubParsersAction[Parser]") -> None:
             add_setting(settings, name)
     add_saving_and_hosts(run)
 
-    resume = add_command(
-        commands, "resume", "jaxwds.cli.searching:resume", "go on from a run's newest checkpoint"
-    )
+    resume = add("resume", "searching", "go on from a run's newest checkpoint")
     resume.add_argument("folder", type=Path)
     resume.add_argument("--evaluations", metavar="N", type=whole, help="a new, larger total budget")
     add_time_limit(resume)
     add_saving_and_hosts(resume)
 
-    init = add_command(
-        commands, "init", "jaxwds.cli.problems:init", "write a problem file for an EPANET model"
-    )
+
+def _add_problems(add: _AddCommand) -> None:
+    init = add("init", "problems", "write a problem file for an EPANET model")
     init.add_argument("model", type=Path, help="an .inp file")
     init.add_argument(
         "--catalogue", metavar="FILE", type=Path, help="sizes and prices (default: an example)"
@@ -110,14 +113,12 @@ def _add_searching(commands: "_SubParsersAction[Parser]") -> None:
     init.add_argument(
         "--min-diameter", metavar="D", type=float, help="lay no narrower bore, in mm (US: in)"
     )
-    init.add_argument("--out", metavar="FILE", type=Path, help="(default: MODEL.toml, here)")
-    add_command(commands, "networks", "jaxwds.cli.problems:networks", "list the benchmarks")
+    add_out(init, "FILE", "(default: MODEL.toml, here)")
+    add("networks", "problems", "list the benchmarks")
 
 
-def _add_results(commands: "_SubParsersAction[Parser]") -> None:
-    export = add_command(
-        commands, "export", "jaxwds.cli.results:export", "write one design of a front"
-    )
+def _add_results(add: _AddCommand) -> None:
+    export = add("export", "results", "write one design of a front")
     export.add_argument("folder", type=Path)
     add_choice(export)
     export.add_argument(
@@ -134,32 +135,23 @@ def _add_results(commands: "_SubParsersAction[Parser]") -> None:
         help="for a map: the system of the model's coordinates, as EPSG:32631 or a .prj file; "
         "none keeps them",
     )
-    export.add_argument(
-        "--out",
-        metavar="FILE",
-        type=Path,
-        help="a model (.inp), a schedule and bill (.xlsx, .csv) or a map (.geojson); "
+    add_out(
+        export,
+        "FILE",
+        "a model (.inp), a schedule and bill (.xlsx, .csv) or a map (.geojson); "
         "by default FOLDER/design-ROW.inp",
     )
-
     add_yearly_budget(export)
     export.add_argument(
         "--after-year", metavar="N", type=whole, help="only the works that are paid for by then"
     )
 
-    plan = add_command(
-        commands, "plan", "jaxwds.cli.planning:plan", "say what to build first, and why"
-    )
+    plan = add("plan", "planning", "say what to build first, and why")
     plan.add_argument("folder", type=Path)
     add_choice(plan)
     add_yearly_budget(plan)
 
-    stress = add_command(
-        commands,
-        "stress",
-        "jaxwds.cli.stress:stress",
-        "find each junction's fire flow and each outage's loss",
-    )
+    stress = add("stress", "stress", "find each junction's fire flow and each outage's loss")
     stress.add_argument("source", type=Path, help="a run folder, or an .inp file to test as drawn")
     add_choice(stress)
     add_valves(stress)
@@ -169,14 +161,9 @@ def _add_results(commands: "_SubParsersAction[Parser]") -> None:
         ("--required-pressure", "P", "for full demand in an outage (default: the normal minimum)"),
     ):
         stress.add_argument(flag, metavar=metavar, type=float, help=meaning)
-    stress.add_argument(
-        "--out",
-        metavar="FOLDER",
-        type=Path,
-        help="a new folder (default: FOLDER/stress-ROW or MODEL-stress)",
-    )
+    add_out(stress, "FOLDER", "a new folder (default: FOLDER/stress-ROW or MODEL-stress)")
 
-    compare = add_command(commands, "compare", "jaxwds.cli.results:compare", "compare two fronts")
+    compare = add("compare", "results", "compare two fronts")
     for name in ("first", "second"):
         compare.add_argument(
             name,
@@ -191,28 +178,16 @@ def _add_results(commands: "_SubParsersAction[Parser]") -> None:
     )
     compare.add_argument("--resilience-tolerance", metavar="R", type=float, help="(default: 3e-5)")
 
-    merge = add_command(
-        commands, "merge", "jaxwds.cli.results:merge", "join the fronts of runs of one problem"
-    )
+    merge = add("merge", "results", "join the fronts of runs of one problem")
     merge.add_argument("folders", nargs="+", type=Path, metavar="FOLDER")
-    merge.add_argument(
-        "--out",
-        metavar="FOLDER",
-        type=Path,
-        help="a new folder (default: runs/NAME-merged-1, -2, ...)",
-    )
-    add_command(
-        commands, "report", "jaxwds.cli.results:report", "rebuild a run's report.html"
-    ).add_argument("folder", type=Path)
+    add_out(merge, "FOLDER", "a new folder (default: runs/NAME-merged-1, -2, ...)")
+
+    report = add("report", "results", "rebuild a run's report.html")
+    report.add_argument("folder", type=Path)
 
 
-def _add_checks(commands: "_SubParsersAction[Parser]") -> None:
-    evaluate = add_command(
-        commands,
-        "evaluate",
-        "jaxwds.cli.evaluating:evaluate",
-        "score designs, and name the limits that they break",
-    )
+def _add_checks(add: _AddCommand) -> None:
+    evaluate = add("evaluate", "evaluating", "score designs, and name the limits that they break")
     add_problem(evaluate)
     evaluate.add_argument(
         "designs",
@@ -227,12 +202,7 @@ def _add_checks(commands: "_SubParsersAction[Parser]") -> None:
         help="a design as 0-based options; may be repeated",
     )
 
-    validate = add_command(
-        commands,
-        "validate",
-        "jaxwds.cli.checks:validate",
-        "solve designs again with EPANET, and compare",
-    )
+    validate = add("validate", "checks", "solve designs again with EPANET, and compare")
     add_problem(validate, or_folder=True)
     validate.add_argument(
         "--designs",
@@ -244,9 +214,7 @@ def _add_checks(commands: "_SubParsersAction[Parser]") -> None:
         "--seed", metavar="S", type=whole, default=0, help="of the designs made for a problem"
     )
 
-    bench = add_command(
-        commands, "bench", "jaxwds.cli.bench:bench", "time the evaluator beside EPANET"
-    )
+    bench = add("bench", "bench", "time the evaluator beside EPANET")
     bench.add_argument(
         "--network",
         metavar="NAME",

@@ -1,4 +1,4 @@
-"""The commands that measure jaxwds against EPANET: validate and bench."""
+"""The command that solves designs again with EPANET, and compares."""
 
 from argparse import Namespace
 
@@ -41,40 +41,13 @@ def _print_agreement(
     def named(places: list[int]) -> str:
         return f" (rows {list_some([str(rows[place]) for place in places])})" if places else ""
 
-    version = problem.original.epanet
     among = "the feasible ones" if found.feasible else f"the {found.compared} nearest to feasible"
     print(
         f"{found.designs:,} designs, {found.feasible:,} of them feasible. Largest differences "
-        f"from EPANET {version}, given each exported file, among {among}:"
+        f"from EPANET {problem.original.epanet}, given each exported file, among {among}:"
     )
-    is_a_run = [loading.operation is not None for loading in problem.loadings]
-    has_run_ups = any(cases.loading.starts for cases in problem.cases)
-    if not all(is_a_run):
-        print(f"  head        {found.head:.1e} m (tolerance {validation.HEAD_TOLERANCE:g} m)")
-        print(
-            f"  flow        {found.flow:.1e} m3/s, or {found.flow_share:.1e} of the demand "
-            f"(tolerance {validation.FLOW_TOLERANCE:g})"
-        )
-    if cases := sum(len(cases) for cases in problem.cases if not cases.loading.starts):
-        print(
-            f"  cases       {found.case_pressure:.1e} m, where each of all {cases:,} is tightest "
-            f"(tolerance {validation.CASE_TOLERANCE:g} m)"
-        )
-    if any(is_a_run) or has_run_ups:
-        cases = sum(len(cases) for cases in problem.cases if cases.loading.starts)
-        runs = f"each run from time 0, among them all {cases:,} cases," if cases else "the period"
-        print(f"  pressure    {found.lowest_pressure:.1e} m, where {runs} is tightest")
-    if any(is_a_run) and problem.network.tanks:
-        rule = f"; in EPANET the tank rule has {found.tank_margin:.3f} m to spare"
-        print(f"  tank level  {found.level:.1e} m" + rule * bool(np.isfinite(found.tank_margin)))
-    tolerance = (
-        validation.DAY_RESILIENCE_TOLERANCE if any(is_a_run) else validation.RESILIENCE_TOLERANCE
-    )
-    print(f"  resilience  {found.resilience:.1e} (tolerance {tolerance:g})")
-    if further := [one.title.lower() for one in problem.further_metrics if one.name != "capital"]:
-        segments = sum(len(cases.places) - 1 for cases in problem.surveys.values())
-        summed = f", summed over {segments:,} segments" * bool(segments)
-        print(f"  {' and '.join(further):11} {found.metric:.3%}{summed} (tolerance 1%)")
+    _print_hydraulics(problem, found)
+    _print_metrics(problem, found)
     print(f"  feasibility {len(found.disputed)} disagreements{named(found.disputed)}")
     if found.by_later_epanet:
         print(
@@ -89,10 +62,48 @@ def _print_agreement(
         print(note)
 
 
+def _print_hydraulics(problem: Problem, found: validation.Agreement) -> None:
+    is_period = [loading.operation is not None for loading in problem.loadings]
+    instant_cases = sum(len(cases) for cases in problem.cases if not cases.loading.starts)
+    period_cases = sum(len(cases) for cases in problem.cases if cases.loading.starts)
+    if not all(is_period):
+        print(f"  head        {found.head:.1e} m (tolerance {validation.HEAD_TOLERANCE:g} m)")
+        print(
+            f"  flow        {found.flow:.1e} m3/s, or {found.flow_share:.1e} of the demand "
+            f"(tolerance {validation.FLOW_TOLERANCE:g})"
+        )
+    if instant_cases:
+        print(
+            f"  cases       {found.case_pressure:.1e} m, where each of all {instant_cases:,} is "
+            f"tightest (tolerance {validation.CASE_TOLERANCE:g} m)"
+        )
+    if any(is_period) or period_cases:
+        runs = "the period"
+        if period_cases:
+            runs = f"each run from time 0, among them all {period_cases:,} cases,"
+        print(f"  pressure    {found.lowest_pressure:.1e} m, where {runs} is tightest")
+    if any(is_period) and problem.network.tanks:
+        line = f"  tank level  {found.level:.1e} m"
+        if np.isfinite(found.tank_margin):
+            line += f"; in EPANET the tank rule has {found.tank_margin:.3f} m to spare"
+        print(line)
+
+
+def _print_metrics(problem: Problem, found: validation.Agreement) -> None:
+    tolerance = validation.RESILIENCE_TOLERANCE
+    if any(loading.operation is not None for loading in problem.loadings):
+        tolerance = validation.DAY_RESILIENCE_TOLERANCE
+    print(f"  resilience  {found.resilience:.1e} (tolerance {tolerance:g})")
+    if further := [one.title.lower() for one in problem.further_metrics if one.name != "capital"]:
+        segments = sum(len(cases.places) - 1 for cases in problem.surveys.values())
+        summed = f", summed over {segments:,} segments" if segments else ""
+        print(f"  {' and '.join(further):11} {found.metric:.3%}{summed} (tolerance 1%)")
+
+
 def _print_the_day(
     problem: Problem, designs: Int[np.ndarray, "n decisions"], rows: Int[np.ndarray, " n"]
 ) -> bool:
-    """Whether nothing is known to fail in the model's day."""
+    """Print what designs for single instants break in the model's day. True if that is nothing."""
     if (breaches := validation.through_the_day(problem, designs)) is None:
         return True
     failing = [(row, broken) for row, broken in zip(rows, breaches, strict=True) if broken]
@@ -103,10 +114,8 @@ def _print_the_day(
     for row, broken in failing:
         tanks = [breach for breach in broken if breach.where.startswith("tank")]
         others = [breach for breach in broken if breach not in tanks]
-        print(
-            f"  row {row}: {len(broken)} limits, such as "
-            + "; ".join(map(str, others[:1] + tanks[:1]))
-        )
+        examples = "; ".join(map(str, others[:1] + tanks[:1]))
+        print(f"  row {row}: {len(broken)} limits, such as {examples}")
     if failing:
         print("  To design for the day, add a loading with hours = 24.")
     return not failing

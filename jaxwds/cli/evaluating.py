@@ -8,6 +8,7 @@ from jaxtyping import Int
 
 from hydraulics.errors import InputError, list_some
 from hydraulics.solver.batches import placeholders
+from jaxwds.cli.printing import exact_figures
 from jaxwds.cli.problems import problem_from
 from jaxwds.export.tables import read_designs
 from jaxwds.limits.pressure import checked_pressure
@@ -18,6 +19,7 @@ from jaxwds.problems.problem import Problem
 from jaxwds.problems.remaining import remaining_faults
 from jaxwds.scoring import evaluation
 from jaxwds.scoring.extremes import breaches_of, extremes_of
+from jaxwds.search.pool import pick
 
 _MOST_BREACHES = 20
 
@@ -27,16 +29,15 @@ def evaluate(arguments: Namespace) -> None:
     if arguments.designs or arguments.options:
         _print_scores(problem, _designs_from(arguments, problem))
         return
-    odd = inexact(problem)
     if (baseline := baseline_of(problem)) is None:
         raise InputError(
             f"The model's own diameter for '{placeholders(problem.original)[0]}' is a placeholder. "
             "Give the designs to score, as a CSV file like front.csv or with --options."
         )
-    if odd:
+    if unmatched := inexact(problem):
         print(
-            f"No option is just what the model has for {list_some(odd)}. It is solved as it is, "
-            "and priced at the nearest options."
+            f"No option is just what the model has for {list_some(unmatched)}. It is solved as it "
+            "is, and priced at the nearest options."
         )
     if baseline.grown is not None:
         print("Today, with the model's own demand:")
@@ -58,24 +59,23 @@ def _print_scores(problem: Problem, designs: Int[np.ndarray, "n decisions"]) -> 
     breaches = iter(breaches_of(problem, designs[~scores.feasible]))
     for note in excused_tanks(problem):
         print(note, file=sys.stderr)
-    for row, (cost, resilience, violation, converged) in enumerate(zip(*scores, strict=True)):
-        broken = next(breaches) if violation else []
-        further = [one.text(scores.metrics[one.name][row]) for one in problem.further_metrics]
-        verdict = ", ".join([*further, f"resilience {resilience:.6f}, "]) + (
-            f"infeasible: limits broken: {len(broken)}" if violation else "feasible"
-        )
-        print(
-            f"Design {row}: cost {cost:,.2f}{_reservation(problem)}, "
-            f"{verdict if converged else 'infeasible: the network has no steady state'}"
-        )
+    for row in range(len(designs)):
+        broken = next(breaches) if scores.violation[row] else []
+        cost = f"cost {scores.cost[row]:,.2f}"
+        if problem.has_example_prices:
+            cost += f" {AT_EXAMPLE_PRICES}"
+        if scores.converged[row]:
+            figures = pick({**scores.metrics, "resilience": scores.resilience}, row)
+            verdict = "feasible"
+            if scores.violation[row]:
+                verdict = f"infeasible: limits broken: {len(broken)}"
+            print(f"Design {row}: {', '.join([cost, *exact_figures(problem, figures), verdict])}")
+        else:
+            print(f"Design {row}: {cost}, infeasible: the network has no steady state")
         for breach in broken[:_MOST_BREACHES]:
             print(f"  {breach}")
         if rest := broken[_MOST_BREACHES:]:
             print("  and by less: " + ", ".join(dict.fromkeys(breach.where for breach in rest)))
-
-
-def _reservation(problem: Problem) -> str:
-    return f" {AT_EXAMPLE_PRICES}" if problem.has_example_prices else ""
 
 
 def _print_least_pressures(problem: Problem, design: Int[np.ndarray, "1 decisions"]) -> None:
@@ -93,9 +93,8 @@ def _designs_from(arguments: Namespace, problem: Problem) -> Int[np.ndarray, "n 
     given = [read_designs(arguments.designs, problem)] if arguments.designs else []
     for text in arguments.options or []:
         words = text.replace(",", " ").split()
-        if len(words) != len(problem.decisions) or not all(
-            word.isdecimal() and len(word) < 9 for word in words
-        ):
+        are_whole = all(word.isdecimal() and len(word) < 9 for word in words)
+        if len(words) != len(problem.decisions) or not are_whole:
             raise InputError(
                 f"--options '{text}' is not {len(problem.decisions)} whole numbers. Give "
                 "one for each decision."

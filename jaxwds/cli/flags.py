@@ -1,9 +1,15 @@
 """The values and the flags that several commands share. This module must stay quick to import."""
 
 import re
-from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, _SubParsersAction
+from argparse import (
+    ArgumentParser,
+    ArgumentTypeError,
+    BooleanOptionalAction,
+    _ActionsContainer,
+    _SubParsersAction,
+)
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from jaxwds.search.settings import FIELDS
 
@@ -25,31 +31,37 @@ def amount(text: str) -> float:
 def whole(text: str) -> int:
     if text.isdecimal():
         return int(text)
-    if amount(text) % 1:
+    number = amount(text)
+    if number % 1:
         raise ArgumentTypeError(f"'{text}' is not a whole number")
-    return int(amount(text))
+    return int(number)
 
 
 def positive(text: str) -> int:
-    if whole(text) < 1:
+    number = whole(text)
+    if number < 1:
         raise ArgumentTypeError(f"'{text}' is not above zero")
-    return whole(text)
+    return number
 
 
 def growth(text: str) -> tuple[str, float]:
-    """The district, or nothing for all, and the factor."""
+    """Read `north=1.3` as a district and a factor. Without a district it means everywhere."""
     district, _, factor = text.rpartition("=")
     if not re.fullmatch(r"\d{0,9}\.?\d+", factor) or not float(factor):
         raise ArgumentTypeError(f"'{text}' is not a factor such as 1.3, or north=1.3")
     return district, float(factor)
 
 
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
 def add_command(
     commands: "_SubParsersAction[Parser]", name: str, handler: str, summary: str
 ) -> ArgumentParser:
-    parser = commands.add_parser(
-        name, help=summary, description=summary[0].upper() + summary[1:] + ".", allow_abbrev=False
-    )
+    """Add a command. Its `handler`, `module:function`, is imported only when it runs."""
+    sentence = f"{summary[0].upper()}{summary[1:]}."
+    parser = commands.add_parser(name, help=summary, description=sentence, allow_abbrev=False)
     parser.add_argument(
         "--device",
         choices=("auto", "cpu", "gpu", "wide"),
@@ -93,7 +105,11 @@ def add_problem(parser: ArgumentParser, *, or_folder: bool = False, or_file: boo
     add_objective(group)
 
 
-def add_objective(group: Any) -> None:
+def add_out(parser: ArgumentParser, metavar: str, meaning: str) -> None:
+    parser.add_argument("--out", metavar=metavar, type=Path, help=meaning)
+
+
+def add_objective(group: _ActionsContainer) -> None:
     group.add_argument(
         "--objective",
         metavar="NAME",
@@ -102,7 +118,7 @@ def add_objective(group: Any) -> None:
     )
 
 
-def add_valves(group: Any) -> None:
+def add_valves(group: _ActionsContainer) -> None:
     group.add_argument(
         "--valves",
         metavar="FILE",
@@ -111,7 +127,7 @@ def add_valves(group: Any) -> None:
     )
 
 
-def add_time(group: Any) -> None:
+def add_time(group: _ActionsContainer) -> None:
     group.add_argument(
         "--hours",
         metavar="H",
@@ -124,7 +140,7 @@ def add_time(group: Any) -> None:
     )
 
 
-def add_time_limit(group: Any) -> None:
+def add_time_limit(group: _ActionsContainer) -> None:
     group.add_argument(
         "--time-limit",
         metavar="TIME",
@@ -140,8 +156,9 @@ def add_saving_and_hosts(parser: ArgumentParser) -> None:
     hosts.add_argument("--process-id", metavar="I", type=whole, help="this one's number, from 0")
 
 
-def add_setting(group: Any, name: str) -> None:
-    flag, rules = "--" + name.replace("_", "-"), FIELDS[name].metadata
+def add_setting(group: _ActionsContainer, name: str) -> None:
+    flag = flag_of(name)
+    rules = FIELDS[name].metadata
     if rules["kind"] is bool:
         group.add_argument(flag, action=BooleanOptionalAction, help=rules["help"])
     elif "choices" in rules:

@@ -10,11 +10,12 @@ from jaxwds.plans.today import baseline_of, exists
 from jaxwds.problems.remaining import remaining_faults
 from jaxwds.results.result import load_result
 
-_PRINTED = (0, 1, 2, 3, 4, 6, 7, 9)  # columns
+_UNPRINTED = ("Cost so far", "Still failing")  # columns that only an exported plan has
 
 
 def plan(arguments: Namespace) -> None:
-    result, budget = load_result(arguments.folder), arguments.budget
+    result = load_result(arguments.folder)
+    budget = arguments.budget
     falls_short = bool(len(result.cost)) and budget is not None and budget < result.cost[0]
     row = 0 if falls_short else chosen_row(arguments, result)
     found = plan_of(result.problem, result.designs[row])
@@ -24,7 +25,8 @@ def plan(arguments: Namespace) -> None:
     if not rows:
         print("It has no works.")
         return
-    columns = [column for column in _PRINTED if arguments.yearly_budget or header[column] != "Year"]
+    hidden = _UNPRINTED if arguments.yearly_budget else (*_UNPRINTED, "Year")
+    columns = [column for column, name in enumerate(header) if not name.startswith(hidden)]
     print_table([header[c] for c in columns], [[_cell(line[c]) for c in columns] for line in rows])
     if arguments.yearly_budget is not None:
         _print_years(found, arguments.yearly_budget)
@@ -44,11 +46,11 @@ def _print_today(found: Plan) -> None:
 
 
 def _print_years(found: Plan, yearly_budget: float) -> None:
-    """Only those in which something is built."""
+    """Print what fails after each year in which something is built."""
     last_of = dict(zip(found.years(yearly_budget), found.steps, strict=True))
     for year, step in last_of.items():
-        _, spent, failing, _ = step.after
-        print(f"After year {year}, with {spent:,.0f} spent, {_faults(failing, found)}")
+        faults = _faults(step.after.failing, found)
+        print(f"After year {year}, with {step.after.capital:,.0f} spent, {faults}")
 
 
 def _print_what_it_buys(found: Plan, budget: float) -> None:
@@ -63,13 +65,12 @@ def _print_what_it_buys(found: Plan, budget: float) -> None:
 
 
 def _faults(failing: list[str], plan: Plan | None = None) -> str:
-    """A plan's steps leave out the faults that remain whatever is built."""
-    if not failing:
-        return (
-            "nothing else fails." if plan and remaining_faults(plan.problem) else "nothing fails."
-        )
-    names = list_some(failing, MOST_NAMED)
-    return f"{len(failing):,} fail: {names}."
+    """Word what fails. A plan's steps leave out the faults that remain whatever is built."""
+    if failing:
+        return f"{len(failing):,} fail: {list_some(failing, MOST_NAMED)}."
+    if plan and remaining_faults(plan.problem):
+        return "nothing else fails."
+    return "nothing fails."
 
 
 def _cell(value: object) -> object:

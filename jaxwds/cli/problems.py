@@ -6,6 +6,7 @@ from pathlib import Path
 
 import hydraulics
 from hydraulics import InputError
+from jaxwds.cli.flags import flag_of
 from jaxwds.cli.printing import print_catalogues, print_table
 from jaxwds.drafting.job import timed_job
 from jaxwds.drafting.problems import draft_file, job_for, make_problem
@@ -16,35 +17,35 @@ from jaxwds.problems.saving import write_new
 from jaxwds.reading.problem_file import load_problem
 from jaxwds.results.shell import quoted
 
-_QUICK_FLAGS = ("catalogue", "min_pressure", "max_pressure", "max_velocity", "hour", "hours")
+_MODEL_FLAGS = ("catalogue", "min_pressure", "max_pressure", "max_velocity", "hour", "hours")
 
 
 def problem_from(arguments: Namespace) -> Problem:
-    network = arguments.network
-    if file := getattr(arguments, "file", None):
-        is_problem = Path(file).suffix.lower() == ".toml"
-        network, arguments.problem = (None, Path(file)) if is_problem else (file, None)
-    if (
-        network
-        and network.upper() not in data.BENCHMARKS
-        and (Path(network).suffix or Path(network).is_file())
-    ):
-        if Path(network).suffix.lower() == ".toml":
-            raise InputError(f"{network} is a problem file. Give it with --problem.")
+    """Load the benchmark or the problem file that the arguments name, or size their model."""
+    file = getattr(arguments, "file", None)
+    source = file or arguments.network or arguments.problem or ""
+    is_toml = Path(source).suffix.lower() == ".toml"
+    if arguments.network and is_toml:
+        raise InputError(f"{source} is a problem file. Give it with --problem.")
+    flags = {name: getattr(arguments, name) for name in _MODEL_FLAGS}
+    if not (arguments.problem or is_toml) and _names_a_file(source):
         if arguments.catalogue is None or arguments.min_pressure is None:
             raise InputError(
                 "A network of your own needs --catalogue and --min-pressure. Or write a "
-                f"problem file with: jaxwds init {network}"
+                f"problem file with: jaxwds init {source}"
             )
-        keywords = {name: getattr(arguments, name) for name in (*_QUICK_FLAGS, "objective")}
-        return make_problem(network, **keywords)
-    for name in _QUICK_FLAGS:
-        if getattr(arguments, name) is not None:
+        return make_problem(source, objective=arguments.objective, **flags)
+    for name, value in flags.items():
+        if value is not None:
             raise InputError(
-                f"--{name.replace('_', '-')} goes with --network FILE.inp. Remove it, or "
-                "put the value in a problem file."
+                f"{flag_of(name)} goes with --network FILE.inp. Remove it, or put the value in a "
+                "problem file."
             )
-    return load_problem(arguments.problem or network, objective=arguments.objective)
+    return load_problem(Path(source) if is_toml else source, objective=arguments.objective)
+
+
+def _names_a_file(name: str) -> bool:
+    return name.upper() not in data.BENCHMARKS and (bool(Path(name).suffix) or Path(name).is_file())
 
 
 def init(arguments: Namespace) -> None:
@@ -59,9 +60,8 @@ def init(arguments: Namespace) -> None:
         valves=arguments.valves,
     )
     job = job_for(network, asked, arguments.fire_flow, dict(arguments.growth or []))
-    text, problem, job = draft_file(
-        network, Paths(arguments.model, target, arguments.catalogue), job
-    )
+    paths = Paths(arguments.model, target, arguments.catalogue)
+    text, problem, job = draft_file(network, paths, job)
     write_new(target, text)
     print_catalogues(problem)
     for note in job.notes:
@@ -85,15 +85,13 @@ def init(arguments: Namespace) -> None:
 
 
 def networks(arguments: Namespace) -> None:
+    def state_of(file: str) -> str:
+        return "at hand" if data.is_at_hand(file) else "missing"
+
     rows = []
-    for name, (title, junctions, pipes, decisions, options) in data.BENCHMARKS.items():
-        at_hand = [
-            "at hand" if data.is_at_hand(name + suffix) else "missing"
-            for suffix in (".inp", ".reference")
-        ]
-        if name in data.WITHOUT_2014_FRONT:
-            at_hand[1] = "has none"
-        rows.append([name, title, junctions, pipes, decisions, options, *at_hand])
+    for name, facts in data.BENCHMARKS.items():
+        front = "has none" if name in data.WITHOUT_2014_FRONT else state_of(f"{name}.reference")
+        rows.append([name, *facts, state_of(f"{name}.inp"), front])
     print_table(
         ["Name", "Network", "Junctions", "Pipes", "Decisions", "Options", "Data", "2014 front"],
         rows,

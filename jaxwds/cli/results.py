@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from hydraulics import InputError
-from jaxwds.cli.printing import print_front, print_table
+from jaxwds.cli.printing import exact_figures, print_front, print_table
 from jaxwds.export.files import export_design
 from jaxwds.plans.today import Drawn
 from jaxwds.results import comparing, merging
@@ -28,9 +28,11 @@ def chosen_row(arguments: Namespace, result: Result) -> int:
 
 
 def export(arguments: Namespace) -> None:
-    row = chosen_row(arguments, result := load_result(arguments.folder))
+    result = load_result(arguments.folder)
+    problem = result.problem
+    row = chosen_row(arguments, result)
     paths, design, remark = export_design(
-        result.problem,
+        problem,
         result.designs[row],
         arguments.out,
         arguments.folder / f"design-{row}",
@@ -40,20 +42,14 @@ def export(arguments: Namespace) -> None:
         yearly_budget=arguments.yearly_budget,
         after_year=arguments.after_year,
     )
-    problem, figures = result.problem, pick(result.figures, row)
+    figures = pick(result.figures, row)
     if (design != result.designs[row]).any():
         figures = Drawn(problem, design).figures()
-    further = [
-        one.text(figures[one.name]) for one in problem.further_metrics if one.name in figures
-    ]
-    if "resilience" in figures:
-        further.append(f"resilience {figures['resilience']:.6f}")
     cost = f"cost {figures['cost']:,.2f} {problem.currency}".rstrip()
-    print(
-        f"Wrote {' and '.join(map(str, paths))}: row {row}, "
-        + ", ".join([cost, *further])
-        + f"\n{remark}" * bool(remark)
-    )
+    summary = ", ".join([cost, *exact_figures(problem, figures)])
+    print(f"Wrote {' and '.join(map(str, paths))}: row {row}, {summary}")
+    if remark:
+        print(remark)
 
 
 def compare(arguments: Namespace) -> None:
@@ -82,9 +78,8 @@ def compare(arguments: Namespace) -> None:
 
 def merge(arguments: Namespace) -> None:
     results = merging.load_alike(arguments.folders)
-    result = merging.merge(
-        results, out=arguments.out or fresh_folder(results[0].record["problem"] + "-merged")
-    )
+    out = arguments.out or fresh_folder(results[0].record["problem"] + "-merged")
+    result = merging.merge(results, out=out)
     if not len(result.cost):
         raise InputError(
             "None of these runs found a feasible design. Relax the limits or search longer."

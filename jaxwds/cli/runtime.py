@@ -47,7 +47,7 @@ def set_up(arguments: Namespace) -> Iterator[None]:
 
 
 def _choose_devices(device: str) -> None:
-    """The host's cores always take part, each as a device."""
+    """Name JAX's platforms. The host's cores always take part, each as a device."""
     platforms = jax.config.values["jax_platforms"]
     if device in ("cpu", "wide"):
         jax.config.update("jax_platforms", "cpu")
@@ -78,16 +78,16 @@ def deferred_warnings(*, shown: bool) -> Iterator[None]:
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = keep
         yield
-    for message in pending if shown else ():
-        print(f"jaxwds: warning: {message}", file=sys.stderr)
+    if shown:
+        for message in pending:
+            print(f"jaxwds: warning: {message}", file=sys.stderr)
 
 
 def _use_compilation_cache() -> None:
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     jax.config.update("jax_traceback_in_locations_limit", 0)  # recording them slows compiling
-    warnings.filterwarnings(
-        "ignore", "Error (reading|writing) persistent compilation cache"
-    )  # it only costs time
+    # A cache that fails only costs time.
+    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         with suppress(OSError):
             folder = platformdirs.user_cache_path("jaxwds", ensure_exists=True) / "compiled"
@@ -97,7 +97,7 @@ def _use_compilation_cache() -> None:
 
 
 def _drop_unfinished_entries(folder: Path) -> None:
-    """JAX writes a kernel and then its time. A kill between the two fails every later write."""
+    """Remove cached kernels that a kill left without their time, which fail every later write."""
     names = {path.name for path in folder.glob("*")}
     for name in names:
         if name.endswith("-cache") and name.removesuffix("-cache") + "-atime" not in names:
@@ -105,18 +105,14 @@ def _drop_unfinished_entries(folder: Path) -> None:
 
 
 def _join_hosts(arguments: Namespace) -> None:
-    address, count, number = given = [
-        getattr(arguments, name, None) for name in ("coordinator", "processes", "process_id")
-    ]
-    if given == [None] * 3:
+    address = getattr(arguments, "coordinator", None)
+    count = getattr(arguments, "processes", None)
+    number = getattr(arguments, "process_id", None)
+    if address is None and count is None and number is None:
         return
-    if (
-        address is None
-        or count is None
-        or number is None
-        or not 0 <= number < count
-        or not address.rpartition(":")[2].isdecimal()
-    ):
+    has_port = address is not None and address.rpartition(":")[2].isdecimal()
+    has_rank = count is not None and number is not None and 0 <= number < count
+    if not (has_port and has_rank):
         raise InputError(
             "Several hosts need --coordinator HOST:PORT, --processes N, and a --process-id "
             "from 0 to N - 1."

@@ -23,7 +23,8 @@ def run(arguments: Namespace) -> int:
     problem = problem_from(arguments)
     if arguments.coordinator and not arguments.out:
         raise InputError("Several hosts need --out, a folder that all of them see.")
-    settings_for(problem, settings)  # so that a refusal is all that is printed
+    # `optimise` checks these too, but only after the catalogues are printed.
+    settings_for(problem, settings)
     optimising.require_a_checkable_model(problem)
     optimising.clock_of(arguments.time_limit, arguments.checkpoint_every)
     if problem.benchmark is None and is_first_host():
@@ -37,9 +38,8 @@ def run(arguments: Namespace) -> int:
 
 
 def resume(arguments: Namespace) -> int:
-    return _summarise(
-        optimising.resume(arguments.folder, evaluations=arguments.evaluations, **_clock(arguments))
-    )
+    budget = arguments.evaluations
+    return _summarise(optimising.resume(arguments.folder, evaluations=budget, **_clock(arguments)))
 
 
 def _clock(arguments: Namespace) -> dict[str, Any]:
@@ -51,9 +51,11 @@ def _clock(arguments: Namespace) -> dict[str, Any]:
 
 
 def _summarise(result: Result) -> int:
+    """Print how a search ended, and give the exit status."""
     if not is_first_host():
         return 0
-    record, go_on = result.record, f"jaxwds resume {quoted(result.folder)}"
+    record = result.record
+    go_on = f"jaxwds resume {quoted(result.folder)}"
     stages = ", ".join(
         f"{stage.replace('_', ' ')} {count:,}"
         for stage, count in record["evaluations_by_stage"].items()
@@ -68,32 +70,36 @@ def _summarise(result: Result) -> int:
         print(notice)
     if (week := record.get("week")) and not week["failing"]:
         print(f"0 of {week['checked']:,} designs fail later in the week.")
-    if not len(result.cost) and record.get("confirmation", {}).get("dropped"):
+    if not len(result.cost):
+        _explain_empty_front(result, go_on)
+    if result.finished:
+        return 0
+    print(f"Stopped by {record['stopped_by']} and saved. Go on with: {go_on}")
+    return 0 if record["stopped_by"] == "time limit" else 128 + signal.Signals[record["stopped_by"]]
+
+
+def _explain_empty_front(result: Result, go_on: str) -> None:
+    """Say why nothing is feasible. That is an error, unless the search may still find something."""
+    record = result.record
+    if record.get("confirmation", {}).get("dropped"):
         raise InputError(
             "EPANET confirmed none of the designs that were found, since its run of this model "
             "differs from ours. It may stop short of the solution, and leave a pump stalled: add "
             "the line 'Headerror 0.01' to the model's [OPTIONS]. Or design for less with --hours."
         )
-    if not len(result.cost):
-        broken = record["broken_limits"]
+    broken = record["broken_limits"]
+    cause = "None had a steady state."
+    if broken["worst"]:
         lines = "".join(f"\n  {line}" for line in broken["worst"])
-        cause = (
-            f"The best one breaks {broken['count']} of the limits:{lines}"
-            if lines
-            else "None had a steady state."
-        )
-        if hopeless := broken["beyond_any_size"]:
-            names = list_some(hopeless, 30)
-            cause += f"\nAll trial designs up to the largest sizes fail in these cases: {names}."
-        message = f"No feasible design was found. {cause}\nRelax those limits or add sizes"
-        if result.finished:
-            if record["settings"]["exhaustive"]:
-                raise InputError(f"{message}: every design was scored.")
-            raise InputError(
-                f"{message}, or search longer with: {go_on} --evaluations {2 * result.evaluations}"
-            )
+        cause = f"The best one breaks {broken['count']} of the limits:{lines}"
+    if hopeless := broken["beyond_any_size"]:
+        names = list_some(hopeless, 30)
+        cause += f"\nAll trial designs up to the largest sizes fail in these cases: {names}."
+    message = f"No feasible design was found. {cause}\nRelax those limits or add sizes"
+    if not result.finished:
         print(f"{message} if this lasts.")
-    if result.finished:
-        return 0
-    print(f"Stopped by {record['stopped_by']} and saved. Go on with: {go_on}")
-    return 0 if record["stopped_by"] == "time limit" else 128 + signal.Signals[record["stopped_by"]]
+    elif record["settings"]["exhaustive"]:
+        raise InputError(f"{message}: every design was scored.")
+    else:
+        longer = f"{go_on} --evaluations {2 * result.evaluations}"
+        raise InputError(f"{message}, or search longer with: {longer}")
