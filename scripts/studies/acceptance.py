@@ -7,7 +7,9 @@ costs only that step.
 import os
 import subprocess
 import sys
+import tempfile
 import time
+from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,12 +19,16 @@ from typing import NamedTuple
 import numpy as np
 
 from hydraulics import InputError
+from jaxwds.bench.speed import hardware
+from jaxwds.bench.subjects import subjects_of
 from jaxwds.problems.data import reference_front
+from jaxwds.problems.saving import saving
 from jaxwds.results.comparison import missed
 from jaxwds.results.result import load_result
 from studies import CHECKOUT
 
 _STUDY = (str(CHECKOUT / "scripts" / "study.py"),)
+_JAXWDS = ("-m", "jaxwds")
 _POLL_SECONDS = 0.01
 
 
@@ -35,7 +41,14 @@ class Scale(NamedTuple):
     is_main_job: bool  # which must miss no point of 2014, and is timed on the cores too
 
 
-FULL = Scale("PES", ("--runs", "10"), (), "2s", 2000, True)
+FULL = Scale(
+    network="PES",
+    search=("--runs", "10"),
+    expected=(),
+    checkpoint_every="2s",
+    validated=2000,
+    is_main_job=True,
+)
 MINIATURE = Scale(
     network="HAN",
     search=("--runs", "2", "--evaluations", "60k"),
@@ -50,6 +63,25 @@ class StepError(Exception):
     """Why a step has failed."""
 
 
+def acceptance(arguments: Namespace) -> None:
+    out = arguments.out
+    results = out / "results.md"
+    if results.exists():
+        raise InputError(f"{out} has results already. Give another --out.")
+    subjects_of(arguments.town)  # so that a wrong name is refused now, and not minutes later
+    with saving(out):
+        out.mkdir(parents=True, exist_ok=True)
+    scale = MINIATURE if arguments.miniature else FULL
+    with tempfile.TemporaryDirectory() as scratch:
+        trial = Acceptance(
+            out, Path(scratch), scale, arguments.device, arguments.town, arguments.seconds
+        )
+        failed = trial.carry_out(hardware())
+    if failed:
+        raise InputError(f"These steps failed: {'; '.join(failed)}. See {results}.")
+    print(f"Every step passed. The results are in {results}.")
+
+
 @dataclass
 class Acceptance:
     out: Path  # gets results.md, and log.txt with the commands' progress and errors
@@ -62,7 +94,8 @@ class Acceptance:
 
     def carry_out(self, hardware: str) -> list[str]:
         """Take every step. Returns the names of those that failed."""
-        began, failed = time.monotonic(), []
+        began = time.monotonic()
+        failed = []
         self._note(f"# Acceptance\n\n{hardware}\n")
         for name, step, share_of_the_time in self._steps():
             self._deadline = began + share_of_the_time * self.seconds
@@ -78,7 +111,7 @@ class Acceptance:
         return failed
 
     def _steps(self) -> Iterator[tuple[str, Callable[[], None], float]]:
-        """Each with the share of the time by which it must end. The next gets what it leaves."""
+        """List the steps, each with the share of the time by which it must end."""
         yield "Expected values", self._expected_values, 0.19
         yield "The main job", self._main_job, 0.46
         yield "Killed and resumed", self._killed_and_resumed, 0.66
@@ -113,7 +146,8 @@ class Acceptance:
         if (folder / "front.npz").exists():
             raise StepError("it ended before it was killed")
         self._run("resume", str(folder))
-        whole, resumed = load_result(self.scratch / "whole"), load_result(folder)
+        whole = load_result(self.scratch / "whole")
+        resumed = load_result(folder)
         if not np.array_equal(whole.designs, resumed.designs):
             raise StepError("its front is not that of the run that was left alone")
 
@@ -127,9 +161,7 @@ class Acceptance:
         out = str(self.scratch / name)
         return ["run", "--network", self.scale.network, *self.scale.search, "--out", out]
 
-    def _run(
-        self, *arguments: str, program: tuple[str, ...] = ("-m", "jaxwds"), device: str = ""
-    ) -> None:
+    def _run(self, *arguments: str, program: tuple[str, ...] = _JAXWDS, device: str = "") -> None:
         with self._started(*arguments, program=program, device=device) as process:
             try:
                 status = process.wait(self._deadline - time.monotonic())
@@ -140,12 +172,13 @@ class Acceptance:
 
     @contextmanager
     def _started(
-        self, *arguments: str, program: tuple[str, ...] = ("-m", "jaxwds"), device: str = ""
+        self, *arguments: str, program: tuple[str, ...] = _JAXWDS, device: str = ""
     ) -> Iterator[subprocess.Popen[bytes]]:
-        """A command, which is killed at the end of the block if it still runs."""
+        """Start a command, and kill it at the end of the block if it still runs."""
         words = [*arguments, "--device", device or self.device]
         cache = {"JAX_COMPILATION_CACHE_DIR": str(self.scratch / "compiled")}
         environment = cache | os.environ | {"PYTHONUNBUFFERED": "1"}
+        environment["PYTHONPATH"] = os.pathsep.join(sys.path)  # to find the same jaxwds
         self._note(f"```\n$ {' '.join(words)}")
         path = self.out / "results.md"
         with path.open("ab") as results, (self.out / "log.txt").open("ab") as log:

@@ -13,27 +13,31 @@ import time
 import tomllib
 import traceback
 import warnings
+from argparse import Namespace
+from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import jax
 
 import hydraulics
 from hydraulics.kernels.workers import usable_cores
 from jaxwds.bench.subjects import wntr_networks
+from jaxwds.cli.main import main
+from jaxwds.cli.printing import print_table
 from jaxwds.problems.data import epyt_networks
 from jaxwds.reading.problem_file import load_problem
 from jaxwds.results.result import load_result
 from jaxwds.running.presets import default_budget
 
-Main = Callable[[Sequence[str]], int]  # the command line
 Command = Callable[..., tuple[int, str]]  # from its arguments to its status and all it printed
 
 JOBS = {"plain": [], "renewal": ["--renewal"]}
-HEADER = [
+_HEADER = [
     "Model",
     "Job",
     "Links",
@@ -47,7 +51,8 @@ HEADER = [
 ]
 MOST_LINKS = 1500
 
-_BUDGET_SHARE, _EVALUATIONS = 0.01, (2000, 10_000)  # of a short search
+_BUDGET_SHARE = 0.01  # of the default, for a short search
+_EVALUATIONS = (2000, 10_000)  # its usual least, and its most
 _LONGER = 10  # times, where the command says to search longer
 _AFTER_THE_RUN = (
     ("validate", "run", "--designs", "1"),
@@ -78,48 +83,61 @@ class Walk:
         exceptions = ", ".join(
             f"{count} {kind}" for kind, count in self.exceptions.items() if count
         )
-        found = f"{self.hours:g}", self.designs, round(self.cheapest), exceptions
         return [
             self.model,
             self.job,
             self.links,
             self.outcome,
-            *found,
+            f"{self.hours:g}",
+            self.designs,
+            round(self.cheapest),
+            exceptions,
             round(self.seconds),
             self.cause[:150],
         ]
 
 
-def walk_all(
-    main: Main, folders: Sequence[Path], out: Path, only: Sequence[str] | None = None
-) -> list[Walk]:
-    """The models of WNTR, EPyT and the folders, smallest first, one on each core."""
-    models = [model for model in _models(folders) if only is None or model[1].stem in only]
-    tasks = [(main, out.resolve(), *model, job) for model in models for job in JOBS]
+class _Model(NamedTuple):
+    links: int
+    file: Path
+    name: str  # unique among the models
+
+
+def path(arguments: Namespace) -> None:
+    """Walk the models of WNTR, EPyT and the folders, smallest first, one on each core."""
+    models = _models(arguments.folders)
+    if arguments.only:
+        models = [model for model in models if model.file.stem in arguments.only]
+    out = arguments.out.resolve()
+    tasks = {out / f"{model.name}-{job}": (model, job) for model in models for job in JOBS}
     with ProcessPoolExecutor(usable_cores(), max_tasks_per_child=1) as processes:
         pending = [
-            None
-            if (out / f"{task[-2]}-{task[-1]}" / _RECORD).exists()
-            else processes.submit(_walk_apart, *task)
-            for task in tasks
+            processes.submit(_walk_apart, home, *task)
+            for home, task in tasks.items()
+            if not (home / _RECORD).exists()
         ]
-        for future in filter(None, pending):
+        for future in pending:
             future.result()
-    records = (out / f"{name}-{job}" / _RECORD for *_, name, job in tasks)
-    return [Walk(**json.loads(record.read_text())) for record in records]
+    walks = [Walk(**json.loads((home / _RECORD).read_text())) for home in tasks]
+    print_table(_HEADER, [one.row for one in walks])
+    for job in JOBS:
+        counts = Counter(one.outcome for one in walks if one.job == job)
+        print(f"{job}: " + ", ".join(f"{outcome} {count}" for outcome, count in counts.items()))
 
 
 def walk(model: Path, job: str, home: Path, command: Command) -> Walk:
-    """From `init` to the report, up to the first command that fails. `command` works in `home`."""
+    """Go from `init` to the report, up to the first failure. `command` works in `home`."""
     found = Walk(model.stem, job)
     began = time.monotonic()
 
     def passes(*arguments: object) -> bool:
         status, output = command(*arguments)
         found.seconds = time.monotonic() - began
-        found.outcome, found.cause = "front", ""
+        found.outcome = "front"
+        found.cause = ""
         if "Traceback" in output or status not in (0, 1):
-            found.outcome, found.cause = "traceback", output.strip().rpartition("\n")[2]
+            found.outcome = "traceback"
+            found.cause = output.strip().rpartition("\n")[2]
         elif status:
             cause = " ".join(output.partition(_ERROR)[2].split())
             found.outcome = f"{arguments[0]} refuses"
@@ -141,31 +159,34 @@ def walk(model: Path, job: str, home: Path, command: Command) -> Walk:
     result = load_result(home / "run")
     found.designs = len(result.cost)
     found.cheapest = float(result.cost[0])
-    all(passes(*arguments) for arguments in _AFTER_THE_RUN)
+    for arguments in _AFTER_THE_RUN:
+        if not passes(*arguments):
+            break
     return found
 
 
-def _models(folders: Sequence[Path]) -> list[tuple[int, Path, str]]:
-    """Each distinct file with its count of links, and a name of its own."""
-    found: dict[bytes, tuple[int, Path, str]] = {}
+def _models(folders: Sequence[Path]) -> list[_Model]:
+    """List the distinct models that are small enough, smallest first."""
+    found: dict[bytes, _Model] = {}
     for folder in (wntr_networks(), epyt_networks(), *folders):
-        for path in sorted(folder.resolve().rglob("*.inp")):
+        for file in sorted(folder.resolve().rglob("*.inp")):
             try:
                 with warnings.catch_warnings(action="ignore"):
-                    links = len(hydraulics.read_network(path).link_ids)
+                    links = len(hydraulics.read_network(file).link_ids)
             except hydraulics.InputError:  # `init` is to say why
                 links = 0
-            taken = sum(model[1].stem.lower() == path.stem.lower() for model in found.values())
-            content = hashlib.sha256(b" ".join(path.read_bytes().split())).digest()
-            found.setdefault(content, (links, path, path.stem + f"~{taken + 1}" * bool(taken)))
-    return sorted(model for model in found.values() if model[0] <= MOST_LINKS)
+            taken = sum(model.file.stem.lower() == file.stem.lower() for model in found.values())
+            name = f"{file.stem}~{taken + 1}" if taken else file.stem
+            content = hashlib.sha256(b" ".join(file.read_bytes().split())).digest()
+            found.setdefault(content, _Model(links, file, name))
+    return sorted(model for model in found.values() if model.links <= MOST_LINKS)
 
 
-def _walk_apart(main: Main, out: Path, links: int, model: Path, name: str, job: str) -> None:
-    """In a process of its own, on one core."""
+def _walk_apart(home: Path, model: _Model, job: str) -> None:
+    """Walk on one core, and keep a log and the outcome in `home`. It needs a process of its own."""
     os.environ["JAX_NUM_CPU_DEVICES"] = "1"
     jax.config.update("jax_num_cpu_devices", 1)
-    shutil.rmtree(home := out / f"{name}-{job}", ignore_errors=True)
+    shutil.rmtree(home, ignore_errors=True)
     home.mkdir(parents=True)
     os.chdir(home)
 
@@ -184,20 +205,21 @@ def _walk_apart(main: Main, out: Path, links: int, model: Path, name: str, job: 
             log.write(f"$ jaxwds {' '.join(words)}\n{output.getvalue()}({seconds:.0f} s)\n")
         return status, output.getvalue()
 
-    found = replace(walk(model, job, home, command), model=name, links=links)
+    found = replace(walk(model.file, job, home, command), model=model.name, links=model.links)
     (home / _RECORD).write_text(json.dumps(asdict(found)))
 
 
-def _short_budget(path: Path) -> int:
+def _short_budget(file: Path) -> int:
     with warnings.catch_warnings(action="ignore"):
-        budget = default_budget(load_problem(path))
+        budget = default_budget(load_problem(file))
     least, most = _EVALUATIONS
     return int(min(max(_BUDGET_SHARE * budget, min(least, budget / 20)), most))
 
 
-def _note_the_problem(found: Walk, path: Path) -> None:
-    definition = tomllib.loads(path.read_text("utf-8"))
-    limits, (usual, *others) = definition["limits"], definition["loadings"]
+def _note_the_problem(found: Walk, file: Path) -> None:
+    definition = tomllib.loads(file.read_text("utf-8"))
+    limits = definition["limits"]
+    usual, *others = definition["loadings"]
     fire = others[0] if others else {}
     found.hours = usual.get("hours", 0)
     found.exceptions = {

@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 from jaxwds.results.result import Result
 
 _FIGURE_7_ITERATION = 1100
-_Panel = tuple[Sequence[float], Sequence[float], str, str]
+_Panel = tuple[Sequence[float], Sequence[float], str, str]  # x, y and their labels
 
 
 def figure_7(result: Result, path: Path) -> None:
-    """The first local search from the paper's iteration on that finds something."""
+    """Draw the first local search that finds something, from the paper's iteration on."""
     later = [step for step in _unit_steps(result) if step["iteration"] >= _FIGURE_7_ITERATION]
     iteration = next((step["iteration"] for step in later if step["accepted"]), None)
     steps = [step for step in later if step["iteration"] == iteration]
@@ -27,13 +27,8 @@ def figure_7(result: Result, path: Path) -> None:
 
 def figure_8(result: Result, path: Path) -> None:
     last = {step["iteration"]: step["repeat"] for step in _unit_steps(result)}
-    _draw(
-        path,
-        [
-            _archive_size(result),
-            (list(last), list(last.values()), "Iteration", "Further unit steps"),
-        ],
-    )
+    repeats = (list(last), list(last.values()), "Iteration", "Further unit steps")
+    _draw(path, [_archive_size(result), repeats])
 
 
 def figure_11(result: Result, path: Path) -> None:
@@ -41,25 +36,21 @@ def figure_11(result: Result, path: Path) -> None:
 
 
 def _unit_steps(result: Result) -> list[dict[str, float]]:
-    """Without those in which the first run only waited for the others."""
+    """List the steps of local search in which the first run did not just wait for the others."""
     return [step for step in result.history["local_search"] if step["scored"]]
 
 
 def _archive_size(result: Result) -> _Panel:
     samples = result.history["progress"]
-    return (
-        [s["iteration"] for s in samples],
-        [s["first_run_size"] for s in samples],
-        "Iteration",
-        "Archive size",
-    )
+    iterations = [sample["iteration"] for sample in samples]
+    sizes = [sample["first_run_size"] for sample in samples]
+    return iterations, sizes, "Iteration", "Archive size"
 
 
 def _draw(path: Path, panels: list[_Panel]) -> None:
     figure = Figure(figsize=(3.6 * len(panels) + 1, 3), layout="constrained")
-    for axes, (x, y, x_label, y_label) in zip(
-        figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
-    ):
+    row = figure.subplots(1, len(panels), squeeze=False)[0]
+    for axes, (x, y, x_label, y_label) in zip(row, panels, strict=True):
         axes.plot(x, y, ".-", color="#1f5fa8", markersize=4)
         axes.set(xlabel=x_label, ylabel=y_label)
         axes.grid(alpha=0.25)

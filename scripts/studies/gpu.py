@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+from argparse import Namespace
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -12,8 +13,10 @@ from jax.experimental import topologies
 
 from hydraulics import InputError
 from hydraulics.kernels.placement import card_chunk
+from jaxwds.bench.subjects import subjects_of
+from jaxwds.cli.printing import print_table
 from jaxwds.problems.problem import Problem
-from jaxwds.reading.problem_file import variant_of
+from jaxwds.reading.problem_file import load_problem, variant_of
 from jaxwds.running.presets import settings_for, widened
 from jaxwds.running.search import Search
 from jaxwds.running.stepping import kernels_of
@@ -27,7 +30,7 @@ from jaxwds.scoring.surveys import supply_in
 from jaxwds.search.settings import Settings
 from studies.launches import Launches, Program
 
-HEADER = [
+_HEADER = [
     "Stage", "Designs", "Kernels in a Newton step", "in float64", "Kernels in a search step",
     "in float64", "Host round trips", "Memory (MB)",
 ]  # fmt: skip
@@ -53,7 +56,7 @@ CARDS = {
 
 
 class Counts(NamedTuple):
-    """Of one step of one stage."""
+    """What one step of one stage launches."""
 
     stage: str
     designs: int
@@ -67,8 +70,18 @@ class Counts(NamedTuple):
         return [self.stage, self.designs, *newton[:2], *self.step, round(self.megabytes)]
 
 
-def imagined(name: str) -> jax.Device:
-    """A card that XLA can compile for, though it is not there."""
+def gpu(arguments: Namespace) -> None:
+    counted = subjects(subjects_of(arguments.network)[0], subjects_of(arguments.day)[-1])
+    counted += [(name, load_problem(name), {"islands"}) for name in arguments.plant]
+    for card in arguments.cards:
+        device = _absent_device(card)
+        for name, problem, stages in counted:
+            print(f"\n{name}, on an {card}:", flush=True)
+            print_table(_HEADER, [one.row for one in count_search(problem, device, stages)])
+
+
+def _absent_device(name: str) -> jax.Device:
+    """Describe a card so that XLA can compile for it, though it is not there."""
     vendor = importlib.util.find_spec("nvidia")
     folders = vendor.submodule_search_locations if vendor else None
     assemblers = [path for folder in folders or () for path in Path(folder).glob("*/bin/ptxas")]
@@ -84,8 +97,9 @@ def imagined(name: str) -> jax.Device:
 
 
 def subjects(network: Problem, day: Problem) -> list[tuple[str, Problem, set[str] | None]]:
-    """A problem for each kind of kernel, with its name and the stages to count."""
-    everywhere, (usual,) = {"pattern": "*"}, day.definition["loadings"]
+    """Make a problem for each kind of kernel, with its name and the stages to count."""
+    everywhere = {"pattern": "*"}
+    (usual,) = day.definition["loadings"]
     units = network.definition["units"] | {"flow": "L/s"}
     cases = [{"each_fire": everywhere | {"flow": _FIRE_FLOW}}, {"each_outage": everywhere}]
     incident = {"hour": "peak", "duration": 2, "each_outage": everywhere}
@@ -106,7 +120,7 @@ def subjects(network: Problem, day: Problem) -> list[tuple[str, Problem, set[str
 
 
 def count_search(problem: Problem, device: jax.Device, stages: set[str] | None) -> Iterator[Counts]:
-    """For the default search as `--device gpu` has it, and for what else may go to a card."""
+    """Count the default search as `--device gpu` has it, and what else may go to a card."""
     wider = widened(problem, settings_for(problem, {}))
     if not wider.tuning:
         settings = settings_for(problem, {"batch": wider.batch, "evaluations": wider.evaluations})
@@ -158,7 +172,7 @@ def _counted(stage: str, designs: int, parts: list[Any]) -> Counts:
 
 
 def _target_config(name: str) -> str:
-    """XLA's `GpuTargetConfigProto`, as text."""
+    """Write XLA's `GpuTargetConfigProto`, as text."""
     card = CARDS[name]
     fields = {
         "core_count": card.cores,

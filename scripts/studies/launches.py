@@ -36,7 +36,7 @@ class Program:
                 body.append(line)
 
     def launches(self, computation: str = "") -> Launches:
-        """With one trip round each loop that depends on the data, and each costliest branch."""
+        """Count a computation, with its costliest branches and one trip of open-ended loops."""
         total = Launches()
         for line in self._lines[computation]:
             total = total.plus(self._of(line))

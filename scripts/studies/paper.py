@@ -1,5 +1,6 @@
 """The experiments of the paper's Tables 3, 4, 5 and 7, and what it reports for them."""
 
+from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxwds.cli.printing import print_table
 from jaxwds.optimising import optimise, resume, saved_settings
 from jaxwds.problems.data import reference_front
 from jaxwds.reading.problem_file import load_problem
@@ -16,6 +18,9 @@ from jaxwds.running.checkpoints import load_checkpoint
 from jaxwds.running.folder import RunFolder
 from jaxwds.running.presets import with_batch
 from jaxwds.running.search import Search
+from studies import figures
+
+_HEADER = ["Experiment", "Points", "New points", "2014 points missed", "Evaluations (M)"]
 
 
 class Row(NamedTuple):
@@ -82,7 +87,38 @@ TABLE_7 = [
 ]  # fmt: skip
 
 
-def finished_run(folder: Path, network: str, **settings: Any) -> Result:
+def reproduce(arguments: Namespace) -> None:
+    shortened = {"iterations": arguments.iterations} if arguments.iterations else {}
+    for table in arguments.tables:
+        if table == 7:
+            rows = _table_7(arguments.out, shortened)
+        else:
+            rows = [_carry_out(one, arguments.out, shortened) for one in TABLES[table]]
+        print(f"\nTable {table}: ours / the paper's\n")
+        print_table(_HEADER, rows)
+
+
+def _carry_out(experiment: Experiment, out: Path, shortened: dict[str, int]) -> list[str]:
+    settings = experiment.changes | shortened
+    result = _finished_run(out / experiment.folder, experiment.network, preset="paper", **settings)
+    if experiment is _HAN:
+        figures.figure_7(result, out / "figure-7.png")
+        figures.figure_8(result, out / "figure-8.png")
+    return _beside(experiment.folder, _row_of(result, result.evaluations), experiment.published)
+
+
+def _table_7(out: Path, shortened: dict[str, int]) -> list[list[str]]:
+    result = _finished_run(out / "PES", "PES", preset="paper", runs=len(TABLE_7), **shortened)
+    figures.figure_11(result, out / "figure-11.png")
+    pairs = zip(_rows_by_runs(result), TABLE_7, strict=True)
+    return [_beside(f"PES, {runs} runs", *pair) for runs, pair in enumerate(pairs, 1)]
+
+
+def _beside(name: str, ours: Row, published: Row) -> list[str]:
+    return [name, *(f"{a:,} / {b:,}" for a, b in zip(ours, published, strict=True))]
+
+
+def _finished_run(folder: Path, network: str, **settings: Any) -> Result:
     """Start a run, go on with it, or load it. Raises `KeyboardInterrupt` if a signal stops it."""
     if not (folder / "run.json").exists():
         result = optimise(load_problem(network), out=folder, progress=True, **settings)
@@ -95,16 +131,14 @@ def finished_run(folder: Path, network: str, **settings: Any) -> Result:
     return result
 
 
-def row_of(result: Result, evaluations: int) -> Row:
-    theirs, ours = compare(
-        reference_front(result.record["benchmark"]),
-        np.column_stack([result.cost, result.resilience]),
-    )
+def _row_of(result: Result, evaluations: int) -> Row:
+    reference = reference_front(result.record["benchmark"])
+    theirs, ours = compare(reference, np.column_stack([result.cost, result.resilience]))
     return Row(ours.total, ours.unique, theirs.unique, round(evaluations / 1e6, 1))
 
 
-def rows_by_runs(result: Result) -> Iterator[Row]:
-    """The rows of Table 7, from the separate archives in a run's last checkpoint."""
+def _rows_by_runs(result: Result) -> Iterator[Row]:
+    """Merge the first 1, 2, ... runs, from the separate archives in a run's last checkpoint."""
     assert result.folder is not None
     home = RunFolder(result.folder)
     with jax.enable_x64(True):
@@ -112,7 +146,5 @@ def rows_by_runs(result: Result) -> Iterator[Row]:
         settings = with_batch(result.problem, saved_settings(home, result.record))
         search = Search(result.problem, settings, saved)
     for runs, spent in enumerate(np.cumsum(result.record["evaluations_by_run"]), 1):
-        yield row_of(
-            verified(result.problem, search.candidates(slice(runs)), result.record, {}, None),
-            int(spent),
-        )
+        merged = verified(result.problem, search.candidates(slice(runs)), result.record, {}, None)
+        yield _row_of(merged, int(spent))

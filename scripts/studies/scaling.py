@@ -2,7 +2,7 @@
 
 import time
 import tracemalloc
-from typing import NamedTuple
+from argparse import Namespace
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -12,19 +12,17 @@ import hydraulics
 from hydraulics.inp.document import Document
 from hydraulics.inp.reading import build_network
 from hydraulics.planning.model import Model, build_model
+from jaxwds.cli.printing import print_table
+
+_HEADER = ["Pipes", "Loops", "Read and plan (s)", "Peak (MB)", "First solve (s)", "Converged"]
 
 
-class Growth(NamedTuple):
-    pipes: int
-    loops: int
-    planning_seconds: float
-    planning_megabytes: float
-    first_solve_seconds: float
-    converged: bool
+def scaling(arguments: Namespace) -> None:
+    print_table(_HEADER, [_measure(pipes, arguments.density) for pipes in arguments.pipes])
 
 
 def street_grid(pipes: int, pipes_per_junction: float = 1.3, seed: int = 0) -> Document:
-    """A random tree over a square grid, with further streets up to about so many pipes."""
+    """Lay a random tree over a square grid, with further streets up to about so many pipes."""
     generator = np.random.default_rng(seed)
     side = round((pipes / pipes_per_junction) ** 0.5)
     node = np.arange(side * side).reshape(side, side)
@@ -32,28 +30,21 @@ def street_grid(pipes: int, pipes_per_junction: float = 1.3, seed: int = 0) -> D
     end = np.concatenate([node[:, 1:].ravel(), node[1:].ravel()])
     rank = generator.permutation(len(start)) + 1
     tree = minimum_spanning_tree(coo_array((rank, (start, end)), (node.size, node.size))).data
-    streets = np.argsort(~np.isin(rank, tree) * rank, kind="stable")[: max(pipes - 2, len(tree))]
-    lines = [
-        "[JUNCTIONS]",
-        *(f"J{j} {generator.uniform(0, 10):.1f} {200 / node.size:.5f}" for j in range(node.size)),
-    ]
-    lines += [
-        "[RESERVOIRS]",
-        "A 70",
-        "B 68",
-        "[PIPES]",
-        "FA A J0 100 600 130",
-        f"FB B J{node.size - 1} 100 600 130",
-    ]
-    lines += [
-        f"P{s} J{start[s]} J{end[s]} {generator.integers(50, 200)} "
-        f"{generator.choice([150, 200, 300])} 120"
-        for s in streets
-    ]
+    tree_first = np.argsort(np.where(np.isin(rank, tree), 0, rank), kind="stable")
+    streets = tree_first[: max(pipes - 2, len(tree))]
+    lines = ["[JUNCTIONS]"]
+    for junction in range(node.size):
+        lines.append(f"J{junction} {generator.uniform(0, 10):.1f} {200 / node.size:.5f}")
+    lines += ["[RESERVOIRS]", "A 70", "B 68"]
+    lines += ["[PIPES]", "FA A J0 100 600 130", f"FB B J{node.size - 1} 100 600 130"]
+    for street in streets:
+        length = generator.integers(50, 200)
+        diameter = generator.choice([150, 200, 300])
+        lines.append(f"P{street} J{start[street]} J{end[street]} {length} {diameter} 120")
     return Document(f"a grid of {pipes} pipes", "\n".join([*lines, "[OPTIONS]", "Units LPS", ""]))
 
 
-def measure(pipes: int, pipes_per_junction: float) -> Growth:
+def _measure(pipes: int, pipes_per_junction: float) -> list[object]:
     text = street_grid(pipes, pipes_per_junction).text
 
     def plan() -> Model:
@@ -69,11 +60,6 @@ def measure(pipes: int, pipes_per_junction: float) -> Growth:
     model = plan()
     planned = time.perf_counter()
     converged = bool(hydraulics.solve(model.network).converged)
-    return Growth(
-        len(model.link),
-        model.plan.unknowns,
-        planned - began,
-        peak / 1e6,
-        time.perf_counter() - planned,
-        converged,
-    )
+    figures = planned - began, peak / 1e6, time.perf_counter() - planned
+    cells = [f"{value:.2f}" for value in figures]
+    return [len(model.link), model.plan.unknowns, *cells, str(converged)]

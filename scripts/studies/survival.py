@@ -1,23 +1,33 @@
 """How well resilience predicts the demand that survives the outage of a pipe."""
 
+from argparse import Namespace
+
 import numpy as np
 from scipy.stats import pearsonr, spearmanr
 
 from hydraulics import InputError
 from hydraulics.inp.reading import build_network
+from jaxwds.cli.printing import print_table
 from jaxwds.export.model import designed_document
-from jaxwds.results.result import Result
+from jaxwds.results.result import Result, load_result
 from jaxwds.results.stressing import Conditions, stress_of
 
-HEADER = [
+_HEADER = [
     "Network", "Demand that survives", "Cheapest", "Knee", "Most resilient", "Pearson", "Spearman",
     "Near pairs in order",
 ]  # fmt: skip
 _NEAR = 0.02  # in resilience
 
 
-def survival_along(result: Result, count: int) -> list[list[str]]:
-    """For designs that are evenly spaced in resilience."""
+def survival(arguments: Namespace) -> None:
+    rows = []
+    for folder in arguments.folders:
+        rows += _survival_along(load_result(folder), arguments.designs)
+    print_table(_HEADER, rows)
+
+
+def _survival_along(result: Result, count: int) -> list[list[str]]:
+    """Correlate survival with resilience, over so many designs evenly spaced in resilience."""
     problem = result.problem
     if problem.absent.any() or len(result.cost) < 3:
         raise InputError(f"{result.folder}: give a front of designs that all have the same pipes.")

@@ -1,17 +1,20 @@
 """Solve other people's networks, at an instant or through a day, and compare with EPANET."""
 
-from collections.abc import Callable, Iterator, Sequence
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import Float
 
 import hydraulics
 from hydraulics.epanet.running import IDLE_FLOW, Steps, session_for, stagnant
 from hydraulics.inp.operating import read_operation
 from jaxwds.bench.subjects import wntr_networks
+from jaxwds.cli.printing import print_table
 from jaxwds.problems.data import epyt_networks
 
 AGE_TOLERANCE = 0.05
@@ -21,44 +24,44 @@ DAY_TOLERANCE = 0.05  # m
 ENERGY_TOLERANCE = 1e-3  # of each pump's
 _IDLE_PUMP = 1e-3  # of the energy of all
 
-
-class Outcome(NamedTuple):
-    name: str
-    verdict: str  # agrees, differs or refused
-    detail: str
+Outcome = tuple[str, str]  # agrees, differs or refused; and the difference or the cause
 
 
-def sweep(
-    folders: Sequence[Path] = (), hours: float | None = None, *, age: bool = False
-) -> Iterator[Outcome]:
-    """The networks of EPyT, WNTR and the folders; with `hours`, those that change with time."""
+def sweep(arguments: Namespace) -> None:
+    """Compare the networks of EPyT, WNTR and the given folders."""
     shipped = {"EPyT": epyt_networks(), "WNTR": wntr_networks()}
-    for origin, folder in (*shipped.items(), *((folder.name, folder) for folder in folders)):
+    folders = [*shipped.items(), *((folder.name, folder) for folder in arguments.folders)]
+    rows = []
+    for origin, folder in folders:
+        most_links = MOST_LINKS if arguments.hours or origin in shipped else np.inf
         for path in sorted(folder.rglob("*.inp")):
-            name = f"{origin} {path.stem}"
-            try:
-                network = hydraulics.read_network(path)
-                if len(network.link_ids) > MOST_LINKS and (hours or origin in shipped):
-                    continue
-                if hours is None:
-                    yield Outcome(name, *with_either_epanet(network, compare_heads))
-                elif not read_operation(network.document).changes(round(hours * 3600)):
-                    continue
-                elif age:
-                    yield Outcome(name, *compare_age(network, hours))
-                else:
-                    yield Outcome(
-                        name, *with_either_epanet(network, partial(compare_day, hours=hours))
-                    )
-            except hydraulics.InputError as error:
-                yield Outcome(name, "refused", str(error).removeprefix(str(path)).lstrip(":, "))
+            if outcome := _compare_file(path, arguments.hours, arguments.age, most_links):
+                rows.append([f"{origin} {path.stem}", *outcome])
             jax.clear_caches()
+    print_table(["Network", "Outcome", "Difference, or cause"], rows)
+    counts = Counter(verdict for _, verdict, _ in rows)
+    print(", ".join(f"{verdict}: {count}" for verdict, count in counts.items()))
 
 
-def with_either_epanet(
-    network: hydraulics.Network, compare: Callable[..., tuple[str, str]]
-) -> tuple[str, str]:
-    """Where EPANET's own versions part, agreeing with the later one counts, and is noted."""
+def _compare_file(path: Path, hours: float | None, age: bool, most_links: float) -> Outcome | None:
+    """Compare one model, unless it is too large, or does not change within the `hours`."""
+    try:
+        network = hydraulics.read_network(path)
+        if len(network.link_ids) > most_links:
+            return None
+        if hours is None:
+            return with_either_epanet(network, compare_heads)
+        if not read_operation(network.document).changes(round(hours * 3600)):
+            return None
+        if age:
+            return compare_age(network, hours)
+        return with_either_epanet(network, partial(compare_day, hours=hours))
+    except hydraulics.InputError as error:
+        return "refused", str(error).removeprefix(str(path)).lstrip(":, ")
+
+
+def with_either_epanet(network: hydraulics.Network, compare: Callable[..., Outcome]) -> Outcome:
+    """Compare with the model's version of EPANET, and then with 2.3 if that one differs."""
     verdict, detail = compare(network)
     if verdict == "differs" and network.epanet == "2.2":
         later = compare(network, version="2.3")
@@ -67,7 +70,7 @@ def with_either_epanet(
     return verdict, detail
 
 
-def compare_heads(network: hydraulics.Network, version: str | None = None) -> tuple[str, str]:
+def compare_heads(network: hydraulics.Network, version: str | None = None) -> Outcome:
     ours = hydraulics.solve(network)
     with session_for(network, version=version) as session:
         theirs = session.instant(network.hour)
@@ -76,7 +79,7 @@ def compare_heads(network: hydraulics.Network, version: str | None = None) -> tu
 
 def compare_day(
     network: hydraulics.Network, hours: float = 24, version: str | None = None
-) -> tuple[str, str]:
+) -> Outcome:
     ours = hydraulics.simulate(network, hours=hours)
     with session_for(network, version=version) as session:
         every = session.day(hours)
@@ -96,26 +99,33 @@ def compare_day(
 
 
 def _verdict(
-    network: hydraulics.Network, head: np.ndarray, converged: bool, theirs: Steps, tolerance: float
-) -> tuple[str, str]:
-    """`head` is of the junctions, and perhaps then of the tanks."""
+    network: hydraulics.Network,
+    head: Float[np.ndarray, "times nodes"],
+    converged: bool,
+    theirs: Steps,
+    tolerance: float,
+) -> Outcome:
+    """Judge our heads, of the junctions and perhaps then of the tanks, against EPANET's."""
     junctions = len(network.junction_ids)
     nodes = [*range(junctions), *(junctions + tank.source for tank in network.tanks)]
     gap = np.nan_to_num(np.abs(head - theirs.head[:, nodes[: head.shape[1]]]), nan=np.inf)
     undefined = stagnant(network, theirs.flow) & (np.abs(theirs.demand) < IDLE_FLOW)
-    left_out = (undefined & (gap[:, :junctions] > tolerance)).any(0).sum()
-    gap[:, :junctions][undefined & (gap[:, :junctions] > tolerance)] = 0
+    left_out = undefined & (gap[:, :junctions] > tolerance)
+    gap[:, :junctions][left_out] = 0
     notes = [f"{gap.max():.1e} m"]
     if len(gap) > 1 and gap.max() > tolerance:
         notes.append(f"from hour {theirs.time[(gap.max(1) > tolerance).argmax()] / 3600:g}")
-    notes += [f"leaving out {left_out} sealed-off junctions"] * bool(left_out)
-    notes += ["no steady state here"] * (not converged)
-    notes += ["EPANET is unbalanced"] * (not theirs.converged.all())
+    if left_out.any():
+        notes.append(f"leaving out {left_out.any(0).sum()} sealed-off junctions")
+    if not converged:
+        notes.append("no steady state here")
+    if not theirs.converged.all():
+        notes.append("EPANET is unbalanced")
     return "agrees" if converged and gap.max() <= tolerance else "differs", ", ".join(notes)
 
 
-def compare_age(network: hydraulics.Network, hours: float) -> tuple[str, str]:
-    """The mean age of what customers draw at the reporting times."""
+def compare_age(network: hydraulics.Network, hours: float) -> Outcome:
+    """Compare the mean age of what customers draw at the reporting times."""
     ours = hydraulics.simulate(network, hours=hours, age=True)
     with session_for(network, follows_age=True) as session:
         theirs = session.day(hours)
@@ -124,6 +134,8 @@ def compare_age(network: hydraulics.Network, hours: float) -> tuple[str, str]:
         return "differs", "no steady state here"
     steps = np.searchsorted(theirs.time, ours.time)
     drawn = theirs.demand[steps].clip(min=0)
-    first, second = (np.average(age, weights=drawn) for age in (ours.age, theirs.age[steps]))
-    verdict = "agrees" if abs(first / second - 1) <= AGE_TOLERANCE else "differs"
-    return verdict, f"{first:.2f} h for EPANET's {second:.2f}: {first / second - 1:+.1%}"
+    our_age = np.average(ours.age, weights=drawn)
+    their_age = np.average(theirs.age[steps], weights=drawn)
+    gap = our_age / their_age - 1
+    verdict = "agrees" if abs(gap) <= AGE_TOLERANCE else "differs"
+    return verdict, f"{our_age:.2f} h for EPANET's {their_age:.2f}: {gap:+.1%}"
