@@ -1,9 +1,10 @@
 import re
 import shlex
 import shutil
+from pkgutil import resolve_name
 
 import pytest
-from helpers import DATA, ROOT
+from helpers import DATA, ROOT, changed
 
 import hydraulics
 import jaxwds
@@ -13,6 +14,13 @@ from studies.arguments import build_parser as build_study_parser
 pytestmark = [pytest.mark.long, pytest.mark.unoptimised]
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# Each program's parser, and the words that it puts before the user's.
+PROGRAMS = {
+    "jaxwds": (build_parser(), []),
+    "python scripts/run.py": (build_parser(), ["run"]),
+    "python scripts/study.py": (build_study_parser(), []),
+    "python scripts/reproduce.py": (build_study_parser(), ["reproduce"]),
+}
 
 
 def blocks(page, language):
@@ -60,32 +68,32 @@ def test_the_plant_example_loads(model):
     assert jaxwds.load_problem("plant.toml").option_counts.tolist() == [3, 21, 21, 21, 21, 2, 2]
 
 
-def test_the_python_examples_run(model):
+def test_the_python_examples_run(model, cli):
+    """With the problem and the short search of the walk-through, whose kernels they share."""
     pytest.importorskip("pymoo")
-    (model / "model.toml").write_text(
-        (DATA / "town.toml").read_text().replace("town.inp", "model.inp")
-    )
+    assert cli("init", "model.inp", "--catalogue", "prices.csv", "--hour", 0)[0] == 0
+    short = 'preset="paper", local_search=False, evaluations=4000'
+    code = changed("\n".join(blocks("python.md", "python")), ("seed=3, evaluations=100_000", short))
     names = {}
-    exec("\n".join(blocks("python.md", "python")), names)
+    exec(code, names)
     assert len(names["table"]) > 1 and names["slope"].any()
+
+
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.M)
+    return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_resolve_and_commands_parse(page):
-    text = page.read_text("utf-8")
-    for target, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", text):
+    for target, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text("utf-8")):
         path = page.parent / target if target else page
         assert path.exists(), target
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
-            assert anchor in [
-                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
-            ]
+        assert not anchor or anchor in anchors_of(path)
+    commands = "".join(blocks(page, "sh"))
     for program, words in re.findall(
-        r"^(jaxwds|python scripts/\w+\.py) ([^$#\n]*)(?:#.*)?$", "".join(blocks(page, "sh")), re.M
+        r"^(jaxwds|python \S+\.py) ([^$#\n]*)(?:#.*)?$", commands, re.M
     ):
-        first = {"run": ["run"], "reproduce": ["reproduce"]}.get(program[15:-3], [])
-        parser = (
-            build_study_parser() if "study" in program or "reproduce" in program else build_parser()
-        )
-        assert parser.parse_args(first + shlex.split(words)).handler
+        parser, first = PROGRAMS[program]
+        arguments = parser.parse_args([*first, *shlex.split(words)])
+        assert callable(resolve_name(arguments.handler))

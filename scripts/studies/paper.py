@@ -101,7 +101,7 @@ def reproduce(arguments: Namespace) -> None:
 def _carry_out(experiment: Experiment, out: Path, shortened: dict[str, int]) -> list[str]:
     settings = experiment.changes | shortened
     result = _finished_run(out / experiment.folder, experiment.network, preset="paper", **settings)
-    if experiment is _HAN:
+    if experiment.folder == "HAN":
         figures.figure_7(result, out / "figure-7.png")
         figures.figure_8(result, out / "figure-8.png")
     return _beside(experiment.folder, _row_of(result, result.evaluations), experiment.published)

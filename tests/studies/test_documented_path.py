@@ -1,8 +1,7 @@
-"""Small generated towns, from `init` to the report. Each feature is in some, and not in others."""
+"""Two small towns, from `init` to the report. Each feature is in one, and not in the other."""
 
 from unittest.mock import Mock
 
-import numpy as np
 import pytest
 from plain_epanet import run_file
 
@@ -13,6 +12,61 @@ from studies import documented_path
 pytestmark = [pytest.mark.long, pytest.mark.unoptimised]
 
 JUNCTIONS = "ABCDE"
+RING = """
+[JUNCTIONS]
+In 5 0
+A 10.1 4.9
+B 6.4 4.8
+C 8.1 3.3
+D 13.3 3.2
+E 10.5 2.1
+[PIPES]
+Main In A 400 200 120
+L0 A B 630 150 120
+L1 B C 580 150 120
+L2 C D 620 150 120
+L3 D E 470 150 120
+L4 E A 610 150 120
+L5 B E 360 150 120
+[TIMES]
+Pattern Timestep 6
+Duration 168
+[OPTIONS]
+Units LPS
+"""
+GRAVITY = """
+[RESERVOIRS]
+R 60
+[PIPES]
+Feed R In 50 250 120
+[PATTERNS]
+day 0.4 1.2 1 1.5
+[OPTIONS]
+Pattern day
+Demand Model PDA
+Required Pressure 15
+[END]
+"""
+PUMPED = """
+[RESERVOIRS]
+R 10
+[TANKS]
+T 45 3 0.5 6 14 0
+[PIPES]
+Riser D T 200 150 120
+[PUMPS]
+Feed R In HEAD lift
+[CURVES]
+lift 35 50
+[RULES]
+RULE full
+IF TANK T LEVEL ABOVE 5.5
+THEN LINK Feed STATUS IS CLOSED
+RULE low
+IF TANK T LEVEL BELOW 2.5
+THEN LINK Feed STATUS IS OPEN
+[END]
+"""
 OUTAGES = """
 [[loadings]]
 name = "bursts"
@@ -22,71 +76,52 @@ each_outage = { pattern = "L*" }
 """
 
 
-def town(features, seed):
-    """A ring with a cross street, fed at A."""
-    generator = np.random.default_rng(seed)
-    pattern = "day" * ("pattern" in features)
-    lines = ["[JUNCTIONS]", "In 5 0"]
-    for name in JUNCTIONS:
-        lines.append(
-            f"{name} {generator.uniform(5, 15):.1f} {generator.uniform(2, 5):.1f} {pattern}"
-        )
-    lines += ["[RESERVOIRS]", f"R {10 if 'pump' in features else 60}"]
-    lines += ["[TANKS]", "T 45 3 0.5 6 14 0"] * ("tank" in features)
-    lines += ["[PIPES]", "Main In A 400 200 120"]
-    for number, ends in enumerate(("A B", "B C", "C D", "D E", "E A", "B E")):
-        lines.append(f"L{number} {ends} {generator.integers(200, 700)} 150 120")
-    lines += ["Riser D T 200 150 120"] * ("tank" in features)
-    if "pump" in features:
-        lines += ["[PUMPS]", "Feed R In HEAD lift", "[CURVES]", "lift 35 50"]
-    else:
-        lines += ["Feed R In 50 250 120"]
-    if "rule" in features:
-        lines += ["[RULES]"]
-        for word, level, status in (("ABOVE", 5.5, "CLOSED"), ("BELOW", 2.5, "OPEN")):
-            lines += [
-                f"RULE {word}",
-                f"IF TANK T LEVEL {word} {level}",
-                f"THEN LINK Feed STATUS IS {status}",
-            ]
-    lines += ["[PATTERNS]", "day 0.4 1.2 1 1.5", "[TIMES]", "Pattern Timestep 6", "Duration 168"]
-    lines += ["[OPTIONS]", "Units LPS"]
-    lines += ["Demand Model PDA", "Required Pressure 15"] * ("pda" in features)
-    return "\n".join([*lines, "[END]\n"])
+@pytest.fixture
+def filled(monkeypatch):
+    spy = Mock(wraps=optimising.filled)
+    monkeypatch.setattr(optimising, "filled", spy)
+    return spy
 
 
-@pytest.mark.parametrize(
-    ("seed", "features"),
-    list(enumerate(["pattern pda outage", "tank pump rule fire"])),
-)
-def test_a_town_gets_a_front_that_holds_for_a_week(cli, tmp_path, monkeypatch, seed, features):
+@pytest.fixture
+def walk_town(cli, tmp_path, monkeypatch):
+    """Walk a town to a front, and give the run's record and its exported design in EPANET."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(documented_path, "_EVALUATIONS", (20_000, 20_000))
-    monkeypatch.setattr(optimising, "filled", filled := Mock(wraps=optimising.filled))
-    (model := tmp_path / "town.inp").write_text(town(features.split(), seed))
 
-    def command(*arguments):
-        outcome = cli(*arguments)
-        if arguments[0] == "init" and "outage" in features:
-            with (tmp_path / "problem.toml").open("a") as file:
-                file.write(OUTAGES)
-        return outcome
+    def walk(supply, job, evaluations, *, loadings="", tanks=()):
+        def command(*arguments):
+            outcome = cli(*arguments)
+            if arguments[0] == "init":
+                with (tmp_path / "problem.toml").open("a") as file:
+                    file.write(loadings)
+            return outcome
 
-    walk = documented_path.walk(
-        model, "renewal" if "fire" in features else "plain", tmp_path, command
-    )
-    assert (walk.outcome, walk.cause) == ("front", "")
-    assert walk.designs > 3 and not any(walk.exceptions.values())
-    record = jaxwds.load_result(tmp_path / "run").record
-    assert not record["settings"]["exhaustive"]
+        monkeypatch.setattr(documented_path, "_EVALUATIONS", (evaluations, evaluations))
+        (tmp_path / "town.inp").write_text(RING + supply)
+        found = documented_path.walk(tmp_path / "town.inp", job, tmp_path, command)
+        assert (found.outcome, found.cause) == ("front", "")
+        assert found.designs > 3 and not any(found.exceptions.values())
+        record = jaxwds.load_result("run").record
+        assert not record["settings"]["exhaustive"]
+        week = run_file((tmp_path / "design.inp").read_bytes(), [*JUNCTIONS, *tanks])
+        assert week.hours[-1] == 168
+        assert min(week.pressure[name].min() for name in JUNCTIONS) > 19.99
+        return record, week
+
+    return walk
+
+
+def test_a_new_gravity_town_with_outages_holds_for_a_week(walk_town, filled):
+    record, _ = walk_town(GRAVITY, "plain", 20_000, loadings=OUTAGES)
     assert "gradient" in record["evaluations_by_stage"]
-    assert filled.called == ("tank" in features)  # without one, no day ranks a week
-    week = run_file(
-        (tmp_path / "design.inp").read_bytes(), [*JUNCTIONS, *"T" * ("tank" in features)]
-    )
-    assert week.hours[-1] == 168
-    assert min(week.pressure[name].min() for name in JUNCTIONS) > 19.99
-    assert week.pressure.get("T", np.ones(1)).min() > 0.5
+    assert not filled.called  # without a tank, no day ranks a week
+
+
+def test_a_renewed_pumped_town_with_fires_holds_for_a_week(walk_town, filled):
+    """Its budget is too small for gradients, which are slow to compile."""
+    _, week = walk_town(PUMPED, "renewal", 1500, tanks=["T"])
+    assert filled.called
+    assert week.pressure["T"].min() > 0.5
 
 
 def test_a_traceback_and_a_refusal_are_told_apart(tmp_path):

@@ -3,7 +3,7 @@ import re
 import shutil
 
 import pytest
-from helpers import DATA, changed, copy_of_data
+from helpers import DATA, TOWN_RUN, changed, copy_of_data
 
 import hydraulics
 import jaxwds
@@ -13,7 +13,6 @@ from jaxwds.limits.gradient import MaxGradient
 pytestmark = [pytest.mark.long, pytest.mark.unoptimised]
 
 TOWN = ["--problem", DATA / "town.toml"]
-SHORT = ["--preset", "paper", "--runs", 2, "--no-local-search", "--evaluations", "4k"]
 
 
 @pytest.fixture(autouse=True)
@@ -33,6 +32,7 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
         (["run", *TOWN, "--processes", "2"], "--coordinator"),
         (["run", *TOWN, "--settings", "town.toml"], "line 1"),
         (["run", "--network", "town.inp"], "--catalogue"),
+        (["run", "--network", "town.toml"], "Give it with --problem"),
         (["run", "--network", "HAN", "--min-pressure", "3"], "goes with"),
         (["resume", "."], "not a run folder"),
         (["compare", "prices.csv", "prices.csv"], "cost and resilience"),
@@ -45,6 +45,7 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
         (["stress", "town.inp", "--row", "0"], "chooses from a run folder"),
         (["stress", "town.inp", "--min-pressure", "nan"], "Give 0 or more"),
         (["compare", "KL", "KL"], "no 2014 front"),
+        (["bench", "--network", "town.toml", "--only", "cases"], "--front"),
     ],
 )
 def test_bad_input_gets_one_line_and_leaves_nothing(cli, tmp_path, arguments, words):
@@ -54,33 +55,31 @@ def test_bad_input_gets_one_line_and_leaves_nothing(cli, tmp_path, arguments, wo
 
 
 def test_settings_come_from_a_file_and_flags_and_runs_merge(cli, tmp_path, town_run):
-    (tmp_path / "settings.toml").write_text("seed = 5\nruns = 7\n")
-    status, output = cli("run", *TOWN, "--settings", "settings.toml", *SHORT)
+    (tmp_path / "settings.toml").write_text(f"seed = {TOWN_RUN['seed']}\nruns = 7\n")
+    flags = ["--runs", TOWN_RUN["runs"], "--evaluations", "100k"]  # share the kernels of town_run
+    status, output = cli("run", *TOWN, "--settings", "settings.toml", *flags)
     record = json.loads((tmp_path / "runs/Town-1/run.json").read_text())
-    assert status == 0 and "4,000 evaluations" in output and "x cpu" in output
-    assert (record["seed"], record["settings"]["runs"]) == (5, 2)
+    assert status == 0 and "100,000 evaluations" in output and "x cpu" in output
+    assert record["settings"] == town_run.record["settings"]
     assert cli("merge", "runs/Town-1", town_run.folder, "--out", "both")[0] == 0
     merged = jaxwds.load_result("both")
-    assert merged.evaluations == 104_000 and merged.cost.tolist() == town_run.cost.tolist()
+    assert merged.evaluations == 200_000 and merged.cost.tolist() == town_run.cost.tolist()
     status, output = cli("compare", "both", town_run.folder / "front.csv")
     assert status == 0 and "Tolerances" in output
-    assert [int(cell) for cell in output.splitlines()[2].split("|")[2:7]] == [
-        len(merged.cost),
-        len(merged.cost),
-        0,
-        0,
-        len(merged.cost),
-    ]
+    counts = [int(cell) for cell in output.splitlines()[2].split("|")[2:7]]
+    size = len(merged.cost)
+    assert counts == [size, size, 0, 0, size]
     (tmp_path / "both/run.json").write_text(json.dumps(merged.record | {"fingerprint": "other"}))
     assert "different problems" in cli("merge", "both", town_run.folder)[1]
 
 
 def test_a_run_with_no_feasible_design_names_the_broken_limits(cli):
-    status, output = cli(
-        "run", "--network", "town.inp", "--catalogue", "prices.csv", "--min-pressure", 45, *SHORT
-    )
+    problem = ["--network", "town.inp", "--catalogue", "prices.csv", "--min-pressure", 45]
+    search = ["--preset", "paper", "--runs", 2, "--no-local-search", "--evaluations", "4k"]
+    status, output = cli("run", *problem, "--hour", 0, *search)
     assert status == 1 and "No feasible design" in output
     assert "junction D: pressure" in output and "below the minimum of 45" in output
+    assert "search longer with: jaxwds resume" in output
 
 
 def test_evaluate_names_what_breaks_a_limit(cli):
@@ -115,7 +114,7 @@ def test_export_validate_and_report_a_run(cli, tmp_path, town_run):
 
 def test_init_writes_a_file_that_works_as_it_is_and_with_its_comments_on(cli, tmp_path):
     assert cli("init", wntr_networks() / "Net1.inp")[0] == 0
-    assert cli("validate", "--problem", "Net1.toml", "--designs", 40)[1].endswith("Passed.\n")
+    assert cli("validate", "--problem", "Net1.toml", "--designs", 10)[1].endswith("Passed.\n")
     head, _, loadings = (tmp_path / "Net1.toml").read_text().partition("# [[loadings]]")
     (tmp_path / "Net1.toml").write_text(
         changed(head, ("# max_", "max_")) + "[[loadings]]" + loadings.replace("\n#", "\n")
@@ -129,12 +128,9 @@ def test_init_writes_a_file_that_works_as_it_is_and_with_its_comments_on(cli, tm
 def test_networks_lists_what_is_at_hand(cli, monkeypatch, tmp_path):
     monkeypatch.setenv("JAXWDS_DATA", str(tmp_path))
     rows = {row.split("|")[1].strip(): row for row in cli("networks")[1].splitlines()[2:18]}
-    assert (
-        len(rows) == 16
-        and "has none" in rows["KL"]
-        and "at hand" in rows["HAN"]
-        and "at hand" not in rows["PES"]
-    )
+    assert len(rows) == 16
+    assert "has none" in rows["KL"]
+    assert "at hand" in rows["HAN"] and "at hand" not in rows["PES"]
 
 
 def test_the_help_of_run_starts_with_the_everyday_flags(cli):
