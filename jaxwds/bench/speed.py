@@ -57,11 +57,11 @@ Row = tuple[str, str, str]
 
 
 class Timer(NamedTuple):
-    count: int  # of designs or cases
+    size: int  # in designs or cases
     seconds: Callable[[], float]  # solves them all once
 
     def rate(self) -> float:
-        return self.count / self.seconds()
+        return self.size / self.seconds()
 
 
 def hardware() -> str:
