@@ -58,12 +58,12 @@ def time_name(record: Record) -> str | None:
 
 
 def time_value(record: Record) -> int:
-    """Of a record of [TIMES], whose name has one word or two."""
+    """The seconds in a record of [TIMES], whose name has one word or two."""
     return seconds(record, 1 if is_number(record.optional(1).partition(":")[0]) else 2)
 
 
 def _read_times(document: Document) -> Times:
-    """With EPANET's defaults, and its rule that no step is longer than those it serves."""
+    """Read [TIMES] with EPANET's defaults. No step is longer than those that it serves."""
     records = {time_name(record): record for record in document["TIMES"]}
 
     def given(name: str, default: int = 0) -> int:
@@ -103,7 +103,12 @@ def _hours(record: Record, column: int) -> float:
     parts = token.split(":")
     suffix = record.optional(column + 1)
     if not suffix[:1].isascii():
-        return _before_a_foreign_word(record, token, suffix)
+        # Windows writes AM and PM in its own language. EPANET then reads any time as zero.
+        if parts[0] not in ("0", "00", "12") or "".join(parts[1:]).strip("0"):
+            raise record.error(
+                f"EPANET would take '{token} {suffix}' for midnight. Write AM or PM."
+            )
+        return 0.0
     unit = keyword_of(suffix, (*_SECONDS_IN, "AM", "PM", "DISABLED"))
     if len(parts) > 3 or not all(map(is_number, parts)) or (suffix and unit is None):
         raise record.error(f"'{token} {suffix}' is not a time. Write hours, h:mm or h:mm AM.")
@@ -114,10 +119,3 @@ def _hours(record: Record, column: int) -> float:
     if not 0 <= 3600 * value <= _LONGEST:
         raise record.error(f"the time '{token}' is out of range. Give zero to 30 years.")
     return value
-
-
-def _before_a_foreign_word(record: Record, token: str, word: str) -> float:
-    """Windows writes AM and PM in its own language. EPANET then reads any time as zero."""
-    if token.split(":")[0] not in ("0", "00", "12") or token.partition(":")[2].strip("0:"):
-        raise record.error(f"EPANET would take '{token} {word}' for midnight. Write AM or PM.")
-    return 0.0

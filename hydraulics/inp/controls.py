@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from hydraulics.inp.clock import Clock, trigger_seconds
-from hydraulics.inp.document import Document, Record, is_number
+from hydraulics.inp.document import Document, Record, is_number, keyword_of
 from hydraulics.inp.links import pipe_status, pump_columns, valve_kind
 from hydraulics.inp.nodes import is_tank, node_records, stores_water
 from hydraulics.inp.options import Options
@@ -56,7 +56,7 @@ class Names:
         return Command(link, status, value if kind == "PUMP" else UNSET)
 
     def command(self, record: Record, link_column: int, column: int) -> Command | None:
-        """From the OPEN, CLOSED or number in a column. ACTIVE tells a link nothing."""
+        """Read the OPEN, CLOSED or number in a column. ACTIVE tells a link nothing."""
         link = self.link(record, link_column)
         if self.kinds[link] == "CV":
             raise record.error("a check valve's status cannot be set. Remove this line.")
@@ -70,10 +70,9 @@ class Names:
 
     @cached_property
     def _places(self) -> dict[str, dict[str, int]]:
-        links = self.document["PIPES"] + self.document["PUMPS"] + self.document["VALVES"]
         return {
             kind: {record.id: place for place, record in enumerate(records)}
-            for kind, records in (("node", self.nodes), ("link", links))
+            for kind, records in (("node", self.nodes), ("link", self.document.links))
         }
 
     def _place(self, kind: str, record: Record, column: int) -> int:
@@ -86,7 +85,6 @@ class Names:
 def status_records(names: Names) -> Iterator[Record]:
     """[STATUS], with a line for each link of a range: by number if both ends are, else by text."""
     document = names.document
-    links = document["PIPES"] + document["PUMPS"] + document["VALVES"]
 
     def number(name: str) -> int:
         return int(digits[0]) if (digits := re.match(r"[0-9]{1,18}", name)) else 0
@@ -95,22 +93,22 @@ def status_records(names: Names) -> Iterator[Record]:
         if len(record.tokens) <= 2:
             yield record
             continue
-        first, last, status = *record.tokens[:2], record.tokens[-1]
+        first, last = record.tokens[:2]
         key: Any = number if number(first) and number(last) else str
         within = [
             link.id
-            for link, kind in zip(links, names.kinds, strict=True)
+            for link, kind in zip(document.links, names.kinds, strict=True)
             if key(first) <= key(link.id) <= key(last) and kind != "CV"
         ]
         if not within:
             raise record.error(
                 f"no link lies from '{first}' to '{last}'. Give one link and its status."
             )
-        yield from (replace(record, tokens=(name, status)) for name in within)
+        yield from (replace(record, tokens=(name, record.tokens[-1])) for name in within)
 
 
 def read_start(names: Names) -> list[Command]:
-    """Each link's own line, overruled by [STATUS]."""
+    """What each link is told at the start: by [STATUS], or else by its own line."""
     document = names.document
     start = [
         Command(link, Status.CLOSED if pipe_status(record) == "CLOSED" else Status.OPEN, UNSET)
@@ -129,13 +127,11 @@ def read_start(names: Names) -> list[Command]:
         command = names.command(record, 0, 1)
         if command is None:
             continue
-        kind, is_setting = names.kinds[command.link], is_number(record.tokens[1])
+        kind = names.kinds[command.link]
+        is_setting = is_number(record.tokens[1])
+        stops_a_pump = kind == "PUMP" and not (command.setting or is_setting)
         # Unlike a control, a status gives a pipe no number, and leaves a stopped pump its speed.
-        if (
-            kind == "PUMP"
-            and not (command.setting or is_setting)
-            and names.options.version == "2.2"
-        ):
+        if stops_a_pump and names.options.version == "2.2":
             start[command.link] = start[command.link]._replace(status=Status.CLOSED)
         elif not (kind == "PIPE" and is_setting):
             start[command.link] = command
@@ -147,7 +143,7 @@ def read_speeds(names: Names, clock: Clock) -> list[tuple[int, int]]:
     return [
         (names.link(record, 0), clock.pattern(record, column))
         for record in names.document["PUMPS"]
-        if (column := pump_columns(record).get("PATT"))
+        if (column := pump_columns(record).get("PATTERN"))
     ]
 
 
@@ -155,7 +151,7 @@ def read_controls(names: Names) -> list[Control]:
     controls = []
     for record in names.document["CONTROLS"]:
         if is_disabled(record):
-            names.link(record, 1)
+            names.link(record, 1)  # which must exist even so
         elif command := names.command(record, 1, 2):
             controls.append(_control(names, record, command))
     return controls
@@ -163,6 +159,11 @@ def read_controls(names: Names) -> list[Control]:
 
 def is_disabled(record: Record) -> bool:
     return record.tokens[-1].upper() == "DISABLED"
+
+
+def is_on_a_junction(document: Document, control: Record) -> bool:
+    has_condition = keyword_of(control.optional(3), ("IF",)) is not None
+    return has_condition and control.optional(5) in document.junction_ids
 
 
 def commands_at(names: Names, clock: Clock, controls: list[Control]) -> list[Command]:
@@ -185,10 +186,10 @@ def _control(names: Names, record: Record, command: Command) -> Control:
         trigger = record.keyword(4, "kind of time", ("TIME", "CLOCKTIME"))
         moment = trigger_seconds(record, 5)
         return Control(command, trigger, moment % _DAY if trigger == "CLOCKTIME" else moment)
-    node, options = names.node(record, 5), names.options
+    node = names.node(record, 5)
     is_junction = node < len(names.document["JUNCTIONS"])
     height = record.number(7, "level")
-    height *= options.pressure_unit if is_junction else options.units.length
+    height *= names.options.pressure_unit if is_junction else names.options.units.length
     trigger = record.keyword(6, "comparison", ("BELOW", "ABOVE"))
     return Control(command, trigger, names.elevation(node) + height, node)
 

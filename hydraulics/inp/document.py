@@ -128,6 +128,34 @@ class Document:
         return self._parsed[0].get(section, [])
 
     @cached_property
+    def links(self) -> list[Record]:
+        """Pipes, pumps and then valves, as a network numbers them."""
+        return self["PIPES"] + self["PUMPS"] + self["VALVES"]
+
+    @cached_property
+    def junction_ids(self) -> frozenset[str]:
+        return frozenset(record.id for record in self["JUNCTIONS"])
+
+    @cached_property
+    def controlled_ids(self) -> frozenset[str]:
+        """The IDs that a control sets, or that a rule sets or reads."""
+        in_controls = frozenset(record.optional(1) for record in self["CONTROLS"])
+        return in_controls | {record.optional(2) for record in self["RULES"]}
+
+    @cached_property
+    def rule_actions(self) -> list[Record]:
+        """The lines of rules that begin with THEN or ELSE, or go on from one with AND."""
+        actions = []
+        is_action = False
+        for record in self["RULES"]:
+            word = keyword_of(record.id, ("THEN", "ELSE", "AND"))
+            if word != "AND":
+                is_action = word is not None
+            if is_action:
+                actions.append(record)
+        return actions
+
+    @cached_property
     def curves(self) -> dict[str, list[Record]]:
         points: dict[str, list[Record]] = {}
         for record in self["CURVES"]:

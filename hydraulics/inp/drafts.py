@@ -1,4 +1,4 @@
-"""A file that is being changed line by line for EPANET, without being parsed again."""
+"""Change a file line by line, and leave every other character as it was."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -6,15 +6,14 @@ from itertools import count
 
 from hydraulics.inp.clock import clock_text, read_clock, time_name
 from hydraulics.inp.document import TOKEN, Document, Record
-from hydraulics.inp.editing import append_after, join_tokens, replace_tokens
-from hydraulics.inp.writing import as_bytes, lines_for_epanet
 
 _VALUES_ON_A_LINE = 12
+_LONGEST_COMMENT = 100
 
 
 @dataclass
 class Draft:
-    """Records are those of `document`, whatever has been done to their lines since."""
+    """A file that is being edited. Records stay those of `document`, whatever their lines hold."""
 
     document: Document
     lines: list[str]
@@ -22,12 +21,7 @@ class Draft:
     new_ids: set[str] = field(default_factory=set)
 
     @classmethod
-    def of(cls, document: Document) -> "Draft":
-        return cls(document, lines_for_epanet(document))
-
-    @classmethod
     def verbatim(cls, document: Document) -> "Draft":
-        """Of the file as it is, also where EPANET would not take that."""
         return cls(document, list(document.lines))
 
     def copy(self) -> "Draft":
@@ -35,34 +29,40 @@ class Draft:
         return replace(self, lines=list(self.lines), added=added, new_ids=set(self.new_ids))
 
     def tokens(self, record: Record) -> list[str]:
-        """As the record's line stands now."""
+        """The values that the record's line holds now."""
         line = self.lines[record.line - 1].partition(";")[0]
         return [token.strip('"') for token in TOKEN.findall(line)]
 
     def set(self, record: Record, column: int, token: str) -> None:
         """Replace a value, or give the line one more."""
         line = self.lines[record.line - 1]
-        tokens = TOKEN.findall(line.partition(";")[0])
-        if column == len(tokens):
-            column, token = column - 1, f"{tokens[-1]} {token}"
-        self.lines[record.line - 1] = replace_tokens(line, {column: token})
+        spans = [match.span() for match in TOKEN.finditer(line.partition(";")[0])]
+        if column == len(spans):
+            start = end = spans[-1][1]
+            token = f" {token}"
+        else:
+            start, end = spans[column]
+        self.lines[record.line - 1] = line[:start] + token + line[end:]
 
-    def replace(self, record: Record, text: str) -> None:
-        """Its comment stays."""
+    def replace(self, record: Record, tokens: Iterable[str]) -> None:
+        """Replace all of a line's values, and keep its comment."""
         line = self.lines[record.line - 1]
         values = line.partition(";")[0].rstrip()
-        self.lines[record.line - 1] = text + line[len(values) :]
+        self.lines[record.line - 1] = join_tokens(tokens) + line[len(values) :]
 
-    def add_below(self, record: Record, tokens: Iterable[str]) -> None:
-        append_after(self.lines, record, [join_tokens(tokens)])
+    def comment(self, record: Record, comment: str) -> None:
+        self.lines[record.line - 1] = self._commented(self.lines[record.line - 1], comment)
 
-    def drop(self, record: Record) -> None:
-        self.lines[record.line - 1] = ";" + self.lines[record.line - 1]
+    def drop(self, *records: Record) -> None:
+        """Turn lines into comments."""
+        for record in records:
+            self.lines[record.line - 1] = ";" + self.lines[record.line - 1]
 
     def add(self, section: str, tokens: Iterable[str], comment: str = "") -> None:
-        self.added.setdefault(section, []).append(
-            join_tokens(tokens) + f" ;{comment}" * bool(comment)
-        )
+        self.added.setdefault(section, []).append(self._commented(join_tokens(tokens), comment))
+
+    def add_below(self, record: Record, lines: list[str]) -> None:
+        _append(self.lines, record.line, lines)
 
     def add_pattern(self, name: str, values: Sequence[float]) -> None:
         for first in range(0, len(values), _VALUES_ON_A_LINE):
@@ -75,37 +75,50 @@ class Draft:
         if (repeats := clock.times.pattern_step // step) == 1:
             return
         stated = [record for record in self.document["TIMES"] if time_name(record) == "PATT TIME"]
-        for record in stated + self.document["PATTERNS"]:
-            self.drop(record)
+        self.drop(*stated, *self.document["PATTERNS"])
         self.add("TIMES", ["Pattern", "Timestep", clock_text(step)])
         for name, number in clock.numbers.items():
-            self.add_pattern(
-                name, [value for value in clock.patterns[number] for _ in range(repeats)]
-            )
+            repeated = [value for value in clock.patterns[number] for _ in range(repeats)]
+            self.add_pattern(name, repeated)
 
     def new_id(self, stem: str) -> str:
         """An ID that occurs nowhere in the file."""
         names = (f"{stem}-{number}" for number in count(1))
-        name = next(
-            name for name in names if name not in self.new_ids and name not in self.document.text
-        )
+        unused = (name for name in names if name not in self.new_ids)
+        name = next(name for name in unused if name not in self.document.text)
         self.new_ids.add(name)
         return name
 
-    def content(self) -> bytes:
-        return as_bytes(self.document, self._all_lines())
-
     def finished(self) -> Document:
-        return replace(self.document, text="".join(self._all_lines()))
-
-    def _all_lines(self) -> list[str]:
-        """Added lines end their section. A section that had none comes last."""
-        lines, document = list(self.lines), self.document
+        """The edited file. Added lines end their section, and a section that had none is last."""
+        document = self.document
+        lines = list(self.lines)
         ends = [line for line, name in document.headings if name == "END"]
-        last = Record(document.name, ends[0] - 1 if ends else len(lines), ())
-        for section, added in sorted(self.added.items(), key=lambda own: not document[own[0]]):
+        last_line = ends[0] - 1 if ends else len(lines)
+        for section in sorted(self.added, key=lambda section: not document[section]):
             if records := document[section]:
-                append_after(lines, records[-1], added)
+                _append(lines, records[-1].line, self.added[section])
             else:
-                append_after(lines, last, [f"[{section}]", *added])
-        return lines
+                _append(lines, last_line, [f"[{section}]", *self.added[section]])
+        return replace(document, text="".join(lines))
+
+    def _commented(self, line: str, comment: str) -> str:
+        if not comment:
+            return line
+        text = line.rstrip("\r\n")
+        mark = "" if ";" in text else ";"
+        plain = " ".join(comment.split())[:_LONGEST_COMMENT]
+        writable = plain.encode(self.document.encoding, "replace").decode(self.document.encoding)
+        return f"{text} {mark}{writable}{line[len(text) :]}"
+
+
+def join_tokens(tokens: Iterable[str]) -> str:
+    return " " + "\t".join(f'"{token}"' if " " in token else token for token in tokens)
+
+
+def _append(lines: list[str], number: int, added: list[str]) -> None:
+    """Put new lines into the entry of line `number`, so that later lines keep their numbers."""
+    newline = "\r\n" if lines[0].endswith("\r\n") else "\n"
+    if not lines[number - 1].endswith(("\r", "\n")):
+        lines[number - 1] += newline
+    lines[number - 1] += "".join(line + newline for line in added)

@@ -1,17 +1,18 @@
-"""Change pipes in the text of an .inp file, and leave every other character as it was."""
+"""Change the pipes, statuses, levels and demand model in the text of an .inp file."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from hydraulics.inp.clock import clock_text, read_clock, time_name
-from hydraulics.inp.document import TOKEN, Document, Record, keyword_of
-from hydraulics.inp.links import pipe_status, pump_columns
+from hydraulics.inp.controls import is_on_a_junction
+from hydraulics.inp.document import Document, Record, keyword_of
+from hydraulics.inp.drafts import Draft, join_tokens
+from hydraulics.inp.links import PIPE_STATUSES, pipe_status, pump_columns
 from hydraulics.inp.nodes import source_records
 from hydraulics.inp.options import option_name
 from hydraulics.network import Network
 
-_DIAMETER, _ROUGHNESS = 4, 5
-_LONGEST_COMMENT = 100
+_DIAMETER, _ROUGHNESS, _MINOR_LOSS = 4, 5, 6  # columns of a pipe
 
 
 @dataclass(frozen=True)
@@ -31,177 +32,138 @@ class PipeEdit:
 def edit_pipes(
     network: Network, edits: Sequence[PipeEdit], document: Document | None = None
 ) -> Document:
-    """The network's own document with the edits, or another that has its pipes and units."""
+    """Make the edits in the network's own file, or in another that has its pipes and units."""
     document = document or network.document
-    units = network.units
-    lines = list(document.lines)
+    draft = Draft.verbatim(document)
     records = {record.id: record for record in document["PIPES"]}
-    added, closed = [], set[str]()
-    for edit in edits:
-        record, values = records[edit.pipe], {}
-        for column, value, unit in (
-            (_DIAMETER, edit.diameter, units.diameter),
-            (_ROUGHNESS, edit.roughness, units.roughness(network.head_loss)),
-        ):
-            if value is not None and float(text := f"{value / unit:.12g}") != float(
-                record.tokens[column]
-            ):
-                values[column] = text
-        if edit.new_id is not None:
-            tokens = [values.get(column, token) for column, token in enumerate(record.tokens[:6])]
-            status = "CV" if pipe_status(record) == "CV" else "Open"
-            added.append(
-                _commented(
-                    join_tokens([edit.new_id, *tokens[1:], "0", status]), edit.comment, document
-                )
-            )
-            continue
-        if edit.close:
-            closed.add(edit.pipe)
-            last = len(record.tokens) - 1
-            if keyword_of(record.tokens[last], ("OPEN", "CLOSED", "CV")):
-                values[last] = "Closed"
-            else:
-                values[last] = (
-                    values.get(last, record.tokens[last]) + " 0" * (last == _ROUGHNESS) + " Closed"
-                )
-        if edit.open and keyword_of(record.tokens[-1], ("CLOSED",)):
-            values[len(record.tokens) - 1] = "Open"
-        line = replace_tokens(lines[record.line - 1], values)
-        lines[record.line - 1] = _commented(line, edit.comment, document)
-    _keep_closed(document, lines, closed)
-    tight = {edit.pipe for edit in edits if edit.ends_leaks}
-    for record in document["LEAKAGE"]:
-        if record.id in tight:
-            lines[record.line - 1] = ";" + lines[record.line - 1]
-    if added:
-        append_after(lines, document["PIPES"][-1], added)
-    edited = replace(document, text="".join(lines))
-    has_ranges = any(len(record.tokens) > 2 for record in document["STATUS"])
-    if has_ranges:  # which may take in a closed or a new pipe
-        new = [
-            edit.new_id for edit in edits if edit.new_id and pipe_status(records[edit.pipe]) != "CV"
-        ]
-        edited = set_statuses(
-            edited, dict.fromkeys(new, "Open") | dict.fromkeys(sorted(closed), "Closed")
-        )
+    has_ranges = _has_status_ranges(document)  # which may take in a closed or a new pipe
     listed = {record.id for record in document["STATUS"]}
-    opened = [edit.pipe for edit in edits if edit.open and (has_ranges or edit.pipe in listed)]
-    return set_statuses(edited, dict.fromkeys(opened, "Open")) if opened else edited
+    statuses = {}
+    for edit in edits:
+        record = records[edit.pipe]
+        values = _new_values(network, record, edit)
+        if edit.new_id is not None:
+            tokens = [values.get(column, record.tokens[column]) for column in range(1, _MINOR_LOSS)]
+            status = "CV" if pipe_status(record) == "CV" else "Open"
+            draft.add("PIPES", [edit.new_id, *tokens, "0", status], edit.comment)
+            if has_ranges and status == "Open":
+                statuses[edit.new_id] = status
+            continue
+        for column, text in values.items():
+            draft.set(record, column, text)
+        if edit.close:
+            _close_pipe(draft, record)
+            if has_ranges:
+                statuses[edit.pipe] = "Closed"
+        if edit.open and keyword_of(record.tokens[-1], ("CLOSED",)):
+            draft.set(record, len(record.tokens) - 1, "Open")
+        if edit.open and (has_ranges or edit.pipe in listed):
+            statuses[edit.pipe] = "Open"
+        draft.comment(record, edit.comment)
+    _keep_closed(draft, {edit.pipe for edit in edits if edit.close})
+    tight = {edit.pipe for edit in edits if edit.ends_leaks}
+    draft.drop(*(record for record in document["LEAKAGE"] if record.id in tight))
+    return set_statuses(draft.finished(), statuses) if statuses else draft.finished()
 
 
-def _keep_closed(document: Document, lines: list[str], pipes: set[str]) -> None:
-    """Whatever would set their status now closes them."""
-    actions, is_action = [], False
-    for record in document["RULES"]:
-        word = keyword_of(record.id, ("THEN", "ELSE", "AND"))
-        is_action = is_action if word == "AND" else word is not None
-        actions += [record] * is_action
-    statuses = [record for record in document["STATUS"] if len(record.tokens) == 2]
-    for records, link, status in ((statuses, 0, 1), (document["CONTROLS"], 1, 2), (actions, 2, 5)):
-        for record in records:
-            if record.optional(link) in pipes and record.optional(status):
-                words = {status: "CLOSED"} | ({3: "STATUS"} if records is actions else {})
-                lines[record.line - 1] = replace_tokens(lines[record.line - 1], words)
+def _new_values(network: Network, pipe: Record, edit: PipeEdit) -> dict[int, str]:
+    """The text of each column that the edit changes."""
+    values = {}
+    for column, value, unit in (
+        (_DIAMETER, edit.diameter, network.units.diameter),
+        (_ROUGHNESS, edit.roughness, network.units.roughness(network.head_loss)),
+    ):
+        if value is not None:
+            text = f"{value / unit:.12g}"
+            if float(text) != float(pipe.tokens[column]):
+                values[column] = text
+    return values
 
 
-def _commented(line: str, comment: str, document: Document) -> str:
-    if not comment:
-        return line
-    text = line.rstrip("\r\n")
-    plain = " ".join(comment.split())[:_LONGEST_COMMENT]
-    writable = plain.encode(document.encoding, "replace").decode(document.encoding)
-    return f"{text} {';' * (';' not in text)}{writable}{line[len(text) :]}"
+def _close_pipe(draft: Draft, pipe: Record) -> None:
+    columns = len(pipe.tokens)
+    if keyword_of(pipe.tokens[-1], PIPE_STATUSES):
+        draft.set(pipe, columns - 1, "Closed")
+    else:
+        draft.set(pipe, columns, "0 Closed" if columns == _MINOR_LOSS else "Closed")
 
 
-def replace_tokens(line: str, values: dict[int, str]) -> str:
-    spans = [match.span() for match in TOKEN.finditer(line.partition(";")[0])]
-    for column in sorted(values, reverse=True):
-        line = line[: spans[column][0]] + values[column] + line[spans[column][1] :]
-    return line
+def _keep_closed(draft: Draft, pipes: set[str]) -> None:
+    """Make whatever sets the status of these pipes close them."""
+    for record in draft.document["STATUS"]:
+        if record.id in pipes and len(record.tokens) == 2:
+            draft.set(record, 1, "CLOSED")
+    for record in draft.document["CONTROLS"]:
+        if record.optional(1) in pipes and record.optional(2):
+            draft.set(record, 2, "CLOSED")
+    for record in draft.document.rule_actions:
+        if record.optional(2) in pipes and record.optional(5):
+            draft.set(record, 3, "STATUS")
+            draft.set(record, 5, "CLOSED")
 
 
-def join_tokens(tokens: Iterable[str]) -> str:
-    return " " + "\t".join(f'"{token}"' if " " in token else token for token in tokens)
-
-
-def append_after(lines: list[str], record: Record, added: list[str]) -> None:
-    newline = "\r\n" if lines[0].endswith("\r\n") else "\n"
-    line = lines[record.line - 1]
-    ended = line if line.endswith(("\r", "\n")) else line + newline
-    lines[record.line - 1] = ended + "".join(new + newline for new in added)
+def _has_status_ranges(document: Document) -> bool:
+    return any(len(record.tokens) > 2 for record in document["STATUS"])
 
 
 def set_statuses(document: Document, statuses: dict[str, str]) -> Document:
     """Give links an entry in [STATUS]: OPEN, CLOSED or a setting."""
-    lines = list(document.lines)
+    draft = Draft.verbatim(document)
     missing = dict(statuses)
-    has_ranges = any(len(record.tokens) > 2 for record in document["STATUS"])
-    for record in [] if has_ranges else document["STATUS"]:
-        if record.id in statuses:
-            lines[record.line - 1] = replace_tokens(
-                lines[record.line - 1], {1: statuses[record.id]}
-            )
-            missing.pop(record.id, None)
-    if missing:  # EPANET wants [STATUS] below the links, and takes the last entry
-        above = document["PIPES"] + document["PUMPS"] + document["VALVES"]
-        last_link = max(above + document["STATUS"] * has_ranges, key=lambda record: record.line)
-        append_after(
-            lines, last_link, ["[STATUS]", *(join_tokens(entry) for entry in missing.items())]
-        )
-    return replace(document, text="".join(lines))
+    above = document.links  # EPANET wants [STATUS] below the links, and takes the last entry
+    if _has_status_ranges(document):
+        above = above + document["STATUS"]
+    else:
+        for record in document["STATUS"]:
+            if record.id in statuses:
+                draft.set(record, 1, statuses[record.id])
+                missing.pop(record.id, None)
+    if missing:
+        last = max(above, key=lambda record: record.line)
+        draft.add_below(last, ["[STATUS]", *map(join_tokens, missing.items())])
+    return draft.finished()
 
 
 def hold_statuses(document: Document, statuses: dict[str, str]) -> Document:
-    """`set_statuses`, without the controls and speed patterns that would change those links."""
-    lines = list(document.lines)
-    for record in document["CONTROLS"]:
-        if record.optional(1) in statuses:
-            lines[record.line - 1] = ";" + lines[record.line - 1]
-    _drop_speed_patterns((record for record in document["PUMPS"] if record.id in statuses), lines)
-    return set_statuses(replace(document, text="".join(lines)), statuses)
+    """Set statuses, and drop the controls and speed patterns that would change those links."""
+    draft = Draft.verbatim(document)
+    draft.drop(*(record for record in document["CONTROLS"] if record.optional(1) in statuses))
+    _drop_speed_patterns(draft, (record for record in document["PUMPS"] if record.id in statuses))
+    return set_statuses(draft.finished(), statuses)
 
 
 def standing_at(document: Document, seconds: int) -> Document:
     """The model with its patterns moved on, and with no control but those on junctions."""
-    lines, junctions = list(document.lines), {record.id for record in document["JUNCTIONS"]}
-    on_time_or_level = [
-        record
-        for record in document["CONTROLS"]
-        if not (keyword_of(record.optional(3), ("IF",)) and record.optional(5) in junctions)
-    ]
-    starts = [record for record in document["TIMES"] if time_name(record) == "PATT STAR"]
-    for record in on_time_or_level + document["RULES"] + starts:
-        lines[record.line - 1] = ";" + lines[record.line - 1]
-    _drop_speed_patterns(document["PUMPS"], lines)
-    start = clock_text(read_clock(document, 0).times.pattern_start + seconds)
-    append_after(lines, document["JUNCTIONS"][-1], ["[TIMES]", f" Pattern Start {start}"])
-    return replace(document, text="".join(lines))
+    draft = Draft.verbatim(document)
+    draft.drop(*(one for one in document["CONTROLS"] if not is_on_a_junction(document, one)))
+    draft.drop(*document["RULES"])
+    draft.drop(*(record for record in document["TIMES"] if time_name(record) == "PATT STAR"))
+    _drop_speed_patterns(draft, document["PUMPS"])
+    start = read_clock(document, 0).times.pattern_start + seconds
+    draft.add("TIMES", ["Pattern", "Start", clock_text(start)])
+    return draft.finished()
 
 
-def _drop_speed_patterns(pumps: Iterable[Record], lines: list[str]) -> None:
+def _drop_speed_patterns(draft: Draft, pumps: Iterable[Record]) -> None:
     for record in pumps:
-        if column := pump_columns(record).get("PATT"):
-            lines[record.line - 1] = replace_tokens(
-                lines[record.line - 1], {column - 1: "", column: ""}
-            )
+        if column := pump_columns(record).get("PATTERN"):
+            draft.set(record, column, "")
+            draft.set(record, column - 1, "")
 
 
 def demand_driven(document: Document) -> Document:
     """The model with every demand met in full, whatever the pressure."""
-    lines = list(document.lines)
+    draft = Draft.verbatim(document)
     for record in document["OPTIONS"]:
         if option_name(record) == "Model":
-            lines[record.line - 1] = replace_tokens(lines[record.line - 1], {2: "DDA"})
-    return replace(document, text="".join(lines))
+            draft.set(record, 2, "DDA")
+    return draft.finished()
 
 
 def set_levels(document: Document, levels: dict[str, float]) -> Document:
     """Give tanks another initial level, in the file's unit."""
-    lines = list(document.lines)
+    draft = Draft.verbatim(document)
     for record in source_records(document):
         if record.id in levels:
-            lines[record.line - 1] = replace_tokens(
-                lines[record.line - 1], {2: repr(levels[record.id])}
-            )
-    return replace(document, text="".join(lines))
+            draft.set(record, 2, repr(levels[record.id]))
+    return draft.finished()

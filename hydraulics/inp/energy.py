@@ -11,7 +11,7 @@ from hydraulics.inp.document import Document, Record, keyword_of
 from hydraulics.inp.options import read_options
 
 _USUAL_EFFICIENCY = 75.0  # %
-_PROPERTIES = ("PRICE", "PATTERN", "EFFICIENCY")
+_PROPERTIES = {"PRICE": "PRICE", "PATT": "PATTERN", "EFFI": "EFFICIENCY"}  # by leading letters
 
 
 class PumpEnergy(NamedTuple):
@@ -42,7 +42,7 @@ class Energy(NamedTuple):
 
 @lru_cache(maxsize=8)
 def read_energy(document: Document) -> Energy:
-    """As in EPANET, a pump's own price overrules the global one only if it is above zero."""
+    """Read [ENERGY]. As in EPANET, a pump's own price counts only if it is above zero."""
     clock = read_clock(document, 0)
     options = read_options(document)
     general = PumpEnergy(0.0, 0, _USUAL_EFFICIENCY, ())
@@ -80,19 +80,24 @@ def energy_subject(record: Record) -> str:
     return stems[stem]
 
 
+def energy_lines_of(document: Document, pump: str) -> list[Record]:
+    of_pumps = (record for record in document["ENERGY"] if energy_subject(record) == "PUMP")
+    return [record for record in of_pumps if record.optional(1) == pump]
+
+
 def energy_property(record: Record) -> str:
     """What a GLOBAL or PUMP line sets. EPANET reads the last two words."""
     word = record.tokens[-2] if len(record.tokens) > 2 else ""
-    stem = keyword_of(word, ("PRICE", "PATT", "EFFI"))
+    stem = keyword_of(word, _PROPERTIES)
     if stem is None:
-        raise record.error(f"the line must end in one of {', '.join(_PROPERTIES)} and its value.")
-    return next(name for name in _PROPERTIES if name.startswith(stem))
+        raise record.error("the line must end in one of PRICE, PATTERN, EFFICIENCY and its value.")
+    return _PROPERTIES[stem]
 
 
 def _with_value(
     old: PumpEnergy, record: Record, clock: Clock, curves_in: Document | None
 ) -> PumpEnergy:
-    """The global efficiency is a number, and a pump's is a curve."""
+    """Apply one line. The global efficiency is a number, and a pump's is a curve."""
     name = energy_property(record)
     last = len(record.tokens) - 1
     if name == "PRICE":

@@ -9,6 +9,8 @@ from hydraulics.operation import UNSET, Command, Status
 
 Points = tuple[tuple[float, float], ...]
 
+PIPE_STATUSES = ("OPEN", "CLOSED", "CV")
+
 
 def pipe_minor_loss(record: Record) -> float:
     return 0.0 if _status_column(record) == 6 else record.not_negative(6, "minor loss", 0.0)
@@ -28,7 +30,8 @@ def read_curve(
 
 
 def read_pump(document: Document, record: Record, options: Options, command: Command) -> Pump:
-    units, columns = options.units, pump_columns(record)
+    units = options.units
+    columns = pump_columns(record)
     speed = command.setting or 1.0
     is_stopped = not command.setting
     if "POWER" in columns:
@@ -36,16 +39,16 @@ def read_pump(document: Document, record: Record, options: Options, command: Com
         return Pump(record.id, (), power, speed, is_stopped)
     if has_inline_curve(record):
         curve = tuple((q * units.flow, h * units.length) for q, h in inline_curve(record))
-        place, name = record, record.id
+        place = record
     elif "HEAD" in columns:
         curve = read_curve(document, record, columns["HEAD"], units.flow, units.length)
-        place = document.curves[name := record.tokens[columns["HEAD"]]][0]
+        place = document.curves[record.tokens[columns["HEAD"]]][0]
     else:
         raise record.error(f"pump '{record.id}' has no curve or power. Add HEAD or POWER.")
     falls = all(a[0] < b[0] and a[1] > b[1] for a, b in pairwise(curve))
     if not falls or curve[-1][0] <= 0 or curve[0][1] <= 0:
         raise place.error(
-            f"'{name}' is not a valid pump curve. List points of rising flow and falling head."
+            f"'{place.id}' is not a valid pump curve. List points of rising flow and falling head."
         )
     return Pump(record.id, curve, 0.0, speed, is_stopped)
 
@@ -63,18 +66,14 @@ def read_valve(document: Document, record: Record, options: Options, command: Co
 
 def _status_column(record: Record) -> int:
     """A pipe's status may stand where its minor loss would."""
-    return (
-        6
-        if len(record.tokens) == 7 and keyword_of(record.tokens[6], ("OPEN", "CLOSED", "CV"))
-        else 7
-    )
+    return 6 if len(record.tokens) == 7 and keyword_of(record.tokens[6], PIPE_STATUSES) else 7
 
 
 def pipe_status(record: Record) -> str:
     column = _status_column(record)
     if not record.optional(column):
         return "OPEN"
-    return record.keyword(column, "pipe status", ("OPEN", "CLOSED", "CV"))
+    return record.keyword(column, "pipe status", PIPE_STATUSES)
 
 
 def valve_kind(record: Record) -> str:
@@ -82,16 +81,15 @@ def valve_kind(record: Record) -> str:
 
 
 def _valve_curve(document: Document, record: Record, options: Options, command: Command) -> Points:
-    kind, units = valve_kind(record), options.units
+    kind = valve_kind(record)
     if kind != "GPV" and not (kind == "PCV" and record.optional(7)):
         return ()
-    column, scales = (5, (units.flow, units.length)) if kind == "GPV" else (7, (1.0, 1.0))
+    column = 5 if kind == "GPV" else 7
+    scales = (options.units.flow, options.units.length) if kind == "GPV" else (1.0, 1.0)
     curve = read_curve(document, record, column, *scales)
     if any(a[0] >= b[0] for a, b in pairwise(curve)) or (kind == "GPV" and len(curve) < 2):
-        named = {record.optional(1) for record in document["CONTROLS"]}
-        named |= {record.optional(2) for record in document["RULES"]}
-        if command.status == Status.CLOSED and record.id not in named:  # it is never read
-            return ()
+        if command.status == Status.CLOSED and record.id not in document.controlled_ids:
+            return ()  # it is never read
         raise document.curves[record.tokens[column]][0].error(
             f"the curve of valve '{record.id}' is not valid. List two or more rising points."
         )
@@ -99,12 +97,12 @@ def _valve_curve(document: Document, record: Record, options: Options, command: 
 
 
 def has_inline_curve(pump: Record) -> bool:
-    """As EPANET 1 wrote it: a head and a flow, or a head at no flow and two such points."""
+    """Whether the line holds the curve, as in EPANET 1: one point, or a shut-off head and two."""
     return is_number(pump.text(3, "curve or power")) and len(pump.tokens) > 4
 
 
 def inline_curve(pump: Record) -> Points:
-    """In the file's units."""
+    """The flows and heads on a pump's own line, in the file's units."""
     values = [pump.number(column, "curve") for column in range(3, len(pump.tokens))]
     if len(values) in (3, 4):
         raise pump.error(f"the curve of pump '{pump.id}' is not whole. Give two numbers, or five.")
@@ -121,7 +119,13 @@ def pump_columns(record: Record) -> dict[str, int]:
     if is_number(record.text(3, "curve or power")):
         return {} if has_inline_curve(record) else {"POWER": 3}
     end = len(record.tokens) - is_number(record.tokens[-1])
-    return {
-        record.keyword(column, "pump property", ("POWER", "HEAD", "SPEED", "PATT")): column + 1
-        for column in range(3, end, 2)
-    }
+    columns = {}
+    for column in range(3, end, 2):
+        word = record.keyword(column, "pump property", ("POWER", "HEAD", "SPEED", "PATT"))
+        columns["PATTERN" if word == "PATT" else word] = column + 1
+    return columns
+
+
+def pump_values(record: Record) -> dict[str, str]:
+    """The text of a pump's POWER, HEAD, SPEED and PATTERN, as far as its line has them."""
+    return {word: record.text(column, "value") for word, column in pump_columns(record).items()}

@@ -88,14 +88,16 @@ def _base_demands(
 
 def read_head(source: Record, options: Options, clock: Clock) -> tuple[int, float]:
     """A source's pattern, and the head that it multiplies."""
-    elevation, unit = source.number(1, "head or elevation"), options.units.length
+    elevation = source.number(1, "head or elevation")
+    unit = options.units.length
     if not is_tank(source):
         return clock.pattern(source, 2), elevation * unit
     return 0, (elevation + _levels(source)[0]) * unit
 
 
 def read_tanks(document: Document, options: Options) -> tuple[Tank, ...]:
-    unit, tanks = options.units.length, []
+    unit = options.units.length
+    tanks = []
     for source, record in enumerate(source_records(document)):
         if is_tank(record) and stores_water(record):
             level, lowest, highest = (value * unit for value in _levels(record))
@@ -136,7 +138,7 @@ def _rises(points: tuple[tuple[float, float], ...]) -> bool:
 
 
 def check_volumes(document: Document, tanks: Iterable[Tank]) -> None:
-    """Only a simulation needs the volumes."""
+    """Refuse a volume curve that does not rise. Only a simulation needs one."""
     for tank in tanks:
         if not _rises(tank.volumes):
             record = source_records(document)[tank.source]

@@ -16,7 +16,8 @@ def read_operation(document: Document) -> Operation:
     options = read_options(document)
     clock = read_clock(document, 0)
     names = Names(document, options)
-    check_volumes(document, tanks := read_tanks(document, options))
+    tanks = read_tanks(document, options)
+    check_volumes(document, tanks)
     return Operation(
         times=clock.times,
         patterns=clock.patterns,

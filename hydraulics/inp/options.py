@@ -39,9 +39,8 @@ class Options:
         """Metres of head in the unit of an emitter's pressure: in 2.3, the metre or the psi."""
         if self.version == "2.2":
             return self.pressure_unit
-        return _pressure_unit(
-            "METERS" if self.units.metric else "PSI", self.specific_gravity, "2.3"
-        )
+        name = "METERS" if self.units.metric else "PSI"
+        return _pressure_unit(name, self.specific_gravity, "2.3")
 
 
 def option_name(record: Record) -> str:
@@ -56,6 +55,11 @@ def option_name(record: Record) -> str:
     if second and stem in ("DEMA", "PRES"):
         return "Model" if second == "MODEL" else "Exponent"
     return _STEMS[stem]
+
+
+def option_words(document: Document) -> dict[str, str]:
+    """The word that follows the name of each option, in capitals."""
+    return {option_name(record): record.optional(1).upper() for record in document["OPTIONS"]}
 
 
 def read_options(document: Document) -> Options:
@@ -100,7 +104,8 @@ def _pressure_demand(given: dict[str, Record], unit: float) -> PressureDemand | 
         return None
     least = given["Minimum"].not_negative(2, "pressure") if "Minimum" in given else 0.0
     required = given["Required"].not_negative(2, "pressure") if "Required" in given else 0.1
-    required += least * (required == 0.1)
+    if required == 0.1:  # EPANET counts its default from the minimum
+        required += least
     if required < least + 0.0999:
         raise given["Required"].error(
             "the required pressure is too low. Give at least 0.1 above the minimum pressure."
@@ -115,8 +120,8 @@ def is_multiplier(record: Record) -> bool:
 
 
 def states_foreign_pressure(document: Document) -> bool:
-    """In a unit that EPANET 2.2 does not take together with the flow's."""
-    given = {option_name(record): record.optional(1).upper() for record in document["OPTIONS"]}
+    """Whether pressures have a unit that EPANET 2.2 does not take together with the flow's."""
+    given = option_words(document)
     flow_name = keyword_of(given.get("Units", ""), (*FLOW_UNITS, "SI")) or "GPM"
     own_pressures = ("METERS", "KPA") if Units(flow_name).metric else ("PSI",)
     return keyword_of(given.get("Pressure", ""), PRESSURE_UNITS) not in (None, *own_pressures)
@@ -124,7 +129,7 @@ def states_foreign_pressure(document: Document) -> bool:
 
 def epanet_version(document: Document) -> str:
     """2.3 if the file has something that 2.2 refuses or ignores, and otherwise 2.2."""
-    given = {option_name(record): record.optional(1).upper() for record in document["OPTIONS"]}
+    given = option_words(document)
     switches = document["CONTROLS"] + document["RULES"]
     is_newer = (
         given.get("Units", "").startswith("CMS")
@@ -138,6 +143,6 @@ def epanet_version(document: Document) -> str:
 
 
 def _pressure_unit(name: str, specific_gravity: float, version: str) -> float:
-    """To EPANET 2.2 a metre is one of water, and to 2.3 one of the fluid."""
+    """Metres of head in a unit. EPANET 2.2 means a metre of water, and 2.3 one of the fluid."""
     is_head = name in ("METERS", "FEET") and version == "2.3"
     return PRESSURE_UNITS[name] / (1.0 if is_head else specific_gravity)

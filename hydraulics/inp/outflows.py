@@ -11,11 +11,15 @@ _ORIFICE = 4.8149866e-6
 
 
 def read_outflows(names: Names) -> tuple[Outflow, ...]:
-    return (*_emitters(names), *_leaks(names))
+    leaks = (
+        Outflow(junction, sum(parts.values()), power, False)
+        for (junction, power), parts in _cracks(names).items()
+    )
+    return (*_emitters(names), *leaks)
 
 
 def _emitters(names: Names) -> list[Outflow]:
-    options, junctions = names.options, len(names.document["JUNCTIONS"])
+    options = names.options
     exponent = options.emitter_exponent
     unit = options.units.flow / options.emitter_unit**exponent
     given = {
@@ -25,7 +29,7 @@ def _emitters(names: Names) -> list[Outflow]:
     return [
         Outflow(node, coefficient * unit, exponent, options.emitters_reverse)
         for node, coefficient in sorted(given.items())
-        if coefficient and node < junctions
+        if coefficient and node < len(names.document["JUNCTIONS"])
     ]
 
 
@@ -37,16 +41,10 @@ def read_leak_shares(names: Names) -> tuple[tuple[tuple[int, float], ...], ...]:
     )
 
 
-def _leaks(names: Names) -> list[Outflow]:
-    return [
-        Outflow(junction, sum(parts.values()), power, False)
-        for (junction, power), parts in _cracks(names).items()
-    ]
-
-
 def _cracks(names: Names) -> dict[tuple[int, float], dict[int, float]]:
     """Each pipe's coefficient, by junction and power. Part of the area grows with the pressure."""
-    document, units = names.document, names.options.units
+    document = names.document
+    units = names.options.units
     given = {names.link(record, 0): record for record in document["LEAKAGE"]}
     parts: dict[tuple[int, float], dict[int, float]] = defaultdict(dict)
     for link, record in given.items():
@@ -55,7 +53,7 @@ def _cracks(names: Names) -> dict[tuple[int, float], dict[int, float]]:
         if link < len(document["PIPES"]):
             pipe = document["PIPES"][link]
             ends = [
-                n for end in (1, 2) if (n := names.node(pipe, end)) < len(document["JUNCTIONS"])
+                names.node(pipe, at) for at in (1, 2) if pipe.tokens[at] in document.junction_ids
             ]
             for node in ends:
                 share = _ORIFICE * units.cubic_foot * pipe.positive(3, "length") / 100 / len(ends)

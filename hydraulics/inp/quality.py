@@ -7,16 +7,17 @@ from jaxtyping import Float
 
 from hydraulics.inp.document import Record, keyword_of
 from hydraulics.inp.nodes import source_records
+from hydraulics.inp.options import option_words
 from hydraulics.network import Network
 
 _LEAST_VOLUME, _CURVE = 6, 7  # columns of a tank
 
 
 def first_ages(network: Network) -> Float[np.ndarray, " nodes"]:
-    """In hours. A reservoir keeps its own. [QUALITY] holds them only in a model of age."""
-    document, ages = network.document, np.zeros(len(network.node_ids))
-    kinds = [line.optional(1) for line in document["OPTIONS"] if keyword_of(line.id, ("QUAL",))]
-    if not (kinds and keyword_of(kinds[-1], ("AGE",))):
+    """The water's age in hours at the start, which [QUALITY] holds only in a model of age."""
+    document = network.document
+    ages = np.zeros(len(network.node_ids))
+    if not option_words(document).get("Quality", "").startswith("AGE"):
         return ages
     number = {name: node for node, name in enumerate(network.node_ids)}
     for line in document["QUALITY"]:
@@ -28,7 +29,7 @@ def first_ages(network: Network) -> Float[np.ndarray, " nodes"]:
 
 
 def _is_in_range(name: str, line: Record) -> bool:
-    """As EPANET reads two IDs: as numbers if both are, and else as text."""
+    """Whether an ID lies between the line's two: as numbers if both are, and else as text."""
     first, last = line.tokens[:2]
     if first.isdecimal() and last.isdecimal():
         return name.isdecimal() and int(first) <= int(name) <= int(last)
@@ -37,7 +38,8 @@ def _is_in_range(name: str, line: Record) -> bool:
 
 def dead_volumes(network: Network) -> Float[np.ndarray, " tanks"]:
     """The m³ that each tank holds beyond its area times its level, by its minimum volume."""
-    records, unit = source_records(network.document), network.units.length
+    records = source_records(network.document)
+    unit = network.units.length
     volumes = np.zeros(len(network.tanks))
     for place, tank in enumerate(network.tanks):
         record = records[tank.source]

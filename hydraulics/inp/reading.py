@@ -34,9 +34,13 @@ MAX_PRESSURE_VALVES = 100  # each costs one more right-hand side in every Newton
 def read_network(
     path: str | PathLike[str], *, hour: float = 0.0, encoding: str | None = None
 ) -> Network:
-    """Read an EPANET .inp file as it stands `hour` hours into its simulation.
+    """Read an EPANET model, in SI units.
 
-    `encoding` is only needed to spell IDs from a code page other than Windows-1252.
+    Args:
+        path: The .inp file.
+        hour: The instant that `solve` sees, in hours from the model's start. Patterns and controls
+            have moved on by then, and tanks have kept their initial levels.
+        encoding: Only needed to spell IDs from a code page other than Windows-1252.
     """
     document = Document(str(path), *read_text(Path(path), encoding))
     try:
@@ -51,7 +55,12 @@ def read_network(
 
 
 def from_wntr(model: Any, *, hour: float = 0.0) -> Network:
-    """Convert a `wntr.network.WaterNetworkModel`."""
+    """Convert a WNTR model.
+
+    Args:
+        model: A `wntr.network.WaterNetworkModel`.
+        hour: The instant in hours from the model's start, as in `read_network`.
+    """
     return _warned_of(build_network(document_of(model), hour))
 
 
@@ -67,10 +76,15 @@ def build_network(document: Document, hour: float = 0.0) -> Network:
     _check_size(document)
     options = read_options(document)
     clock = read_clock(document, hour)
-    _refuse_unsupported(document, hour)
-    junctions, pipes = document["JUNCTIONS"], document["PIPES"]
+    if hour > 0 and enabled_rules(document):  # EPANET first looks at them after time zero
+        raise document["RULES"][0].error(
+            "rule-based controls have no meaning at a single instant after time zero. Use hour 0, "
+            "or design for the whole day with hours = 24."
+        )
+    junctions = document["JUNCTIONS"]
+    pipes = document["PIPES"]
     nodes = by_id(junctions + source_records(document), "node")
-    links = by_id(pipes + document["PUMPS"] + document["VALVES"], "link")
+    links = by_id(document.links, "link")
     heads = [read_head(record, options, clock) for record in source_records(document)]
     names = Names(document, options)
     tanks = read_tanks(document, options)
@@ -89,18 +103,18 @@ def build_network(document: Document, hour: float = 0.0) -> Network:
     blocks_reverse = full[start] | empty[end] | np.isin(names.kinds, ("CV", "PUMP"))
     told_closed = [command.status == Status.CLOSED for command in commands]
     units = options.units
+    elevation = np.array([record.number(1, "elevation", 0.0) for record in junctions])
+    roughness = np.array([record.positive(5, "roughness") for record in pipes])
     network = Network(
         junction_ids=tuple(record.id for record in junctions),
-        elevation=np.array([record.number(1, "elevation", 0.0) for record in junctions])
-        * units.length,
+        elevation=elevation * units.length,
         demand=np.array(demands_now(document, options, clock)),
         source_ids=tuple(nodes)[len(junctions) :],
         source_head=np.array([head * clock.multiplier(pattern) for pattern, head in heads]),
         pipe_ids=tuple(record.id for record in pipes),
         length=np.array([record.positive(3, "length") for record in pipes]) * units.length,
         diameter=np.array([record.positive(4, "diameter") for record in pipes]) * units.diameter,
-        roughness=np.array([record.positive(5, "roughness") for record in pipes])
-        * units.roughness(options.head_loss),
+        roughness=roughness * units.roughness(options.head_loss),
         minor_loss=np.array([pipe_minor_loss(record) for record in pipes]),
         pumps=tuple(read_pump(document, r, options, told[r.id]) for r in document["PUMPS"]),
         valves=tuple(
@@ -134,29 +148,20 @@ def _check_size(document: Document) -> None:
         raise InputError(
             f"{document.name}: over the limit of {MAX_LINES:,} lines. Skeletonise the model."
         )
-    links = sum(len(document[section]) for section in ("PIPES", "PUMPS", "VALVES"))
+    links = len(document.links)
     if links > MAX_LINKS:
         raise InputError(
             f"{document.name}: {links:,} links are over the limit of {MAX_LINKS:,}. "
             "Skeletonise the model."
         )
     if not document["JUNCTIONS"] or not links:
+        missing = "links" if document["JUNCTIONS"] else "junctions"
         raise InputError(
-            f"{document.name}: no {'links' if document['JUNCTIONS'] else 'junctions'} "
-            "found. Give an "
-            "EPANET .inp file with [JUNCTIONS] and [PIPES] (in EPANET: File, Export, Network)."
+            f"{document.name}: no {missing} found. Give an EPANET .inp file with [JUNCTIONS] and "
+            "[PIPES] (in EPANET: File, Export, Network)."
         )
     if not source_records(document):
         raise InputError(f"{document.name}: the network has no source. Add a reservoir or a tank.")
-
-
-def _refuse_unsupported(document: Document, hour: float) -> None:
-    # EPANET first looks at rules after the solve at time zero.
-    if hour > 0 and enabled_rules(document):
-        raise document["RULES"][0].error(
-            "rule-based controls have no meaning at a single instant after time zero. Use hour 0, "
-            "or design for the whole day with hours = 24."
-        )
 
 
 def _link_ends(record: Record, index: dict[str, int]) -> tuple[int, int]:

@@ -14,7 +14,8 @@ _FOLLOWS = {
     "ELSE": ("THEN",),
     "PRIORITY": ("THEN", "ELSE"),
 }
-_NODES, _LINKS = ("JUNC", "RESER", "TANK", "NODE"), ("PIPE", "PUMP", "VALVE", "LINK")
+_NODES = ("JUNC", "RESER", "TANK", "NODE")
+_LINKS = ("PIPE", "PUMP", "VALVE", "LINK")
 _OF_NODES = ("DEMAND", "HEAD", "GRADE", "LEVEL", "PRESSURE", "FILLTIME", "DRAINTIME")
 _SYMBOLS = {"IS": "=", "NOT": "<>", "BELOW": "<", "ABOVE": ">"}
 _RELATIONS = ("<>", "<=", ">=", "<", ">", "=", *_SYMBOLS)
@@ -40,7 +41,8 @@ def read_rules(names: Names) -> list[Rule]:
 def _rule(names: Names, lines: list[Record]) -> Rule:
     clauses: list[list[Premise]] = []
     actions: dict[str, list[Command]] = {"THEN": [], "ELSE": []}
-    part, priority = "RULE", 0.0
+    part = "RULE"
+    priority = 0.0
     for record in lines[1:]:
         word = record.keyword(0, "word of a rule", _WORDS)
         if part not in _FOLLOWS.get(word, ()):
@@ -50,9 +52,10 @@ def _rule(names: Names, lines: list[Record]) -> Rule:
         part = part if word in ("AND", "OR") else word
         if part == "PRIORITY":
             priority = record.number(1, "priority")
-        elif part == "IF":  # OR binds tighter than AND
-            clauses += [] if word == "OR" else [[]]
+        elif word == "OR":  # which binds tighter than AND
             clauses[-1].append(_premise(names, record))
+        elif part == "IF":
+            clauses.append([_premise(names, record)])
         elif command := names.command(record, 2, 5):
             # Even for a pump, a rule that gives a number compares settings, not statuses.
             is_setting = is_number(record.tokens[5]) and names.kinds[command.link] != "PIPE"
@@ -67,7 +70,8 @@ def _premise(names: Names, record: Record) -> Premise:
     subject = record.keyword(1, "subject of a premise", (*_NODES, *_LINKS, "SYSTEM"))
     column = 3 if subject == "SYSTEM" else 4
     relation = record.keyword(column, "relation", _RELATIONS)
-    relation, units = _SYMBOLS.get(relation, relation), names.options.units
+    relation = _SYMBOLS.get(relation, relation)
+    units = names.options.units
 
     def compared(quantity: str, index: int, unit: float, datum: float = 0.0) -> Premise:
         value = datum + unit * record.number(column + 1, "value")
@@ -86,9 +90,8 @@ def _premise(names: Names, record: Record) -> Premise:
             return Premise("STATUS", link, relation, status, 0.5)
         if quantity == "STATUS":
             raise record.error("a status is not a number. Write OPEN, CLOSED or ACTIVE.")
-        return compared(
-            quantity, link, units.flow if quantity == "FLOW" else names.setting_unit(link)
-        )
+        unit = units.flow if quantity == "FLOW" else names.setting_unit(link)
+        return compared(quantity, link, unit)
     node = names.node(record, 2)
     quantity = record.keyword(3, "quantity of a node", _OF_NODES)
     if quantity == "DEMAND":
@@ -96,4 +99,5 @@ def _premise(names: Names, record: Record) -> Premise:
     if quantity in ("FILLTIME", "DRAINTIME"):
         return compared(quantity, node, 3600)._replace(tolerance=_TOLERANCE)
     unit = names.options.pressure_unit if quantity == "PRESSURE" else units.length
-    return compared("HEAD", node, unit, names.elevation(node) * (quantity in ("LEVEL", "PRESSURE")))
+    datum = names.elevation(node) if quantity in ("LEVEL", "PRESSURE") else 0.0
+    return compared("HEAD", node, unit, datum)

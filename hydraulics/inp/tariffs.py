@@ -12,7 +12,7 @@ from hydraulics.inp.energy import energy_property, energy_subject
 
 
 class Tariff(NamedTuple):
-    """What is `None` stays as the model has it."""
+    """The price of power. What is `None` stays as the model has it."""
 
     price: tuple[float, ...] | None = None  # of a kWh, in each hour from the first midnight on
     demand_charge: float | None = None
@@ -41,13 +41,11 @@ def with_tariff(document: Document, tariff: Tariff) -> Document:
         draft.add("ENERGY", ["Global", "Price", repr(tariff.price[0])])
     elif tariff.price is not None:
         draft.add("ENERGY", ["Global", "Price", "1"])
-        draft.add(
-            "ENERGY", ["Global", "Pattern", add_hourly_pattern(draft, "tariff", tariff.price)]
-        )
+        draft.add("ENERGY", ["Global", "Pattern", _add_hourly_pattern(draft, tariff.price)])
     return draft.finished()
 
 
-def add_hourly_pattern(draft: Draft, stem: str, values: tuple[float, ...]) -> str:
+def _add_hourly_pattern(draft: Draft, values: tuple[float, ...]) -> str:
     """Add a pattern that follows the clock from the first midnight, and give its ID.
 
     Where the model's pattern periods do not start on every hour, they are shortened.
@@ -57,6 +55,6 @@ def add_hourly_pattern(draft: Draft, stem: str, values: tuple[float, ...]) -> st
     step = math.gcd(times.pattern_step, 3600, ahead)
     draft.shorten_pattern_step(step)
     clock = np.arange(0, 3600 * len(values), step) + ahead
-    name = draft.new_id(stem)
+    name = draft.new_id("tariff")
     draft.add_pattern(name, np.take(values, clock // 3600, mode="wrap").tolist())
     return name

@@ -71,7 +71,9 @@ def _refuse_what_epanet_lacks(model: Any) -> None:
                 f"simulator knows. Remove it, and set emitter_coefficient = {emitter:.4g} instead."
             )
     options = model.options.hydraulic
-    for name, junction in model.junctions() if options.demand_model in ("PDA", "PDD") else ():
+    if options.demand_model not in ("PDA", "PDD"):
+        return
+    for name, junction in model.junctions():
         for key in _OWN_PRESSURES:
             if getattr(junction, key, None) not in (None, getattr(options, key)):
                 raise InputError(
@@ -90,9 +92,8 @@ def _refuse_what_wntr_lacks(document: Document) -> None:
             raise record.error(f"valve '{record.id}' is a PCV, {remedy}")
     for name, *lines in enabled_rules(document):
         for record in lines:
-            if keyword_of(record.optional(1), ("SYSTEM",)) and keyword_of(
-                record.optional(2), ("DEMAND",)
-            ):
+            is_system = keyword_of(record.optional(1), ("SYSTEM",))
+            if is_system and keyword_of(record.optional(2), ("DEMAND",)):
                 raise record.error(
                     f"rule '{name.optional(1)}' looks at the system's demand, {remedy}"
                 )

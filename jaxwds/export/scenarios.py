@@ -8,21 +8,26 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
+from jaxtyping import Bool, Float
 
 from hydraulics.inp.clock import Clock, clock_text, read_clock, time_name
 from hydraulics.inp.document import Document, Record
 from hydraulics.inp.drafts import Draft
 from hydraulics.inp.editing import demand_driven, hold_statuses
-from hydraulics.inp.energy import energy_subject
-from hydraulics.inp.links import pipe_status, pump_columns
+from hydraulics.inp.energy import energy_lines_of
+from hydraulics.inp.links import pipe_status, pump_values
 from hydraulics.inp.nodes import node_records, source_records
 from hydraulics.inp.options import is_multiplier, option_name, read_options
+from hydraulics.inp.writing import as_bytes, draft_for_epanet
 from hydraulics.operation import HELD_DIAMETER, Times
 from jaxwds.decisions.generators import GENERATOR_TAG
 from jaxwds.problems.problem import Cases, Loading
 from jaxwds.reading.timing import moment_of
+
+_Periods = Bool[np.ndarray, " periods"]
 
 _TIME_NAMES = {
     "HYDR": ("Hydraulic Timestep", "hydraulic_step"),
@@ -44,9 +49,9 @@ class Scenarios:
         return self._file(self.start_of(0), {}, (), ())
 
     def of_case(self, cases: Cases, case: int, excused: Iterable[int] | None = None) -> bytes:
-        """`excused` junctions stop drawing water; by default those that the outage cuts off."""
-        turn = case % len(cases.places)
-        start = self.start_of(case // len(cases.places))
+        """The file of one case. `excused` junctions draw nothing; by default, those cut off."""
+        number, turn = divmod(case, len(cases.places))
+        start = self.start_of(number)
         place = int(cases.places[turn])
         if cases.flow is not None:
             return self._file(start, {place: cases.flow[turn]}, (), ())
@@ -64,7 +69,10 @@ class Scenarios:
     def _file(
         self, start: int, fires: dict[int, float], stopped: Iterable[int], broken: Sequence[str]
     ) -> bytes:
-        loading, changes, draft = self.loading, self.loading.changes, self._until_then.copy()
+        """The model in which, from `start` seconds on, fires burn, demands stop and links shut."""
+        loading = self.loading
+        changes = loading.changes
+        draft = self._until_then.copy()
         end = start + round((loading.hours or loading.duration) * 3600)
         draft.add("TIMES", ["Duration", clock_text(end)])
         periods = np.arange((self._times.pattern_start + end) // self._times.pattern_step + 1)
@@ -76,7 +84,7 @@ class Scenarios:
         self._add_demands(draft, [entry for entry in added if entry[0] not in stopped], has_begun)
         for link, status in changes.statuses.items():
             if loading.starts and not (status == "CLOSED" and loading.duration):
-                draft.add("CONTROLS", ["LINK", link, status, "AT", "TIME", clock_text(start)])
+                _add_control(draft, link, status, start)
             elif loading.starts and link not in broken and link in self._links:
                 if link in self.twins:
                     self._add_twin(draft, link, start)
@@ -84,15 +92,14 @@ class Scenarios:
         for link in broken:
             if link in self._links:  # a design need not have built it
                 self._close(draft, link, start)
-        return draft.content()
+        return as_bytes(draft)
 
     @cached_property
     def _document(self) -> Document:
-        document, changes = self.design, self.loading.changes
-        if changes.held:
-            document = hold_statuses(
-                document, {link: changes.statuses[link] for link in changes.held}
-            )
+        document = self.design
+        changes = self.loading.changes
+        if held := {link: changes.statuses[link] for link in changes.held}:
+            document = hold_statuses(document, held)
         if self.loading.network.pressure_demand is None and read_options(document).pressure_demand:
             document = demand_driven(document)
         return document
@@ -110,16 +117,14 @@ class Scenarios:
     @cached_property
     def _until_then(self) -> Draft:
         """All that the loading changes from time zero on."""
-        draft, changes = Draft.of(self._document), self.loading.changes
+        draft = draft_for_epanet(self._document)
+        changes = self.loading.changes
         self._set_times(draft)
         self._set_tanks(draft)
         self._set_delivery(draft)
         if changes.demand_multiplier != 1:
-            stated = [
-                record for record in self._document["OPTIONS"] if option_name(record) == "Demand"
-            ]
-            for record in stated + list(filter(is_multiplier, self._document["DEMANDS"])):
-                draft.drop(record)
+            self._drop_options(draft, "Demand")
+            draft.drop(*filter(is_multiplier, self._document["DEMANDS"]))
             draft.add("OPTIONS", ["Demand", "Multiplier", repr(self._multiplier)])
         for junction, factor in changes.growth.items():
             for record, column in self._demands_of(junction):
@@ -128,42 +133,47 @@ class Scenarios:
                     draft.set(record, column, f"{base * factor:.15g}")
         return draft
 
+    def _drop_options(self, draft: Draft, *names: str) -> None:
+        draft.drop(*(one for one in self._document["OPTIONS"] if option_name(one) in names))
+
     def _set_times(self, draft: Draft) -> None:
         has_changed = self._times != self._clock.times
         for record in self._document["TIMES"]:
             if time_name(record) == "DURA" or (has_changed and time_name(record) in _TIME_NAMES):
                 draft.drop(record)
-        for words, name in _TIME_NAMES.values() if has_changed else ():
-            draft.add("TIMES", [*words.split(), clock_text(getattr(self._times, name))])
+        if has_changed:
+            for words, name in _TIME_NAMES.values():
+                draft.add("TIMES", [*words.split(), clock_text(getattr(self._times, name))])
         draft.shorten_pattern_step(self._times.pattern_step)
 
     def _set_delivery(self, draft: Draft) -> None:
-        """Where the loading's demand depends on pressure, and the model's does not."""
-        law, options = self.loading.network.pressure_demand, read_options(self._document)
+        """Make demand depend on pressure, if it does in the loading and not in the model."""
+        law = self.loading.network.pressure_demand
+        options = read_options(self._document)
         if law is None or options.pressure_demand is not None:
             return
-        for record in self._document["OPTIONS"]:
-            if option_name(record) in ("Model", "Minimum", "Required", "Exponent"):
-                draft.drop(record)
+        self._drop_options(draft, "Model", "Minimum", "Required", "Exponent")
         draft.add("OPTIONS", ["Demand", "Model", "PDA"])
         for name, pressure in (("Minimum", law.least), ("Required", law.required)):
             draft.add("OPTIONS", [name, "Pressure", f"{pressure / options.pressure_unit:.12g}"])
         draft.add("OPTIONS", ["Pressure", "Exponent", repr(law.exponent)])
 
     def _set_tanks(self, draft: Draft) -> None:
-        network, sources = self.loading.network, source_records(self._document)
+        network = self.loading.network
+        sources = source_records(self._document)
         for source, level in self.loading.changes.levels.items():
             lowest, highest = (sources[source].number(column, "level") for column in (3, 4))
             within = min(max(level / network.units.length, lowest), highest)
             draft.set(sources[source], 2, f"{within:.15g}")
-        for tank in network.tanks if self.loading.holds_levels and self.start_of(0) else ():
-            draft.set(
-                record := sources[tank.source], 5, f"{HELD_DIAMETER / network.units.length:.0f}"
-            )
+        if not (self.loading.holds_levels and self.start_of(0)):
+            return
+        for tank in network.tanks:
+            record = sources[tank.source]
+            draft.set(record, 5, f"{HELD_DIAMETER / network.units.length:.0f}")
             if record.optional(7):
                 draft.set(record, 7, "*")
 
-    def _stop_demands(self, draft: Draft, junctions: set[int], has_begun: np.ndarray) -> None:
+    def _stop_demands(self, draft: Draft, junctions: set[int], has_begun: _Periods) -> None:
         until_then: dict[int, str] = {}
         for record, column in (own for j in sorted(junctions) for own in self._demands_of(j)):
             if (pattern := self._pattern_of(record, column)) not in until_then:
@@ -173,35 +183,34 @@ class Scenarios:
             draft.set(record, column + 1, until_then[pattern])
 
     def _add_demands(
-        self, draft: Draft, added: list[tuple[int, float]], has_begun: np.ndarray
+        self, draft: Draft, added: list[tuple[int, float]], has_begun: _Periods
     ) -> None:
         if not added:
             return
-        draft.add_pattern(pattern := draft.new_id("incident"), (1.0 * has_begun).tolist())
-        records, unit = self._document["JUNCTIONS"], self.loading.network.units.flow
+        pattern = draft.new_id("incident")
+        draft.add_pattern(pattern, has_begun.astype(float).tolist())
+        records = self._document["JUNCTIONS"]
         for junction in dict.fromkeys(junction for junction, _ in added):
             record = records[junction]
             if record.id not in self._categories and record.optional(2):
                 # An entry in [DEMANDS] takes the place of the junction's own.
                 draft.add("DEMANDS", [record.id, *draft.tokens(record)[2:4]])
         for junction, flow in added:
-            base = f"{flow / unit / self._multiplier:.15g}"
+            base = f"{flow / self.loading.network.units.flow / self._multiplier:.15g}"
             draft.add("DEMANDS", [records[junction].id, base, pattern])
 
     def _add_twin(self, draft: Draft, pump: str, start: int) -> None:
-        """A copy of a pump that no control knows of, and that runs from the start on."""
-        record, twin = self._links[pump], self.twins[pump]
-        columns = pump_columns(record)
-        kept = [
-            (word, record.tokens[columns[word]]) for word in ("HEAD", "POWER") if word in columns
-        ]
-        law = [token for pair in kept for token in pair] or record.tokens[3:]
-        draft.add("PUMPS", [twin, *record.tokens[1:3], *law])
+        """Add a copy of a pump that no control knows of, and that runs from the start on."""
+        record = self._links[pump]
+        twin = self.twins[pump]
+        values = pump_values(record)
+        law = [(word, values[word]) for word in ("HEAD", "POWER") if word in values]
+        words = chain(*law) if law else record.tokens[3:]
+        draft.add("PUMPS", [twin, *record.tokens[1:3], *words])
         draft.add("STATUS", [twin, "CLOSED"])
-        for line in self._document["ENERGY"]:
-            if energy_subject(line) == "PUMP" and line.optional(1) == pump:
-                draft.add("ENERGY", [line.id, twin, *line.tokens[2:]])
-        draft.add("CONTROLS", ["LINK", twin, "OPEN", "AT", "TIME", clock_text(start)])
+        for line in energy_lines_of(self._document, pump):
+            draft.add("ENERGY", [line.id, twin, *line.tokens[2:]])
+        _add_control(draft, twin, "OPEN", start)
 
     @cached_property
     def twins(self) -> dict[str, str]:
@@ -214,8 +223,9 @@ class Scenarios:
         return {pump: draft.new_id("standby") for pump in driven if self.loading.changes.power_cut}
 
     def _close(self, draft: Draft, link: str, start: int) -> None:
-        """A link that controls might open again, or that takes none, is shut by a gate in line."""
-        record, units = self._links[link], self.loading.network.units
+        """Shut a link: by a gate in line, if controls might open it again or it takes none."""
+        record = self._links[link]
+        units = self.loading.network.units
         if link in self._steered:
             nodes = {record.id: record for record in node_records(self._document)}
             starts_at_a_junction = record.tokens[1] in self.loading.network.junction_ids
@@ -231,19 +241,19 @@ class Scenarios:
             for place in self._document["COORDINATES"]:
                 if place.id == node.id:
                     draft.add("COORDINATES", [joint, *place.tokens[1:3]])
-        draft.add("CONTROLS", ["LINK", link, "CLOSED", "AT", "TIME", clock_text(start)])
+        _add_control(draft, link, "CLOSED", start)
 
     def _demands_of(self, junction: int) -> list[tuple[Record, int]]:
         """The lines that hold a junction's demands, each with the column of its base value."""
         record = self._document["JUNCTIONS"][junction]
         if record.id in self._categories:
             return [(category, 1) for category in self._categories[record.id]]
-        return [(record, 2)] * bool(record.optional(2))
+        return [(record, 2)] if record.optional(2) else []
 
     def _pattern_of(self, record: Record, column: int) -> int:
         return self._clock.pattern(record, column + 1, self._default_pattern)
 
-    def _multipliers(self, pattern: int) -> np.ndarray:
+    def _multipliers(self, pattern: int) -> Float[np.ndarray, " periods"]:
         repeats = self._clock.times.pattern_step // self._times.pattern_step
         return np.repeat(self._clock.patterns[pattern], repeats)
 
@@ -265,14 +275,16 @@ class Scenarios:
 
     @cached_property
     def _links(self) -> dict[str, Record]:
-        sections = (self._document[name] for name in ("PIPES", "PUMPS", "VALVES"))
-        return {record.id: record for records in sections for record in records}
+        return {record.id: record for record in self._document.links}
 
     @cached_property
-    def _steered(self) -> set[str]:
+    def _steered(self) -> frozenset[str]:
         """The links that one more control could not keep closed."""
         document = self._document
-        names = {record.optional(1) for record in document["CONTROLS"]}
-        names |= {record.optional(2) for record in document["RULES"]}
-        names |= {record.id for record in document["PUMPS"] if "PATT" in pump_columns(record)}
-        return names | {record.id for record in document["PIPES"] if pipe_status(record) == "CV"}
+        scheduled = {record.id for record in document["PUMPS"] if "PATTERN" in pump_values(record)}
+        check_valves = {record.id for record in document["PIPES"] if pipe_status(record) == "CV"}
+        return document.controlled_ids | scheduled | check_valves
+
+
+def _add_control(draft: Draft, link: str, status: str, seconds: int) -> None:
+    draft.add("CONTROLS", ["LINK", link, status, "AT", "TIME", clock_text(seconds)])
