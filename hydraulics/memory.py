@@ -10,7 +10,7 @@ _GROUP_LIMIT = Path("/sys/fs/cgroup/memory.max")  # of a container or a cluster'
 
 
 def require_memory(needed: float, work: str, remedy: str) -> None:
-    """`work` is the subject of the message, and `remedy` its last sentence."""
+    """Refuse `needed` bytes. `work` is the message's subject, and `remedy` its last sentence."""
     if needed > _ALWAYS_FITS and needed > (free := free_memory()):
         raise InputError(
             f"{work} needs about {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB are "
@@ -27,7 +27,8 @@ def free_memory() -> int:
     free = [psutil.virtual_memory().available]
     if hasattr(psutil, "RLIMIT_AS"):
         limit = process.rlimit(psutil.RLIMIT_AS)[0]
-        free += [limit - used.vms] * (limit != psutil.RLIM_INFINITY)
+        if limit != psutil.RLIM_INFINITY:
+            free.append(limit - used.vms)
     with suppress(OSError, ValueError):  # there is none, or it says "max"
         free.append(int(_GROUP_LIMIT.read_text()) - used.rss)
     return max(min(free), 0)

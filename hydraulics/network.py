@@ -24,23 +24,17 @@ class State(NamedTuple):
     converged: Bool[Any, "*batch"]
 
 
-class _Reports(NamedTuple):
-    time: Int[np.ndarray, " times"]
-    head: Float[np.ndarray, "*batch times junctions"]
-    flow: Float[np.ndarray, "*batch times links"]
-    level: Float[np.ndarray, "*batch times tanks"]
-    converged: Bool[np.ndarray, "*batch"]
+class Day(NamedTuple):
+    """What `simulate` gives: the network at each reporting time, and the totals of the run."""
 
-
-class Day(_Reports):
-    """A `State` at each reporting time, in seconds, with the levels of `tank_ids` in m.
-
-    It unpacks into those five. The totals of the whole run are attributes beside them.
-    """
-
+    time: Int[np.ndarray, " times"]  # s
+    head: Float[np.ndarray, "*batch times junctions"]  # m
+    flow: Float[np.ndarray, "*batch times links"]  # m³/s
+    level: Float[np.ndarray, "*batch times tanks"]  # m, in the order of `tank_ids`
+    converged: Bool[np.ndarray, "*batch"]  # at every step
     energy: Float[np.ndarray, "*batch pumps"]  # kWh
     energy_cost: Float[np.ndarray, "*batch"]  # at the model's prices
-    age: Float[np.ndarray, "*batch times junctions"] | None = None  # hours
+    age: Float[np.ndarray, "*batch times junctions"] | None  # hours, if it was asked for
 
 
 @dataclass(frozen=True)
@@ -89,7 +83,10 @@ class PressureDemand(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
-    """Nodes are junctions, then sources. Links are pipes, then pumps, then valves."""
+    """A model at one hour, as `read_network` gives it. Lengths are in m, and flows in m³/s.
+
+    Nodes are junctions, then sources. Links are pipes, then pumps, then valves.
+    """
 
     junction_ids: tuple[str, ...]
     elevation: Float[np.ndarray, " junctions"]
@@ -113,7 +110,7 @@ class Network:
     blocks_forward: Bool[np.ndarray, " links"]
 
     head_loss: str
-    viscosity: float
+    viscosity: float  # m²/s
     units: Units
     hour: float
     document: Document
@@ -157,9 +154,8 @@ class Network:
     def zones(self, usable: Bool[np.ndarray, " links"]) -> Int[np.ndarray, " nodes"]:
         """One label for all nodes that the usable links join."""
         nodes = len(self.node_ids)
-        graph = coo_array(
-            (np.ones(usable.sum()), (self.start[usable], self.end[usable])), (nodes, nodes)
-        )
+        ends = self.start[usable], self.end[usable]
+        graph = coo_array((np.ones(usable.sum()), ends), (nodes, nodes))
         return connected_components(graph, directed=False)[1]
 
     def cut_off(self, usable: Bool[np.ndarray, " links"]) -> Bool[np.ndarray, " nodes"]:

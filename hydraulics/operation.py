@@ -105,7 +105,7 @@ class Incident(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Operation:
-    """Pattern 0 is a constant 1."""
+    """A model's patterns, tanks, controls and rules. Pattern 0 is a constant 1."""
 
     times: Times
     patterns: tuple[tuple[float, ...], ...]
@@ -132,31 +132,30 @@ class Operation:
         return replace(self, tanks=tuple(tank._replace(volumes=volumes) for tank in self.tanks))
 
     def multipliers(self, seconds: int) -> Float[np.ndarray, "patterns periods"]:
-        """For each pattern period that the first `seconds` touch."""
-        step, start = self.times.pattern_step, self.times.pattern_start
+        """Each pattern's value in each pattern period that the first `seconds` touch."""
+        step = self.times.pattern_step
+        start = self.times.pattern_start
         if seconds // step > _MOST_PERIODS:
             raise InputError(
                 f"{seconds / 3600:g} hours hold over {_MOST_PERIODS:,} pattern periods of {step} "
-                "s. "
-                "Give fewer hours, or the model a longer pattern time step."
+                "s. Give fewer hours, or the model a longer pattern time step."
             )
         periods = np.arange(start // step, (start + seconds) // step + 1)
         return np.array([np.take(values, periods, mode="wrap") for values in self.patterns])
 
     def demand_by_period(self, seconds: int) -> Float[np.ndarray, "junctions periods"]:
         table = self.multipliers(seconds)
-        nothing = np.zeros(table.shape[1])
-        return np.array(
-            [
-                sum((base * table[pattern] for pattern, base in categories), nothing)
-                for categories in self.demands
-            ]
-        )
+        demand = np.zeros((len(self.demands), table.shape[1]))
+        for junction, categories in enumerate(self.demands):
+            for pattern, base in categories:
+                demand[junction] += base * table[pattern]
+        return demand
 
     def demand_at(self, times: Int[np.ndarray, " times"]) -> Float[np.ndarray, "times junctions"]:
-        """During the incident, if there is one."""
-        step, start = self.times.pattern_step, self.times.pattern_start
-        demand = self.demand_by_period(int(times.max())).T[(times + start % step) // step]
+        """The demands at some times, as they are during the incident if there is one."""
+        step = self.times.pattern_step
+        periods = (times + self.times.pattern_start % step) // step
+        demand = self.demand_by_period(int(times.max())).T[periods]
         if self.incident is not None:
             demand[:, list(self.incident.stopped)] = 0
             for junction, flow in self.incident.added:
@@ -177,15 +176,14 @@ class Operation:
     def level_triggers(self) -> list[tuple[Control | Premise, Tank]]:
         """The controls on a tank's level, and then the premises on one, in the file's order."""
         tank_at = {len(self.demands) + tank.source: tank for tank in self.tanks}
-        premises = (one for rule in self.rules for clause in rule.clauses for one in clause)
-        return [
-            *((one, tank_at[one.node]) for one in self.controls if one.node in tank_at),
-            *(
-                (one, tank_at[one.place])
-                for one in premises
-                if one.quantity == "HEAD" and one.place in tank_at
-            ),
-        ]
+        on_heads = (one for one in self.premises if one.quantity == "HEAD")
+        controls = [(one, tank_at[one.node]) for one in self.controls if one.node in tank_at]
+        premises = [(one, tank_at[one.place]) for one in on_heads if one.place in tank_at]
+        return [*controls, *premises]
+
+    @property
+    def premises(self) -> list[Premise]:
+        return [one for rule in self.rules for clause in rule.clauses for one in clause]
 
     @property
     def commands(self) -> list[Command]:

@@ -14,7 +14,7 @@ NO_CLASS = 1e4  # as the pressure that a pipe may carry
 
 
 class Parameters(NamedTuple):
-    """In SI. On the host each design has a row; in a kernel, a column.
+    """The values of designs, in SI. On the host each design has a row; in a kernel, a column.
 
     A field that is `None` is as drawn in every design, and compiles away.
     """
@@ -36,7 +36,7 @@ class Parameters(NamedTuple):
 
     @classmethod
     def as_drawn(cls, network: Network) -> "Parameters":
-        """Of one design: the model itself."""
+        """The model itself, as one design."""
         return cls(network.diameter[None], network.roughness[None])
 
     @property
@@ -49,7 +49,8 @@ def driven_pumps(built: Parameters, xp: Any = np) -> Any:
     """Which pumps a generator drives, of parameters that have a column for each design."""
     assert built.rated_power is not None and built.standby_power is not None
     assert built.station is not None
-    power, pumps = xp.maximum(built.rated_power, 0), len(built.rated_power)
+    power = xp.maximum(built.rated_power, 0)
+    pumps = len(power)
     needed = sum(
         xp.where(
             (built.station == built.station[pump : pump + 1]) & (np.arange(pumps) >= pump)[:, None],

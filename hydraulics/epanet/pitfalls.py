@@ -23,7 +23,7 @@ _LONGEST_LINE = 1023
 
 
 def with_epanets_pitfalls(network: Network) -> Network:
-    """Asks EPANET only if the network is of such a kind."""
+    """Add notes on those two kinds of model. EPANET is run only for a network of such a kind."""
     with suppress(InputError):  # then there is no answer of EPANET's to disagree with
         if {"PRV", "PSV"} <= {valve.kind for valve in network.valves} and _versions_part(network):
             note = (
@@ -75,9 +75,11 @@ def _stalled_pumps(network: Network) -> list[str]:
     if not (stations := _pumps_behind_reducing_valves(network)):
         return []
     with session_for(network) as session:
-        state, notes = session.instant(network.hour), []
+        state = session.instant(network.hour)
+    notes = []
     for pump, link in stations:
-        valve, outflow = network.valves[link - len(network.link_ids)], network.end[link]
+        valve = network.valves[link - len(network.link_ids)]
+        outflow = network.end[link]
         assert valve.setting is not None
         held = network.elevation[outflow] + valve.setting
         if state.head[0, outflow] < held - _SAME_HEAD and abs(state.flow[0, pump]) < IDLE_FLOW:

@@ -16,21 +16,21 @@ from hydraulics.inp.document import Document
 from hydraulics.inp.options import read_options
 from hydraulics.inp.versions import differences_in
 from hydraulics.inp.writing import for_epanet, id_bytes
-from hydraulics.network import ABSENT_BELOW, Network, State
+from hydraulics.network import ABSENT_BELOW, Network
 
 IDLE_FLOW = 1e-6  # m³/s
 
-# The codes of EPANET's toolkit.
-_TANK_LEVEL, _DEMAND, _HEAD = 8, 9, 10
-_DIAMETER, _ROUGHNESS, _FIRST_STATUS, _FLOW, _POWER, _PUMP_STATE = 0, 2, 4, 8, 13, 16
-_QUALITY, _AGE, _SWITCHED_OFF = 12, 2, 2
-_LINK_QUALITY, _TANK_VOLUME = 14, 24
+# The codes of EPANET's toolkit: for nodes, links, times, counts, options, starts and warnings.
+_FIRST_QUALITY, _TANK_LEVEL, _DEMAND, _HEAD, _QUALITY, _TANK_VOLUME = 4, 8, 9, 10, 12, 24
 _CONSUMED = 31  # only in EPANET 2.3
+_DIAMETER, _FLOW, _POWER, _LINK_QUALITY, _PUMP_STATE = 0, 8, 13, 14, 16
 _DURATION, _STEP, _PATTERN_START = 0, 1, 4
-_CONTROL_COUNT, _RULE_COUNT, _CHECK_VALVE, _RESET_FLOWS = 5, 6, 0, 10
-_NODE_COUNT, _FIRST_QUALITY, _SAVE = 0, 4, 1
-_UNSOLVED, _AT_THE_LAST_TRIAL = (1, 110), 2
+_NODE_COUNT, _CONTROL_COUNT, _RULE_COUNT = 0, 5, 6
 _TRIALS, _ACCURACY, _HEAD_ERROR, _IF_UNBALANCED = 0, 1, 5, 14
+_SAVE, _RESET_FLOWS = 1, 10
+_UNSOLVED, _AT_THE_LAST_TRIAL = (1, 110), 2
+_AGE = 2  # a kind of quality
+_SWITCHED_OFF = 2  # a state of a pump
 # Accuracy and head error. Where closed links keep EPANET from one, the next is tried.
 _TIGHTNESS = ((1e-6, 1e-6), (1e-5, 0.0), (1e-3, 0.0))
 # Where rounding keeps the head error from being met, step after step would use all its trials.
@@ -58,12 +58,16 @@ class Steps(NamedTuple):
 
 
 class Session:
-    """Changes apply to the next `instant` or `day`. Nodes and links are the network's indices."""
+    """An open file in EPANET. Nodes and links are the network's indices."""
 
     def __init__(
         self, project: Project, network: Network, is_tight: bool, follows_age: bool
     ) -> None:
-        self._project, self._network = project, network
+        self._project = project
+        self._network = network
+        self._is_tight = is_tight
+        self._follows_age = follows_age
+        self._used_all_trials = False
         self._nodes = project.indices("node", _as_bytes(network.document, network.node_ids))
         self._links = project.indices("link", _as_bytes(network.document, network.link_ids))
         if not all(self._nodes):
@@ -71,21 +75,16 @@ class Session:
             raise InputError(
                 f"{network.document.name}: EPANET finds no node '{name}'. Give it a plain ID."
             )
-        self._levels = {tank.source: tank.level for tank in network.tanks}
-        self._is_tight = is_tight
-        self._used_all_trials = False
-        self._heads = project.reader("getnodevalue", self._nodes, _HEAD)
-        self._demands = project.reader("getnodevalue", self._nodes[: len(network.demand)], _DEMAND)
-        self._consumed = project.reader(
-            "getnodevalue", self._nodes[: len(network.demand)], _CONSUMED
-        )
-        self._flows = project.reader("getlinkvalue", self._links, _FLOW)
+        self._junctions = self._nodes[: len(network.demand)]
+        self._tanks = [self._nodes[len(network.demand) + tank.source] for tank in network.tanks]
         pumps = self._links[len(network.pipe_ids) :][: len(network.pumps)]
+        self._has_pump = np.array(pumps, int) > 0
+        self._heads = project.reader("getnodevalue", self._nodes, _HEAD)
+        self._demands = project.reader("getnodevalue", self._junctions, _DEMAND)
+        self._consumed = project.reader("getnodevalue", self._junctions, _CONSUMED)
+        self._flows = project.reader("getlinkvalue", self._links, _FLOW)
         self._powers = project.reader("getlinkvalue", pumps, _POWER)
         self._states = project.reader("getlinkvalue", pumps, _PUMP_STATE)
-        self._has_pump = np.array(pumps, int) > 0
-        self._ages = project.reader("getnodevalue", self._nodes[: len(network.demand)], _QUALITY)
-        self._follows_age = follows_age
         self._step = project.get(c_long, "gettimeparam", _STEP)
         self._pattern_start = project.get(c_long, "gettimeparam", _PATTERN_START)
         project.call("setstatusreport", 0)
@@ -100,76 +99,40 @@ class Session:
         pumps = self._project.indices("link", _as_bytes(self._network.document, names))
         self._powers = self._project.reader("getlinkvalue", pumps, _POWER)
 
-    def set_levels(self, levels: Mapping[int, float]) -> None:
-        """By source."""
-        self._levels |= levels
-        for source, level in levels.items():
-            node = self._nodes[len(self._network.junction_ids) + source]
-            # The nudge undoes rounding that would put a full or an empty tank out of its range.
-            for nudge in (1, 1 - 1e-12, 1 + 1e-12):
-                value = level / self._network.units.length * nudge
-                if not self._project.attempt("setnodevalue", node, _TANK_LEVEL, value):
-                    break
-
-    def set_pipe(self, pipe: int, diameter: float, roughness: float) -> None:
-        project, index, units = self._project, self._links[pipe], self._network.units
-        if project.get(c_int, "getlinktype", index) != _CHECK_VALVE:
-            is_open = diameter >= ABSENT_BELOW and not self._network.closed[pipe]
-            if diameter < ABSENT_BELOW or is_open:
-                project.call("setlinkvalue", index, _FIRST_STATUS, float(is_open))
-        project.call("setlinkvalue", index, _DIAMETER, max(diameter, ABSENT_BELOW) / units.diameter)
-        rough = roughness / units.roughness(self._network.head_loss)
-        project.call("setlinkvalue", index, _ROUGHNESS, rough)
-
-    def with_each(
-        self, diameters: Float[np.ndarray, "n pipes"], roughness: Float[np.ndarray, "n pipes"]
-    ) -> Iterator[Steps]:
-        """The network's instant with each of some designs."""
-        last = np.array([self._network.diameter, self._network.roughness])
-        was_absent = np.zeros(last.shape[1], bool)
-        for design in np.stack([diameters, roughness], 1):
-            is_absent = design[0] < ABSENT_BELOW
-            for pipe in np.flatnonzero((design != last).any(0) | (is_absent & ~was_absent)):
-                self.set_pipe(int(pipe), *design[:, pipe].tolist())
-            yield self.instant(self._network.hour)
-            last, was_absent = design, is_absent
-
     def instant(self, hour: float) -> Steps:
-        """At that hour of the patterns and controls, with the tanks held at their levels."""
+        """Solve that hour of the patterns and controls, with the tanks held at their levels."""
+        project = self._project
         seconds = round(hour * 3600)
-        for rule in range(self._project.get(c_int, "getcount", _RULE_COUNT) * bool(seconds), 0, -1):
-            self._project.call("deleterule", rule)  # they mean nothing while tanks are held
-        if seconds and self._project.get(c_int, "getcount", _CONTROL_COUNT):
+        if seconds:  # rules mean nothing while tanks are held
+            for rule in range(project.get(c_int, "getcount", _RULE_COUNT), 0, -1):
+                project.call("deleterule", rule)
+        if seconds and project.get(c_int, "getcount", _CONTROL_COUNT):
             for _ in self._march(seconds, hold_tanks=True):
                 pass
-            return self.again()
-        self._project.call("settimeparam", _PATTERN_START, c_long(self._pattern_start + seconds))
-        self._project.call("initH", _RESET_FLOWS)
-        return self.again()
-
-    def again(self) -> Steps:
-        """The same instant once more, after a change."""
-        return self._steps([self._read(*self._solve())])
+        else:
+            project.call("settimeparam", _PATTERN_START, c_long(self._pattern_start + seconds))
+            project.call("initH", _RESET_FLOWS)
+        return _stacked([self._read(*self._solve())])
 
     def day(self, hours: float) -> Steps:
         self._project.call("settimeparam", _DURATION, c_long(round(hours * 3600)))
         return self.run()
 
     def run(self, since: int = 0, *, heads_only: bool = False) -> Steps:
-        """The file from time zero to its duration. Gives the steps from `since` seconds on."""
+        """Run the file from time zero to its duration, and give the steps from `since` seconds."""
         marched = self._march(self._project.get(c_long, "gettimeparam", _DURATION))
         steps = [self._read(*solved, heads_only) for solved in marched if solved[0] >= since]
-        found = self._steps(steps)
-        return self._with_ages(found) if self._follows_age else found
+        return self._with_ages(_stacked(steps)) if self._follows_age else _stacked(steps)
 
     def _with_ages(self, steps: Steps) -> Steps:
-        """On the saved flows of the last run, from the file's first ages if it is a model of age.
+        """Follow the water's age on the saved flows of the last run.
 
         Step by step beside the hydraulics, EPANET would close a link a step before its rule does.
         """
         project = self._project
         ages: dict[int, np.ndarray] = {}
         stored: dict[int, np.ndarray] = {}
+        read_ages = project.reader("getnodevalue", self._junctions, _QUALITY)
         read_stores = self._store_reader()
         project.call("closeH")
         kind = c_int()
@@ -182,22 +145,22 @@ class Session:
         project.call("initQ", 0)
         while not ages or project.get(c_long, "nextQ") > 0:
             time = project.get(c_long, "runQ")
-            ages[time] = self._ages()
+            ages[time] = read_ages()
             stored[time] = read_stores()
         times = steps.time.tolist()
         age, stores = (np.array([table[time] for time in times]) for table in (ages, stored))
         return steps._replace(age=age, stored=stores)
 
     def _store_reader(self) -> Callable[[], Float[np.ndarray, "2 stores"]]:
-        """Of the m³ and the age of the water in each pipe, and then in each tank."""
-        network, reader = self._network, self._project.reader
+        """A reader of the m³ and the age of the water in each pipe, and then in each tank."""
+        network = self._network
+        reader = self._project.reader
         pipes = self._links[: len(network.pipe_ids)]
-        tanks = [self._nodes[len(network.demand) + tank.source] for tank in network.tanks]
         bore = reader("getlinkvalue", pipes, _DIAMETER)() * network.units.diameter
         in_pipes = np.pi / 4 * bore**2 * network.length
-        in_tanks = reader("getnodevalue", tanks, _TANK_VOLUME)
+        in_tanks = reader("getnodevalue", self._tanks, _TANK_VOLUME)
         pipe_ages = reader("getlinkvalue", pipes, _LINK_QUALITY)
-        tank_ages = reader("getnodevalue", tanks, _QUALITY)
+        tank_ages = reader("getnodevalue", self._tanks, _QUALITY)
 
         def read() -> Float[np.ndarray, "2 stores"]:
             volumes = np.append(in_pipes, in_tanks() * network.units.length**3)
@@ -209,7 +172,7 @@ class Session:
         project = self._project
         project.call("settimeparam", _DURATION, c_long(seconds))
         project.call("settimeparam", _PATTERN_START, c_long(self._pattern_start))
-        project.call("initH", _RESET_FLOWS + _SAVE * self._follows_age)
+        project.call("initH", _RESET_FLOWS + (_SAVE if self._follows_age else 0))
         while True:
             time, converged = self._solve()
             yield time, converged
@@ -220,7 +183,7 @@ class Session:
             project.call("settimeparam", _STEP, c_long(min(self._step, seconds - time)))
             project.get(c_long, "nextH")
             if hold_tanks:
-                self.set_levels(self._levels)
+                self._reset_levels()
 
     def _solve(self) -> tuple[int, bool]:
         time = c_long()
@@ -239,30 +202,41 @@ class Session:
             trials = _MOST_TRIALS
         return time.value, False
 
-    def _read(self, time: int, converged: bool, heads_only: bool = False) -> tuple:
-        flows = np.zeros(len(self._links)) if heads_only else self._flows()
-        demands = self._network.demand if heads_only else self._demands()
-        running = (self._states() != _SWITCHED_OFF) & self._has_pump
-        age = 0 * self._network.demand
-        consumed = self._consumed() if self._network.leak_shares else demands
-        heads = self._heads()
-        others = converged, self._powers(), running, age, np.zeros((2, 0))
-        return time, heads, flows, demands, consumed, *others
+    def _reset_levels(self) -> None:
+        for tank, node in zip(self._network.tanks, self._tanks, strict=True):
+            # The nudge undoes rounding that would put a full or an empty tank out of its range.
+            for nudge in (1, 1 - 1e-12, 1 + 1e-12):
+                level = tank.level / self._network.units.length * nudge
+                if not self._project.attempt("setnodevalue", node, _TANK_LEVEL, level):
+                    break
 
-    def _steps(self, readings: list[tuple]) -> Steps:
-        network, units = self._network, self._network.units
-        time, head, flow, drawn, consumed, converged, *others = map(
-            np.array, zip(*readings, strict=True)
+    def _read(self, time: int, converged: bool, heads_only: bool = False) -> Steps:
+        """The step just solved, without the axis of steps."""
+        network = self._network
+        units = network.units
+        head = self._heads() * units.length
+        drawn = network.demand if heads_only else self._demands() * units.flow
+        lost = np.zeros(len(drawn))
+        if network.leak_shares and not heads_only:  # which a design may have ended
+            lost = drawn - self._consumed() * units.flow
+        elif network.outflows and not heads_only:
+            lost = _lost_at(network, head[: len(drawn)] - network.elevation)
+        return Steps(
+            time=np.array(time),
+            head=head,
+            flow=np.zeros(len(self._links)) if heads_only else self._flows() * units.flow,
+            demand=drawn - lost,
+            lost=lost,
+            converged=np.array(converged),
+            power=self._powers(),
+            running=(self._states() != _SWITCHED_OFF) & self._has_pump,
+            age=np.zeros(len(drawn)),
+            stored=np.zeros((2, 0)),
         )
-        head *= units.length
-        pressures = head[:, : len(network.demand)] - network.elevation
-        lost = np.zeros_like(pressures)
-        if network.leak_shares:  # which a design may have ended
-            lost = (drawn - consumed) * units.flow
-        elif network.outflows:
-            lost = np.array([_lost_at(network, pressure) for pressure in pressures])
-        delivered = drawn * units.flow - lost
-        return Steps(time, head, flow * units.flow, delivered, lost, converged, *others)
+
+
+def _stacked(steps: list[Steps]) -> Steps:
+    return Steps._make(map(np.array, zip(*steps, strict=True)))
 
 
 @lru_cache(maxsize=4)
@@ -286,9 +260,8 @@ def session_for(
     """
     document = network.document
     content = for_epanet(document) if content is None else content
-    with opened(
-        content, version or network.epanet, document.name, saves_flows=follows_age
-    ) as project:
+    version = version or network.epanet
+    with opened(content, version, document.name, saves_flows=follows_age) as project:
         try:
             yield Session(project, network, is_tight, follows_age)
         finally:
@@ -302,23 +275,14 @@ def reads_alike(network: Network) -> bool:
     return names.options.version == "2.2" and not any(differences_in(names))
 
 
-def _lost_at(network: Network, pressure: Float[np.ndarray, " junctions"]) -> np.ndarray:
-    """EPANET 2.2 reports this only as part of the demand."""
+def _lost_at(
+    network: Network, pressure: Float[np.ndarray, " junctions"]
+) -> Float[np.ndarray, " junctions"]:
+    """The flow of emitters, which EPANET 2.2 reports only as part of the demand."""
     junction, coefficient, exponent, may_reverse = np.reshape(network.outflows, (-1, 4)).T
     at_outflow = pressure[junction.astype(int)]
     flow = coefficient * np.abs(at_outflow) ** exponent * np.where(at_outflow > 0, 1, -may_reverse)
     return np.bincount(junction.astype(int), flow, len(pressure))
-
-
-def solve_with_epanet(
-    network: Network,
-    diameters: Float[np.ndarray, "designs pipes"],
-    roughness: Float[np.ndarray, "designs pipes"],
-) -> State:
-    with session_for(network) as session:
-        instants = list(session.with_each(diameters, roughness))
-    every = Steps(*map(np.concatenate, zip(*instants, strict=True)))
-    return State(every.head[:, : len(network.junction_ids)], every.flow, every.converged)
 
 
 def stagnant(
@@ -335,9 +299,7 @@ def stagnant(
     switches[: len(network.pipe_ids)] |= (
         network.diameter < ABSENT_BELOW if absent is None else absent
     )
-    named = {r.optional(1) for r in network.document["CONTROLS"]}
-    named |= {r.optional(2) for r in network.document["RULES"]}
-    switches |= np.isin(network.link_ids, list(named))
+    switches |= np.isin(network.link_ids, list(network.document.controlled_ids))
     carrying = ~(switches & (np.abs(flow) < IDLE_FLOW))
     patterns, which = np.unique(carrying, axis=0, return_inverse=True)
     cut_off = np.array([network.cut_off(pattern) for pattern in patterns])

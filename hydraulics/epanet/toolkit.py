@@ -51,23 +51,25 @@ class Project:
     """An open model. Python's floats go in as doubles, and its integers as C's int."""
 
     def __init__(self, library: ctypes.CDLL, name: str) -> None:
-        self._library, self._name, self._handle = library, name, ctypes.c_void_p()
+        self._library = library
+        self._name = name
+        self._handle = ctypes.c_void_p()
         library.EN_createproject(ctypes.byref(self._handle))
 
     def attempt(self, function: str, *arguments: Any) -> int:
-        """Gives EPANET's code, whatever it is."""
+        """Call a function of the toolkit, and give its code, whatever that is."""
         given = [ctypes.c_double(a) if isinstance(a, float) else a for a in arguments]
         return getattr(self._library, f"EN_{function}")(self._handle, *given)
 
     def call(self, function: str, *arguments: Any) -> int:
-        """Gives the code of a warning, or of equations that cannot be solved."""
+        """Like `attempt`, but raise any error except that the equations cannot be solved."""
         code = self.attempt(function, *arguments)
         if code >= _FIRST_ERROR and code != _CANNOT_SOLVE:
             raise InputError(f"{self._name}: {self.describe(code)}. Check the model in EPANET.")
         return code
 
     def get(self, kind: Any, function: str, *arguments: Any) -> Any:
-        """For functions whose last argument takes the result."""
+        """Call a function whose last argument takes the result, and give that."""
         result = kind()
         self.call(function, *arguments, ctypes.byref(result))
         return result.value
@@ -91,7 +93,7 @@ class Project:
         return read_all
 
     def indices(self, kind: str, names: Sequence[bytes]) -> list[int]:
-        """Of nodes or links; 0 for one that the file lacks."""
+        """EPANET's indices of nodes or links; 0 for one that the file lacks."""
         find = getattr(_holding_the_lock(self._library), f"EN_get{kind}index")
         found = (ctypes.c_int * len(names))()
         targets = (ctypes.byref(found, 4 * place) for place in range(len(names)))
@@ -108,7 +110,7 @@ class Project:
 def opened(
     content: bytes, version: str, name: str, *, saves_flows: bool = False
 ) -> Iterator[Project]:
-    """With `saves_flows`, a run's hydraulics can be kept for its water quality."""
+    """Open a file in EPANET. With `saves_flows`, a run's hydraulics are kept for its quality."""
     _check_words(content, name)
     with tempfile.TemporaryDirectory() as folder:
         model = Path(folder, "model.inp")
@@ -136,7 +138,7 @@ def opened(
 
 
 def _check_words(content: bytes, name: str) -> None:
-    """EPANET overruns a buffer, and ends the process, when it complains of a long word."""
+    """Refuse a long word: in complaining of one, EPANET overruns a buffer and crashes."""
     if not _LONG_LINE.search(content):
         return
     section = b""
@@ -155,7 +157,7 @@ def _check_words(content: bytes, name: str) -> None:
 def _library(version: str) -> ctypes.CDLL:
     is_apple_silicon = sys.platform == "darwin" and platform.machine() == "arm64"
     try:
-        package, file = _LIBRARIES[version, sys.platform + "-arm" * is_apple_silicon]
+        package, file = _LIBRARIES[version, "darwin-arm" if is_apple_silicon else sys.platform]
         found = importlib.util.find_spec(package)
         return ctypes.CDLL(str(Path(found.origin).parent / file))  # type: ignore[union-attr,arg-type]
     except (KeyError, AttributeError, OSError) as error:
@@ -171,7 +173,7 @@ def _holding_the_lock(library: ctypes.CDLL) -> ctypes.CDLL:
 
 
 def _c_path(path: Path) -> bytes:
-    """On Windows, C takes paths in the system's code page, in which a short name always fits."""
+    """A path for C. Windows wants its own code page, in which a short name always fits."""
     if sys.platform != "win32":
         return os.fsencode(path)
     short = ctypes.create_unicode_buffer(32_768)

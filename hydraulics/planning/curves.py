@@ -19,14 +19,15 @@ class Curves(NamedTuple):
 
 
 def fit_curves(curves: Sequence[Points]) -> Curves:
-    """A curve of fewer than two points is zero."""
+    """Join each curve's points by segments. A curve of fewer than two points is zero."""
     offset, slope = np.zeros((2, len(curves)))
     knots, slope_changes = np.zeros((2, max([2, *map(len, curves)]) - 2, len(curves)))
     for index, points in enumerate(curves):
         if len(points) > 1:
             x, y = np.array(points).T
             slopes = np.diff(y) / np.diff(x)
-            offset[index], slope[index] = y[0] - slopes[0] * x[0], slopes[0]
+            offset[index] = y[0] - slopes[0] * x[0]
+            slope[index] = slopes[0]
             knots[: len(x) - 2, index] = x[1:-1]
             slope_changes[: len(x) - 2, index] = np.diff(slopes)
     return Curves(offset, slope, knots, slope_changes)

@@ -18,6 +18,7 @@ from jaxtyping import Bool, Int
 
 from hydraulics.memory import require_memory
 from hydraulics.planning.sums import cut
+from hydraulics.planning.topology import depth_first
 
 _PRODUCTS_IN_A_PIECE = 2
 _BYTES_FOR_A_PRODUCT = 300  # to plan it, and to compile it into a few kernels
@@ -59,7 +60,7 @@ class EliminationPlan:
 
     @property
     def slots(self) -> int:
-        """The last three hold a zero, a one, and whatever has no use."""
+        """How many slots there are. The last three hold a zero, a one, and whatever has no use."""
         return len(self.owner) + 3
 
     @property
@@ -76,7 +77,7 @@ class EliminationPlan:
 
     @cached_property
     def levels(self) -> tuple[list[Level], list[Level]]:
-        """Forward, then backward."""
+        """The plan for a wide device: forward, then backward."""
         return self._levels(self.forward, 1), self._levels(self.backward, -1)
 
     def with_dependants(self, chosen: Bool[np.ndarray, " unknowns"]) -> Bool[np.ndarray, " _"]:
@@ -88,7 +89,7 @@ class EliminationPlan:
         return closed
 
     def without(self, kept: Bool[np.ndarray, " unknowns"]) -> "EliminationPlan":
-        """In the same slots, but it leaves some unknowns, with their dependants, and the border.
+        """A plan in the same slots that leaves some unknowns, their dependants and the border.
 
         Going backward, it takes their values as given.
         """
@@ -142,7 +143,8 @@ class EliminationPlan:
         in_turn = np.argsort(sense * self.owner[products[0]], kind="stable")
         for target, left, right, pivot in products[:, in_turn].T.tolist():
             level[target] = max(level[target], 1 + max(level[left], level[right], level[pivot]))
-        levels, depth = [], np.array(level)
+        levels = []
+        depth = np.array(level)
         for number in range(1, depth.max() + 1):
             targets = np.flatnonzero(depth == number)
             first, count, terms = self._grouped(targets, products[:, depth[products[0]] == number])
@@ -166,8 +168,9 @@ def plan_elimination(
     border: Sequence[Iterable[int]] = (),
     last: Set[int] = frozenset(),
 ) -> EliminationPlan:
-    """`entries` are those of A. `border` lists the entries of B's columns, then of C's rows.
+    """Order the unknowns, and give each entry and its fill a slot.
 
+    `entries` are those of A. `border` lists the entries of B's columns, then of C's rows.
     No other unknown waits for those that are to come `last`.
     """
     count = len(border) // 2
@@ -199,9 +202,12 @@ def plan_elimination(
     def at(a: int, b: int) -> int:
         return slot[(a, b) if a < b or a >= unknowns else (b, a)]
 
-    forward, backward, one = [], [], len(owner) + 1
+    one = len(owner) + 1
+    forward = []
+    backward = []
     for pivot in order:
-        rest, lines = coupled[pivot], sorted(bordering[pivot])
+        rest = coupled[pivot]
+        lines = sorted(bordering[pivot])
         own_columns = [line for line in lines if line in columns]
         pairs = [
             *combinations_with_replacement(rest, 2),
@@ -245,29 +251,20 @@ def _order(
                 neighbours[row] -= {row, pivot}
     turn = {pivot: place for place, pivot in enumerate(later)}
     coupled = {pivot: sorted(rest, key=turn.__getitem__) for pivot, rest in later.items()}
-    return _depth_first(coupled), coupled
+    # The same elimination, with each subtree in one stretch, so that it stays in cache.
+    parents = ((pivot, rest[0] if rest else -1) for pivot, rest in coupled.items())
+    return depth_first(parents)[::-1], coupled
 
 
 def _independent_pivots(neighbours: dict[int, set[int]]) -> list[int]:
     """Unknowns of nearly the lowest degree, no two of which are coupled."""
     lowest = min(map(len, neighbours.values()))
     limit = lowest + max(1, lowest // 4)
-    pivots, blocked = [], set[int]()
+    pivots = []
+    blocked: set[int] = set()
     candidates = [(len(rest), row) for row, rest in neighbours.items() if len(rest) <= limit]
     for _, row in sorted(candidates):
         if row not in blocked:
             pivots.append(row)
             blocked |= neighbours[row]
     return pivots
-
-
-def _depth_first(coupled: dict[int, list[int]]) -> list[int]:
-    """The same elimination, with each subtree in one stretch, so that it stays in cache."""
-    children: dict[int, list[int]] = {}
-    for pivot, rest in coupled.items():
-        children.setdefault(rest[0] if rest else -1, []).append(pivot)
-    order, pending = [], list(children.get(-1, []))
-    while pending:
-        order.append(pivot := pending.pop())
-        pending += children.get(pivot, [])
-    return order[::-1]

@@ -73,7 +73,7 @@ class Fittings:
 
     @property
     def highest_lift(self) -> Float[np.ndarray, " fittings"]:
-        """Of a pump whose curve starts at some flow, and otherwise zero."""
+        """The first head of a pump's curve that starts at some flow, and otherwise zero."""
         return self._of_pumps(self.pump_laws.highest_lift)
 
     def _of_pumps(self, values: np.ndarray) -> np.ndarray:
@@ -92,7 +92,7 @@ def link_settings(network: Network) -> Float[np.ndarray, " links"]:
 
 
 def plan_fittings(network: Network, links: Int[np.ndarray, " n"], outflows: Outflows) -> Fittings:
-    """`links` are the network's own."""
+    """Plan the fittings: some of the network's `links`, and then the outflows."""
 
     def with_outflows(values: np.ndarray, theirs: Any) -> np.ndarray:
         return np.append(values[links], np.broadcast_to(theirs, len(outflows.junction)))[:, None]

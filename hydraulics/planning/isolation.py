@@ -13,7 +13,7 @@ from hydraulics.network import Network
 def unreached(
     network: Network, usable: Bool[np.ndarray, " links"]
 ) -> Bool[np.ndarray, " junctions"]:
-    """Check valves, pumps, regulating valves and empty tanks let water pass one way only."""
+    """The junctions that get no water. Pumps, some valves and empty tanks pass it one way."""
     return _search(network, usable)[0]
 
 
@@ -21,7 +21,7 @@ def isolated_by(
     network: Network, usable: Bool[np.ndarray, " links"], outages: Sequence[Int[np.ndarray, " _"]]
 ) -> list[Int[np.ndarray, " _"]]:
     """For each set of links, the junctions that are reached with them and not without."""
-    (before, parent) = _search(network, usable)
+    before, parent = _search(network, usable)
     junctions = len(network.junction_ids)
     start = np.minimum(network.start, junctions)
     end = np.minimum(network.end, junctions)
@@ -38,7 +38,7 @@ def isolated_by(
 def _search(
     network: Network, usable: Bool[np.ndarray, " links"]
 ) -> tuple[Bool[np.ndarray, " junctions"], Int[np.ndarray, " nodes"]]:
-    """With all sources as one node. Also gives the node from which each was reached."""
+    """The unreached junctions, and each node's predecessor. All sources count as one node."""
     junctions = len(network.junction_ids)
     one_way = network.blocks_reverse.copy()
     regulates = [

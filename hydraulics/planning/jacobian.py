@@ -41,7 +41,7 @@ def plan_jacobian(
     gauges: Sums | None,
     stiff: Bool[np.ndarray, " rows"] | None,
 ) -> Jacobian:
-    """The border has a column for each regulator's loss, and a row for its excess.
+    """Plan the system. Its border has a column for each regulator's loss, and a row for its excess.
 
     A few loops through `stiff` rows are eliminated last, so that no others need their precision.
     """
@@ -76,11 +76,12 @@ def plan_jacobian(
 
 
 def split_at(whole: Jacobian, watched_sums: Sums, stiff: Bool[np.ndarray, " rows"]) -> Split | None:
-    """Only the loops through `stiff` rows, and those that they fill in, get float64.
+    """Split the system, so that only the loops through `stiff` rows, and their fill, get float64.
 
     None if too little else is left to pay for two systems.
     """
-    plan, slopes = whole.plan, whole.slope_sums.matrix
+    plan = whole.plan
+    slopes = whole.slope_sums.matrix
     is_swamped = (abs(slopes[plan.diagonal]) @ stiff) > 0
     is_fine = plan.with_dependants(is_swamped)
     first = plan.without(is_fine)

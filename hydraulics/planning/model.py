@@ -60,9 +60,7 @@ class PressureControls(NamedTuple):
 class Model:
     network: Network
     topology: Topology
-    link: Int[
-        np.ndarray, " rows"
-    ]  # the network's link in each row; outflows are numbered after them
+    link: Int[np.ndarray, " rows"]  # the network's; outflows are numbered after its links
     row: Int[np.ndarray, " links"]  # -1 for a link without one
     twins: Twins
     fittings: Fittings
@@ -91,7 +89,7 @@ class Model:
 
     @cached_property
     def split(self) -> Split | None:
-        """For a solve in float32 that factorises in float64."""
+        """The two systems of a solve in float32 that factorises in float64."""
         if self.stiff is None:
             return None
         return split_at(self.jacobian, self.watched_sums, self.stiff)
@@ -112,8 +110,9 @@ class Model:
         return rows
 
     def boundary_for(self, demand: Float[Any, "junctions #batch"]) -> Boundary:
-        """At the network's hour."""
-        boundary, junctions = self.fittings.boundary, self.fittings.outflows.of_demands
+        """The boundary at the network's hour, with other demands."""
+        boundary = self.fittings.boundary
+        junctions = self.fittings.outflows.of_demands
         return boundary._replace(demand=demand[junctions]) if len(junctions) else boundary
 
     def flow_by_row(self, flow: Float[np.ndarray, "n links"]) -> Float[np.ndarray, "n rows"]:
@@ -216,7 +215,7 @@ def build_model(
 
 
 class _Roles(NamedTuple):
-    """Of each link."""
+    """What each link may do, which decides its row."""
 
     usable: Bool[np.ndarray, " links"]  # it gets a row
     closed: Bool[np.ndarray, " links"]  # for good
@@ -292,13 +291,12 @@ def _layout(
     fitting, leading, looped, branch, unused = range(5)
     links = len(in_loops)
     leads = np.zeros(links, bool)
-    leads[[link for node in gauged for link, _ in topology.path_from_source(node)[1]]] = True
+    leads[[link for node in gauged for link, _ in topology.path_from_source(node)]] = True
     conditions = [~roles.usable, roles.is_fitting, leads, in_loops > 0]
     group = np.select(conditions, [unused, fitting, leading, looped], branch)
     group = np.append(group, np.full(outflows, fitting))
-    fitted, watched, iterated, rows = (
-        np.bincount(group, minlength=unused).cumsum()[:unused].tolist()
-    )
+    ends = np.bincount(group, minlength=unused).cumsum()
+    fitted, watched, iterated, rows = ends[:unused].tolist()
     link = np.argsort(group, kind="stable")[:rows]
     row = np.full(links, -1)
     row[link[link < links]] = np.flatnonzero(link < links)
@@ -313,7 +311,7 @@ def _gauges(
     sense: Float[np.ndarray, " gauges"],
     value: Float[np.ndarray, " gauges"],
 ) -> Gauges:
-    paths = [topology.path_from_source(node)[1] for node in nodes]
+    paths = [topology.path_from_source(node) for node in nodes]
     terms = [
         [(layout.row[link], -side * sign) for link, sign in path]
         for side, path in zip(sense, paths, strict=True)

@@ -32,32 +32,29 @@ class Outflows(NamedTuple):
 
 
 def plan_outflows(network: Network, draws: Bool[np.ndarray, " junctions"]) -> Outflows:
-    """`draws` marks the junctions that may have a demand."""
-    law, drawing = network.pressure_demand, np.flatnonzero(draws).tolist()
+    """Plan the outflows. `draws` marks the junctions that may have a demand."""
+    law = network.pressure_demand
+    drawing = np.flatnonzero(draws).tolist()
     laws = [(j, law.least, law.required - law.least, law.exponent) for j in drawing] if law else []
     laws += [
         (outflow.junction, 0.0, _USUAL_PRESSURE, outflow.exponent) for outflow in network.outflows
     ]
     place, least, rise, exponent = np.reshape(laws, (-1, 4)).T
     junction = place.astype(int)
+    full_flows = [one.coefficient * _USUAL_PRESSURE**one.exponent for one in network.outflows]
     return Outflows(
         junction=junction,
         demands=len(laws) - len(network.outflows),
         head=network.elevation[junction] + least,
         rise=rise,
         exponent=1 / exponent,
-        full_flow=np.array(
-            [
-                outflow.coefficient * _USUAL_PRESSURE**outflow.exponent
-                for outflow in network.outflows
-            ]
-        ),
+        full_flow=np.array(full_flows),
         may_reverse=np.array([outflow.may_reverse for outflow in network.outflows], bool),
     )
 
 
 def outflow_loops(topology: Topology, outflows: Outflows, first_link: int) -> list[Path]:
-    """From each outflow along the tree to the nearest earlier one, or to the sources.
+    """A loop from each outflow along the tree to the nearest earlier one, or to the sources.
 
     Most links then lie in one such loop, which keeps the Jacobian sparse.
     """
@@ -65,7 +62,8 @@ def outflow_loops(topology: Topology, outflows: Outflows, first_link: int) -> li
     entry_at: dict[int, Path] = {len(topology.parent): []}
     loops = []
     for outflow in np.argsort(turn, kind="stable").tolist():
-        junction, link = int(outflows.junction[outflow]), first_link + outflow
+        junction = int(outflows.junction[outflow])
+        link = first_link + outflow
         nearest, path = topology.way_from_nearest(entry_at.keys(), junction)
         loops.append([*entry_at[nearest], *path, (link, 1)])
         entry_at[junction] = [(link, -1)]

@@ -41,7 +41,7 @@ def fit_pumps(pumps: Sequence[Pump], units: Units) -> PumpLaws:
 
 
 def is_piecewise(curve: Points) -> bool:
-    """EPANET fits a power law to one point, or to three that start at no flow."""
+    """Whether EPANET joins the points. It fits a power law to one, or to three from no flow."""
     return len(curve) > 1 and not (len(curve) == 3 and curve[0][0] == 0)
 
 

@@ -22,15 +22,15 @@ class Segments(NamedTuple):
 
 
 def segments_of(network: Network, valves: Iterable[IsolationValve] | None) -> Segments:
-    """Without a list, every link has a valve at each end. A closed pipe or valve always has."""
-    nodes, links = len(network.node_ids), len(network.link_ids)
+    """Find the segments. Every link has a valve at each end if none are listed, or it is closed."""
+    nodes = len(network.node_ids)
+    links = len(network.link_ids)
     link = np.tile(np.arange(links), 2)
     node = np.append(network.start, network.end)
     valved = set(valves or ())
     ends = zip(link.tolist(), node.tolist(), strict=True)
-    is_joined = np.array(
-        [(network.link_ids[one], network.node_ids[other]) not in valved for one, other in ends]
-    ) & (valves is not None)
+    names = [(network.link_ids[one], network.node_ids[other]) for one, other in ends]
+    is_joined = np.array([valves is not None and name not in valved for name in names])
     is_joined &= ~np.tile(network.closed & (link_kinds(network) != "PUMP"), 2)
     joints = node[is_joined], nodes + link[is_joined]
     graph = coo_array((np.ones(is_joined.sum()), joints), (nodes + links, nodes + links))

@@ -8,9 +8,10 @@ from hydraulics.planning.fittings import link_kinds
 
 
 def static_pressures(network: Network) -> Float[np.ndarray, " nodes"]:
-    """Whatever the sizes of the pipes. A zone with several sources stands at least at the lowest.
+    """Each node's static pressure in m, whatever the sizes of the pipes.
 
-    It is minus infinity at a source, and in a zone that only pumps feed.
+    A zone with several sources stands at least at the lowest.
+    The pressure is minus infinity at a source, and in a zone that only pumps feed.
     """
     junctions = len(network.junction_ids)
     kind = link_kinds(network)

@@ -111,7 +111,7 @@ def cut(
 
 
 def _time(lengths: Int[np.ndarray, " rows"], first: int, width: int) -> float:
-    """In terms, for a pass over the `first` of each row and pieces of the rest."""
+    """The time, in terms, of a pass over the `first` of each row and pieces of the rest."""
     pieces = (-(-np.maximum(lengths - first, 0) // width)).sum()
-    in_the_loop = pieces * (width + _PIECE_OVERHEAD) + _LOOP_OVERHEAD * (pieces > 0)
+    in_the_loop = pieces * (width + _PIECE_OVERHEAD) + _LOOP_OVERHEAD if pieces else 0
     return len(lengths) * first * _TERM_IN_A_PASS + in_the_loop

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Int
 
 from hydraulics.planning.sums import Sums
-from hydraulics.planning.topology import Topology
+from hydraulics.planning.topology import Topology, depth_first
 
 _RADIX = 4
 
@@ -20,25 +20,21 @@ class Sweep:
     @cached_property
     def descents(self) -> Int[np.ndarray, "_ 2"]:
         """Junction and parent, depth first, for one core to go through in turn."""
-        children: dict[int, list[int]] = {}
-        for junction, parent in enumerate(self.parent.tolist()):
-            children.setdefault(parent, []).append(junction)
-        pairs, pending = [], list(children[-1])
-        while pending:
-            junction = pending.pop()
-            pairs += [(junction, self.parent[junction])] * int(self.parent[junction] >= 0)
-            pending += children.get(junction, [])
+        order = depth_first(enumerate(self.parent.tolist()))
+        pairs = [(node, self.parent[node]) for node in order if self.parent[node] >= 0]
         return np.array(pairs, int).reshape(-1, 2)
 
     @cached_property
     def leaps(self) -> list[Sums]:
-        """For a wide device. Each adds the sums of a few ancestors, so the reach grows fast."""
-        above, leaps = np.append(self.parent, -1), []
+        """The sweep for a wide device. Each leap adds a few ancestors' sums, so it reaches far."""
+        above = np.append(self.parent, -1)
+        leaps = []
         while (above >= 0).any():
             ancestors = [np.append(np.arange(len(self.parent)), -1)]
             for _ in range(_RADIX):
                 ancestors.append(above[ancestors[-1]])
-            above, summed = ancestors[-1], np.array(ancestors[:-1]).T[:-1].tolist()
+            above = ancestors.pop()
+            summed = np.array(ancestors).T[:-1].tolist()
             terms = [[(node, 1) for node in nodes if node >= 0] for nodes in summed]
             leaps.append(Sums.of(terms, len(self.parent)))
         return leaps

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from hydraulics.network import Network
-from hydraulics.operation import Control, Incident, Operation, Premise, Tank, Times
+from hydraulics.operation import Operation, Premise, Tank, Times
 from hydraulics.planning.curves import Curves, fit_curves
 from hydraulics.planning.fittings import Commands, Orders, first_commands, plan_orders
 from hydraulics.planning.model import Model
@@ -99,7 +99,7 @@ class Timeline:
 
     @property
     def most_steps(self) -> int:
-        """Beyond this, controls or tanks chatter, and the day counts as not converged."""
+        """The steps beyond which controls or tanks chatter, and the day has not converged."""
         switching = round(_LEEWAY * self.switches * self.duration / 3600)
         usual = _STEPS_FOR_EACH_REGULAR_ONE * self.regular_steps + _SPARE_STEPS + switching
         return self.step_limit or usual
@@ -125,34 +125,30 @@ class Timeline:
 
     @property
     def report_times(self) -> Int[np.ndarray, " times"]:
-        start = self.times.report_start * (self.times.report_start <= self.duration)
+        start = self.times.report_start if self.times.report_start <= self.duration else 0
         return np.arange(start, self.duration + 1, self.times.report_step)
 
 
 def most_switches(network: Network, hours: float) -> float:
-    """As many an hour as a run can follow in a moderate time."""
-    return min(
-        _MOST_SWITCHES, _MOST_SWITCHED_LINKS / (len(network.start) * max(hours, 1) * _LEEWAY)
-    )
+    """The switches an hour that a run can follow in a moderate time."""
+    affordable = _MOST_SWITCHED_LINKS / (len(network.start) * max(hours, 1) * _LEEWAY)
+    return min(_MOST_SWITCHES, affordable)
 
 
 def plan_timeline(
     model: Model, operation: Operation, duration: int, switches: float = 0.0
 ) -> Timeline:
-    network, fitted = model.network, len(model.fittings)
-    junctions, links = len(network.junction_ids), model.link[:fitted]
+    network = model.network
+    links = model.link[: len(model.fittings)]
     multipliers = operation.multipliers(duration)
     patterns = len(operation.patterns)
     speed_of = dict(operation.speeds)
     demands = Sums.of(operation.demands, patterns)
     heads = Sums.of([[head] for head in operation.heads], patterns)
-    speeds = Sums.of(
-        [[(speed_of[link], 1)] if link in speed_of else [] for link in links], patterns
-    )
+    speed_terms = [[(speed_of[link], 1)] if link in speed_of else [] for link in links]
+    speeds = Sums.of(speed_terms, patterns)
     used = np.unique(np.concatenate([sums.matrix.indices for sums in (demands, heads, speeds)]))
-    bases = np.array([part for categories in operation.demands for part in categories]).reshape(
-        -1, 2
-    )
+    bases = np.reshape([part for categories in operation.demands for part in categories], (-1, 2))
     drawn, injected = (
         np.bincount(bases[:, 0].astype(int), np.maximum(sign * bases[:, 1], 0), patterns)
         for sign in (1, -1)
@@ -171,28 +167,27 @@ def plan_timeline(
         commands=first_commands(operation.start, links),
         source_outflow=source_outflows(model),
         tanks=_plan_tanks(network, links, operation.tanks),
-        controls=_plan_controls(
-            model, [c for c in operation.controls if not 0 <= c.node < junctions], operation.tanks
-        ),
+        controls=_plan_controls(model, operation),
         rules=_plan_rules(model, operation),
         next_change=_next_changes(multipliers[used], operation.times) if is_simple else None,
-        imposed=operation.incident
-        and _plan_incident(model, operation.incident, bool(operation.power_cut)),
+        imposed=_plan_incident(model, operation),
         commanded=np.unique(model.row[commanded]),
         switches=switches,
     )
 
 
-def _plan_incident(model: Model, incident: Incident, is_power_cut: bool) -> Imposed:
+def _plan_incident(model: Model, operation: Operation) -> Imposed | None:
+    if (incident := operation.incident) is None:
+        return None
     junctions = len(model.static_head)
     is_stopped = np.isin(np.arange(junctions), incident.stopped)
     added = np.zeros(junctions)
     for junction, flow in incident.added:
         added[junction] += flow
-    orders = plan_orders(incident.commands, model.row, len(model.fittings))
-    return Imposed(
-        is_stopped[:, None], added[:, None], orders if incident.commands else None, is_power_cut
-    )
+    orders = None
+    if incident.commands:
+        orders = plan_orders(incident.commands, model.row, len(model.fittings))
+    return Imposed(is_stopped[:, None], added[:, None], orders, bool(operation.power_cut))
 
 
 def source_outflows(model: Model) -> Sums:
@@ -207,13 +202,12 @@ def _ends_at(
 ) -> tuple[Sums, Sums]:
     """From the nodes to the links that start there, and to those that end there."""
     count = len(network.node_ids)  # an outflow ends at one more node
-    starts, ends = (
-        Sums(
-            Sums.picking(np.append(end, count).take(links, mode="clip"), count + 1).matrix[:, nodes]
-        )
-        for end in (network.start, network.end)
-    )
-    return starts, ends
+
+    def picked(ends: Int[np.ndarray, " links"]) -> Sums:
+        of_links = np.append(ends, count).take(links, mode="clip")
+        return Sums(Sums.picking(of_links, count + 1).matrix[:, nodes])
+
+    return picked(network.start), picked(network.end)
 
 
 def volume_at(tank: Tank, level: float) -> float:
@@ -253,14 +247,15 @@ def _plan_tanks(
     )
 
 
-def _plan_controls(
-    model: Model, controls: list[Control], tanks: tuple[Tank, ...]
-) -> Controls | None:
+def _plan_controls(model: Model, operation: Operation) -> Controls | None:
+    junctions = len(model.static_head)
+    controls = [control for control in operation.controls if not 0 <= control.node < junctions]
     if not controls:
         return None
-    junctions = len(model.static_head)
+    tanks = operation.tanks
     tank_at = {junctions + tank.source: place for place, tank in enumerate(tanks)}
-    triggers, values = [], []
+    triggers = []
+    values = []
     for control in controls:
         tank = tanks[tank_at[control.node]] if control.node in tank_at else None
         triggers.append("ALWAYS" if control.node >= 0 and tank is None else control.trigger)
@@ -307,7 +302,7 @@ def _plan_rules(model: Model, operation: Operation) -> RuleTables | None:
         orders=plan_orders(commands, model.row, len(model.fittings)),
         rule=np.array(numbers),
         when_true=np.array(when_true),
-        triggers=Sums.of([[(one, 1)] * (one >= 0) for _, one in distinct], len(triggers)),
+        triggers=Sums.of([[(one, 1)] if one >= 0 else [] for _, one in distinct], len(triggers)),
         drawn_levels=np.array([one.value - tank.elevation for one, tank in triggers])[:, None],
     )
 

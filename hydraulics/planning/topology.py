@@ -1,7 +1,7 @@
 """A spanning tree and a basis of short loops, with all sources merged into one node."""
 
 import heapq
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -34,13 +34,13 @@ class Topology:
         flow[self.link] = self.sign * carried
         return flow
 
-    def path_from_source(self, node: int) -> tuple[int, Path]:
-        """The source above a node, and the way down from it."""
+    def path_from_source(self, node: int) -> Path:
+        """The way down the tree to a node."""
         path = []
         while node < len(self.parent):
             path.append((int(self.link[node]), int(self.sign[node])))
             node = int(self.parent[node])
-        return node, path[::-1]
+        return path[::-1]
 
     def way_from_nearest(self, nodes: Container[int], junction: int) -> tuple[int, Path]:
         """The nearest of the nodes along the tree, and the links from there to the junction."""
@@ -64,7 +64,7 @@ def find_topology(
     usable: Bool[np.ndarray, " links"],
     reluctance: Int[np.ndarray, " links"],
 ) -> Topology:
-    """A link with a `reluctance` above zero may shut, so it is kept to one loop where possible."""
+    """Find the tree and the loops. A link with a `reluctance` may shut, so few loops take it."""
     first = np.minimum(start, junctions).tolist()
     second = np.minimum(end, junctions).tolist()
     everything: _Adjacency = [[] for _ in range(junctions + 1)]
@@ -73,7 +73,8 @@ def find_topology(
 
     tree: _Adjacency = [[] for _ in range(junctions + 1)]
     parent, tree_link, tree_sign = (np.zeros(junctions, int) for _ in range(3))
-    depth, downwards = {junctions: 0}, []
+    depth = {junctions: 0}
+    downwards = []
     # Breadth first, taking a reluctant link only when nothing else is left.
     frontier = [
         (reluctance[link], 1, link, sign, node) for node, link, sign in everything[junctions]
@@ -91,9 +92,8 @@ def find_topology(
         _join(tree, first[link], second[link], link)
         for neighbour, onward, onward_sign in everything[node]:
             if neighbour not in depth:
-                heapq.heappush(
-                    frontier, (reluctance[onward], level + 1, onward, onward_sign, neighbour)
-                )
+                entry = reluctance[onward], level + 1, onward, onward_sign, neighbour
+                heapq.heappush(frontier, entry)
 
     chords = np.setdiff1d(np.flatnonzero(usable), tree_link).tolist()
     chords.sort(key=lambda link: (reluctance[link] > 0, depth[first[link]] + depth[second[link]]))
@@ -104,9 +104,21 @@ def find_topology(
         loops.append([(chord, 1), *_shortest_path(tree, second[chord], {first[chord]})[1]])
         if not reluctance[chord]:
             _join(tree, first[chord], second[chord], chord)
-    return Topology(
-        parent, tree_link, tree_sign, np.array(downwards), _shortened(loops, reluctance)
-    )
+    loops = _shortened(loops, reluctance)
+    return Topology(parent, tree_link, tree_sign, np.array(downwards), loops)
+
+
+def depth_first(parents: Iterable[tuple[int, int]]) -> list[int]:
+    """The nodes of a forest, each before its subtree, from (node, parent). A root's is -1."""
+    children: dict[int, list[int]] = {}
+    for node, parent in parents:
+        children.setdefault(parent, []).append(node)
+    order = []
+    pending = children.get(-1, [])
+    while pending:
+        order.append(pending.pop())
+        pending += children.get(order[-1], [])
+    return order
 
 
 def _join(adjacency: _Adjacency, first: int, second: int, link: int) -> None:
@@ -125,7 +137,8 @@ def _shortest_path(adjacency: _Adjacency, origin: int, targets: Container[int]) 
             if neighbour not in reached:
                 reached[neighbour] = (target, link, sign)
                 queue.append(neighbour)
-    node, path = target, []
+    node = target
+    path = []
     while node != origin:
         node, link, sign = reached[node]
         path.append((link, sign))

@@ -41,6 +41,5 @@ def _named_links(network: Network, operation: Operation | None) -> list[int]:
     named = [control.command.link for control in network.pressure_controls]
     if operation is None:
         return named
-    premises = (one for rule in operation.rules for clause in rule.clauses for one in clause)
-    named += [premise.place for premise in premises if premise.quantity in _OF_A_LINK]
+    named += [premise.place for premise in operation.premises if premise.quantity in _OF_A_LINK]
     return named + [command.link for command in operation.commands]

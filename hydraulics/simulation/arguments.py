@@ -14,11 +14,21 @@ from hydraulics.parameters import AS_DRAWN, NOT_INSTALLED, Parameters
 from hydraulics.planning.pumps import curve_fault, from_no_flow, law_numbers, law_size
 from hydraulics.planning.timeline import volume_at
 
+# For each argument: its field of `Parameters`, what it has one value for, and its own axes.
+_ARGUMENTS = {
+    "pump_curves": ("pump_law", "pumps", 3),
+    "pump_efficiencies": ("pump_efficiency", "pumps", 1),
+    "speeds": ("speed", "pumps", 2),
+    "triggers": ("trigger", "triggers", 1),
+    "added_volumes": ("tank_scale", "tanks", 1),
+    "valve_settings": ("valve_setting", "valves", 1),
+}
+
 
 def with_plant_arguments(
     network: Network, pipes: Parameters, batch: tuple[int, ...], given: dict[str, Any]
 ) -> tuple[Parameters, tuple[int, ...]]:
-    """One design a row, and the shape to which all the batches broadcast."""
+    """The parameters of one design a row, and the shape to which all the batches broadcast."""
     arrays = {name: _checked(network, name, one) for name, one in given.items() if one is not None}
     if not arrays:
         return pipes, batch
@@ -28,7 +38,7 @@ def with_plant_arguments(
         raise InputError(
             f"The batches of the diameters and of {', '.join(arrays)} differ. Give them one shape."
         ) from None
-    fields = {_FIELDS[name]: array for name, array in arrays.items()}
+    fields = {_ARGUMENTS[name][0]: array for name, array in arrays.items()}
     designs = jax.tree.map(lambda rows: rows.reshape(*batch, -1), pipes)._replace(**fields)
 
     def flat(array: np.ndarray) -> np.ndarray:
@@ -50,26 +60,13 @@ def takes_a_setting(network: Network, valve: int) -> bool:
     return is_set and not is_commanded
 
 
-_FIELDS = {
-    "pump_curves": "pump_law",
-    "pump_efficiencies": "pump_efficiency",
-    "speeds": "speed",
-    "triggers": "trigger",
-    "added_volumes": "tank_scale",
-    "valve_settings": "valve_setting",
-}
-
-
 def _checked(network: Network, name: str, given: Any) -> Float[np.ndarray, "*batch rows"]:
-    values, pumps = np.asarray(given, float), len(network.pumps)
-    what, count, axes = {
-        "pump_curves": ("pumps", pumps, 3),
-        "pump_efficiencies": ("pumps", pumps, 1),
-        "speeds": ("pumps", pumps, 2),
-        "triggers": ("triggers", len(read_operation(network.document).level_triggers), 1),
-        "added_volumes": ("tanks", len(network.tanks), 1),
-        "valve_settings": ("valves", len(network.valves), 1),
-    }[name]
+    values = np.asarray(given, float)
+    _, what, axes = _ARGUMENTS[name]
+    if what == "triggers":
+        count = len(read_operation(network.document).level_triggers)
+    else:
+        count = len(getattr(network, what))
     if values.ndim < axes or values.shape[-axes] != count or not values.size:
         raise InputError(
             f"The {name} have shape {values.shape}. Give one for each of the {count} {what} along "
@@ -86,9 +83,8 @@ def _checked(network: Network, name: str, given: Any) -> Float[np.ndarray, "*bat
             raise InputError("An efficiency is above 1. Give fractions, and 0 for no pump.")
         values = np.where(values == 0, NOT_INSTALLED, 100 * values)
     elif name == "added_volumes":
-        values = np.stack(
-            [scale_for(tank, values[..., n]) for n, tank in enumerate(network.tanks)], -1
-        )
+        scales = [scale_for(tank, values[..., n]) for n, tank in enumerate(network.tanks)]
+        values = np.stack(scales, -1)
     elif name == "valve_settings":
         for valve in np.flatnonzero(~np.isnan(values).reshape(-1, count).all(0)).tolist():
             if not takes_a_setting(network, valve):

@@ -36,10 +36,23 @@ def simulate(
     added_volumes: Float[Any, "*batch tanks"] | None = None,
     valve_settings: Float[Any, "*batch valves"] | None = None,
 ) -> Day:
-    """EPANET's extended period from the model's start, with diameters as in `solve`.
+    """Run a batch of designs through an extended period from the model's start, as EPANET does.
 
-    The other arrays give each design its own pumps, operation, tanks and valves. NaN leaves the
-    model's own. A design has `converged` if it had a steady state at every step.
+    The arrays after `age` give each design its own plant. Their batches broadcast with that of the
+    diameters, and NaN leaves the model's own value.
+
+    Args:
+        network: The model. Its `hour` plays no part.
+        diameters: In m, in the order of `pipe_ids`, with 0 for no pipe. By default the model's.
+        hours: How long the period is.
+        precision: "float64" or "float32".
+        age: Whether to follow the water's age too.
+        pump_curves: Points of flow in m³/s and head in m. Pad a shorter curve with NaN.
+        pump_efficiencies: Fractions, with 0 for a pump that is not installed.
+        speeds: A pattern of relative speeds, at the model's pattern step.
+        triggers: Levels in m: of the simple controls on tanks, and then of such premises of rules.
+        added_volumes: In m³, by which each tank is widened.
+        valve_settings: In m, m³/s, a loss coefficient or the percentage open, by the valve's type.
     """
     batches.check_precision(precision)
     if isinstance(diameters, jax.core.Tracer):
@@ -47,8 +60,10 @@ def simulate(
     if not (isinstance(hours, Real) and 0 <= float(hours) <= MOST_HOURS):
         raise InputError(f"The hours are {hours!r}. Give a number from 0 to {MOST_HOURS:,}.")
     designs, batch = batches.checked_diameters(network, diameters)
-    plant = {"pump_curves": pump_curves, "pump_efficiencies": pump_efficiencies, "speeds": speeds}
-    plant |= {
+    plant = {
+        "pump_curves": pump_curves,
+        "pump_efficiencies": pump_efficiencies,
+        "speeds": speeds,
         "triggers": triggers,
         "added_volumes": added_volumes,
         "valve_settings": valve_settings,
@@ -69,19 +84,30 @@ def simulate(
         age=AgeMeasure() if age else None,
     )
     course = simulator(designs, one_size=False)
-    parts = *course.reports[:3], course.extremes.converged, *_energy_and_cost(simulator, course)
-    *states, energy, cost = (part.reshape(batch + part.shape[1:]) for part in parts)
-    day = Day(simulator.times, *states)
-    day.energy, day.energy_cost = energy, cost
-    if (ages := course.reports.age) is not None:
-        day.age = ages.reshape(batch + ages.shape[1:])
-    return day
+    reports = course.reports
+    energy, cost = _energy_and_cost(simulator, course)
+
+    def batched(rows: np.ndarray) -> np.ndarray:
+        return rows.reshape(batch + rows.shape[1:])
+
+    return Day(
+        time=simulator.times,
+        head=batched(reports.head),
+        flow=batched(reports.flow),
+        level=batched(reports.level),
+        converged=batched(course.extremes.converged),
+        energy=batched(energy),
+        energy_cost=batched(cost),
+        age=None if reports.age is None else batched(reports.age),
+    )
 
 
 def _energy_and_cost(
     simulator: Simulator, course: Course
 ) -> tuple[Float[np.ndarray, "n pumps"], Float[np.ndarray, " n"]]:
-    network, meters, used = simulator.model.network, simulator.meters, course.consumption
+    network = simulator.model.network
+    meters = simulator.meters
+    used = course.consumption
     energy = np.zeros((len(course.steps), len(network.pumps)))
     if meters is None or used is None:
         try:
@@ -95,7 +121,7 @@ def _energy_and_cost(
 
 @lru_cache(maxsize=8)
 def _with_every_pump_scheduled(operation: Operation, pumps: range) -> Operation:
-    """So that each has a row: one without a pattern gets a control that never fires."""
+    """Give each pump without a pattern a control that never fires, so that it has a row."""
     patterned = dict(operation.speeds)
     idle = [operation.start[link] for link in pumps if link not in patterned]
     never = (Control(command, "TIME", NEVER) for command in idle)

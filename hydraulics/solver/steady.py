@@ -25,9 +25,14 @@ def solve(
     *,
     precision: str = "float64",
 ) -> State:
-    """The steady state, with the network's own diameters or the given ones (m; 0 for no pipe).
+    """Solve the steady state of a batch of designs, at the network's hour.
 
-    Works under `jax.jit`, `jax.vmap` and `jax.grad`; it then computes in the diameters' type.
+    It works under `jax.jit`, `jax.vmap` and `jax.grad`, and then computes in the diameters' type.
+
+    Args:
+        network: The model.
+        diameters: In m, in the order of `pipe_ids`, with 0 for no pipe. By default the model's.
+        precision: "float64" or "float32".
     """
     batches.check_precision(precision)
     if isinstance(diameters, jax.core.Tracer):
@@ -46,7 +51,7 @@ def solve_pipes(
     absent: tuple[Bool[np.ndarray, " pipes"], Bool[np.ndarray, " pipes"]],
     precision: str,
 ) -> State:
-    """`absent` marks the pipes that some of the designs lack, and those that all of them lack."""
+    """Solve designs, one a row. `absent` marks the pipes that some lack, and that all lack."""
     draws = (demand > 0) & (network.pressure_demand is not None)
     model, kernel = _compiled(network, *(mask.tobytes() for mask in (*absent, draws)), precision)
     return batches.in_chunks(model, kernel, designs, model.tree_flow(demand), demand)
@@ -90,11 +95,10 @@ def _state(
     tree_flow: Float[Array, " rows"],
     demand: Float[Array, " junctions"],
 ) -> State:
-    """With the designs along the last axis."""
+    """The kernel, with the designs along the last axis."""
     links = batches.coefficients_in(precision, model, built)
     conditions = model.boundary_for(demand[:, None]), model.fittings.commands
     solution = solver(model, links, tree_flows(tree_flow, links), conditions=conditions)
     head, flow = batches.heads_and_flows(model, links, solution, built.diameter)
-    return State(
-        head, flow, solution.converged & jnp.isfinite(largest(jax.lax.stop_gradient(head)))
-    )
+    is_finite = jnp.isfinite(largest(jax.lax.stop_gradient(head)))
+    return State(head, flow, solution.converged & is_finite)

@@ -41,7 +41,14 @@ class Validation(NamedTuple):
 def validate(
     source: Result | Problem | str | PathLike[str], *, designs: int | None = None, seed: int = 0
 ) -> Validation:
-    """Run so many `designs` of a result, a run folder or a problem in EPANET, and compare."""
+    """Run designs in EPANET as they are exported, and compare that with our own scores.
+
+    Args:
+        source: A result or a run folder, whose front is checked; or a problem, for which designs
+            near to feasible are made.
+        designs: How many to check. By default a whole front of instants, and otherwise up to 200.
+        seed: Of the designs that are made for a problem.
+    """
     if designs is not None and not (isinstance(designs, int | np.integer) and designs > 0):
         raise InputError(f"'designs' is {designs!r}. Give how many to check.")
     if isinstance(source, Problem):
@@ -49,18 +56,18 @@ def validate(
         sample = sample_designs(source, len(rows), seed)
         return Validation(source, rows, sample, validation.validate(source, sample))
     result = as_result(source)
-    problem, size = result.problem, checked_row(-1, len(result.cost)) + 1
+    problem = result.problem
+    size = checked_row(-1, len(result.cost)) + 1
     rows = spread(size, designs or _default_count(problem, size))
     if len(rows) < size and not designs:
         rows = np.union1d(rows, [result.choose(knee=True)])
     chosen = result.designs[rows]
-    return Validation(
-        problem, rows, chosen, validation.validate(problem, chosen, result.resilience[rows])
-    )
+    agreement = validation.validate(problem, chosen, result.resilience[rows])
+    return Validation(problem, rows, chosen, agreement)
 
 
 def _default_count(problem: Problem, size: int) -> int:
-    """A day or a set of cases takes EPANET many solves."""
+    """How many designs to check: fewer where a period or cases take EPANET many solves."""
     scorer = scorer_for(problem, "float64")
     families = *scorer.families, *scorer.surveys
     if not (families or any(loading.operation for loading in problem.loadings)):

@@ -3,7 +3,7 @@
 Each run is of a fresh project, from time zero. No level, status or excuse comes from the scorer.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
@@ -12,7 +12,7 @@ from jaxtyping import Float, Int
 
 from hydraulics.epanet.running import IDLE_FLOW, Steps, session_for, stagnant
 from hydraulics.inp.document import Document
-from hydraulics.network import ABSENT_BELOW
+from hydraulics.network import ABSENT_BELOW, Network
 from hydraulics.parameters import Parameters
 from hydraulics.simulation.day import Extremes, last_levels_from
 from hydraulics.simulation.mean_age import AgeMeasure, Stores, age_stored_up
@@ -50,7 +50,7 @@ class Reference:
     def margins_in(
         self, loading: Loading, built: Parameters, steps: Steps, fire: np.ndarray | float = 0.0
     ) -> Margins:
-        """A junction without demand has no pressure to check while it is sealed off."""
+        """The margins of one run. A sealed-off junction without demand has no pressure to check."""
         found = extremes_in(loading, steps, fire)
         margins = margins_of(self.problem, loading, built, found, self.as_drawn)
         if not ((margins["idle_pressure"].spare < 0).any() and steps.flow.any()):
@@ -65,18 +65,21 @@ class Reference:
     def margins_in_case(
         self, scenarios: Scenarios, cases: Cases, case: int, built: Parameters
     ) -> Margins:
-        loading, turn = cases.loading, case % len(cases.places)
-        start, place = scenarios.start_of(case // len(cases.places)), cases.places[turn]
+        loading = cases.loading
+        number, turn = divmod(case, len(cases.places))
+        start = scenarios.start_of(number)
         least = loading.min_pressure.copy()
         most = loading.max_pressure.copy()
         idle = None if loading.idle_pressure is None else loading.idle_pressure.copy()
         extra = np.zeros_like(least)
         excused = np.zeros(0, int)
         if cases.flow is not None and cases.min_pressure is not None:
-            least[place], extra[place] = cases.min_pressure[turn], cases.flow[turn]
+            least[cases.places[turn]] = cases.min_pressure[turn]
+            extra[cases.places[turn]] = cases.flow[turn]
         elif cases.kind == "outage":
             excused = self._cut_off(scenarios, cases, case, start)
-            least[excused], most[excused] = -np.inf, np.inf
+            least[excused] = -np.inf
+            most[excused] = np.inf
         if idle is not None:
             idle[excused] = -np.inf
         content = scenarios.of_case(cases, case, excused)
@@ -90,14 +93,18 @@ class Reference:
     def delivered_in(self, scenarios: Scenarios, cases: Cases, case: int) -> float:
         """What customers get in an outage. Only a supply that it cuts off is stopped for EPANET."""
         start, turn = divmod(case, len(cases.places))
-        demand, isolated = cases.demands[start], cases.isolated[turn]
+        demand = cases.demands[start]
+        isolated = cases.isolated[turn]
         content = scenarios.of_case(cases, case, isolated[demand[isolated] < 0])
         drawn = self._run(cases.loading, content, scenarios.start_of(start)).demand[0]
         return np.clip(drawn, 0, np.maximum(demand, 0)).sum()
 
-    def _cut_off(self, scenarios: Scenarios, cases: Cases, case: int, start: int) -> np.ndarray:
+    def _cut_off(
+        self, scenarios: Scenarios, cases: Cases, case: int, start: int
+    ) -> Int[np.ndarray, " junctions"]:
         """The junctions that the problem excuses, but for customers whom EPANET still serves."""
-        loading, turn = cases.loading, case % len(cases.places)
+        loading = cases.loading
+        turn = case % len(cases.places)
         claimed = cases.isolated[turn]
         if not (loading.demand[claimed] > 0).any():
             return claimed
@@ -176,50 +183,40 @@ def least_pressure(margins: Margins) -> float:
     return min(margins[name].spare.min() for name in ("min_pressure", "idle_pressure"))
 
 
-def each_design(loading: Loading, built: Parameters) -> Iterator[Steps]:
-    """An instant with each design's pipes set through the toolkit, which is quicker than files."""
-    content = Scenarios(loading.network.document, loading).of_the_loading()
-    with session_for(loading.network, content) as session:
-        yield from session.with_each(built.diameter, built.roughness)
-
-
 def work_of_a_run(loading: Loading) -> float:
     """About the microseconds that EPANET takes for one file of the loading."""
-    operation, hours = loading.operation, loading.run_hours or loading.hour
+    operation = loading.operation
+    hours = loading.run_hours or loading.hour
     steps = hours * 3600 / operation.times.hydraulic_step if operation else hours
     steps += hours / 6 * len(loading.network.tanks)
     return (steps + _STEPS_TO_OPEN) * (len(loading.network.start) + _LINKS_IN_OVERHEAD)
 
 
-def levels_in(loading: Loading, steps: Steps) -> Float[np.ndarray, "steps tanks"]:
-    network = loading.network
-    nodes = [len(network.junction_ids) + tank.source for tank in network.tanks]
-    return steps.head[:, nodes] - [tank.elevation for tank in network.tanks]
-
-
 def extremes_in(loading: Loading, steps: Steps, fire: np.ndarray | float = 0.0) -> Extremes:
-    """Of one design. `fire` is what each junction draws beyond the loading's demand."""
+    """The extremes of one run. `fire` is what each junction draws beyond the loading's demand."""
     head = steps.head[:, : len(loading.demand)]
-    level = levels_in(loading, steps)
+    tanks = loading.network.tanks
+    tank_nodes = [len(loading.demand) + tank.source for tank in tanks]
+    level = steps.head[:, tank_nodes] - [tank.elevation for tank in tanks]
     demand = loading.operation.demand_at(steps.time) if loading.operation else loading.demand[None]
     has_demand = demand + fire > 0
     is_supplied = ((head - loading.network.elevation > _NO_SUPPLY) | ~has_demand).all(1)
     flow = np.where(np.abs(steps.flow) < IDLE_FLOW, 0, steps.flow)
     running = steps.running[: max(len(level) - 1, 1)].astype(int)  # the last instant starts nothing
-    parts = (
-        np.where(has_demand, head, np.inf).min(0),
-        np.where(has_demand | ~is_supplied[:, None], np.inf, head).min(0),
-        head.max(0),
-        np.abs(steps.flow).max(0),
-        falls(loading.network, steps.head, flow).max(0),
-        level.min(0),
-        level[steps.time >= last_levels_from(steps.time[-1])].max(0),
-        steps.converged.all(),
-        level[-1],
-        (np.diff(running, axis=0, prepend=0) > 0).sum(0),
-        _mean_age(steps, loading.age_measure),
+    extremes = Extremes(
+        least_head=np.where(has_demand, head, np.inf).min(0),
+        least_idle_head=np.where(has_demand | ~is_supplied[:, None], np.inf, head).min(0),
+        most_head=head.max(0),
+        most_flow=np.abs(steps.flow).max(0),
+        most_fall=falls(loading.network, steps.head, flow).max(0),
+        least_level=level.min(0),
+        last_level=level[steps.time >= last_levels_from(steps.time[-1])].max(0),
+        converged=steps.converged.all(),
+        final_level=level[-1],
+        starts=(np.diff(running, axis=0, prepend=0) > 0).sum(0),
+        mean_age=_mean_age(steps, loading.age_measure),
     )
-    return Extremes._make(np.asarray(part)[None] for part in parts)
+    return Extremes._make(np.asarray(part)[None] for part in extremes)
 
 
 def _mean_age(steps: Steps, measure: AgeMeasure | None) -> float:
@@ -243,38 +240,32 @@ def _as_drawn(problem: Problem, loading: Loading, version: str | None) -> Extrem
     if placeholders(loading.network):
         return None
     scenarios = Scenarios(problem.original.document, loading.as_drawn)
-    references = Reference(problem, version), Reference(problem, version, is_tight=False)
-    runs = [
-        extremes_in(loading.as_drawn, reference.steps_of(scenarios))
-        for reference in references[: 2 if loading.run_hours else 1]
-    ]
+    references = [Reference(problem, version)]
+    if loading.run_hours:
+        references.append(Reference(problem, version, is_tight=False))
+    runs = [extremes_in(loading.as_drawn, one.steps_of(scenarios)) for one in references]
     return Extremes._make(np.min(values, 0) for values in zip(*runs, strict=True))
 
 
 def powers_in(
     problem: Problem, loading: Loading, diameter: Float[np.ndarray, " pipes"], steps: Steps
 ) -> Powers:
-    """Of one design. Through a day, their means over the time."""
+    """The powers of one design's resilience index; through a period, their means over the time."""
     metric = next(metric for metric in problem.metrics if isinstance(metric, Resilience))
-    network, junctions = loading.network, len(loading.demand)
-    head, nodes = steps.head, len(network.node_ids)
-    surplus = np.maximum(steps.demand, 0) * (
-        head[:, :junctions] - network.elevation - loading.required_pressure
-    )
-    weighted = surplus * (1.0 if metric.is_todini else _uniformity(loading, diameter))
-    sent = np.array(
-        [
-            np.bincount(network.start, q, nodes) - np.bincount(network.end, q, nodes)
-            for q in steps.flow
-        ]
-    )
+    network = loading.network
+    junctions = len(loading.demand)
+    head = steps.head
+    drawn = np.maximum(steps.demand, 0)
+    surplus = drawn * (head[:, :junctions] - network.elevation - loading.required_pressure)
+    weighted = surplus * (1.0 if metric.is_todini else _uniformity(network, diameter))
+    sent = np.array([net_outflow(network, flow) for flow in steps.flow])
     datum = network.source_head.max()  # so that what EPANET lets through closed links weighs little
     supplied = (sent * (head - datum))[:, junctions:].sum(1)
     supplied += (np.maximum(-steps.demand, 0) * (head[:, :junctions] - datum)).sum(1)
     pumps = np.arange(len(network.pumps)) + len(diameter)
     lift = head[:, network.end[pumps]] - head[:, network.start[pumps]]
     supplied += (steps.flow[:, pumps] * lift) @ metric.pump_weights(network)
-    required = np.maximum(steps.demand, 0) @ (network.elevation + loading.required_pressure - datum)
+    required = drawn @ (network.elevation + loading.required_pressure - datum)
     required += steps.lost @ (network.elevation - datum)
     is_exempt = np.isinf(loading.min_pressure)
     weighted_lack, lack = (np.maximum(-part, 0) @ is_exempt for part in (weighted, surplus))
@@ -283,12 +274,19 @@ def powers_in(
     return Powers._make(np.array([power @ share]) for power in each)
 
 
-def _uniformity(loading: Loading, diameter: Float[np.ndarray, " pipes"]) -> np.ndarray:
-    network, built = loading.network, np.where(diameter < ABSENT_BELOW, 0, diameter)
+def net_outflow(network: Network, flow: Float[np.ndarray, " links"]) -> Float[np.ndarray, " nodes"]:
+    nodes = len(network.node_ids)
+    return np.bincount(network.start, flow, nodes) - np.bincount(network.end, flow, nodes)
+
+
+def _uniformity(
+    network: Network, diameter: Float[np.ndarray, " pipes"]
+) -> Float[np.ndarray, " junctions"]:
+    built = np.where(diameter < ABSENT_BELOW, 0, diameter)
     whole, count, widest = np.zeros((3, len(network.node_ids)))
     for ends in (network.start[: len(built)], network.end[: len(built)]):
         np.add.at(whole, ends, built)
         np.add.at(count, ends, built > 0)
         np.maximum.at(widest, ends, built)
     ratio = np.divide(whole, count * widest, out=np.ones_like(whole), where=count > 0)
-    return ratio[: len(loading.demand)]
+    return ratio[: len(network.demand)]

@@ -5,7 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 
 from hydraulics import InputError, Network
 from hydraulics.elements.friction import SHUT_SLOPE
@@ -13,7 +13,6 @@ from hydraulics.epanet.running import IDLE_FLOW, Steps, reads_alike, stagnant
 from hydraulics.inp.operating import read_operation
 from hydraulics.kernels.workers import on_every_core
 from hydraulics.network import ABSENT_BELOW
-from hydraulics.parameters import Parameters
 from hydraulics.simulation.day import Extremes
 from jaxwds.export.scenarios import Scenarios
 from jaxwds.limits.pressure import checked_pressure
@@ -32,9 +31,9 @@ from jaxwds.search.pool import pick
 from jaxwds.verification.epanet_reference import (
     Reference,
     Runs,
-    each_design,
     extremes_in,
     least_pressure,
+    net_outflow,
     powers_in,
 )
 
@@ -49,14 +48,6 @@ CASE_TOLERANCE = 5e-3  # m; a fire's steep losses magnify what EPANET lets throu
 _MOST_COMPARED_VIOLATION = 100.0
 _LEAST_SHARE = 1e-4  # of the demand; EPANET resolves no smaller loss
 _DESIGNS_AT_ONCE = 1024
-_LIMITS_OF_THE_DAY = (
-    "name",
-    "network",
-    "demand",
-    "required_pressure",
-    "wanted_pressure",
-    "max_pressure",
-)
 
 
 class Agreement(NamedTuple):
@@ -84,7 +75,7 @@ class Agreement(NamedTuple):
 
 
 class _Gaps(NamedTuple):
-    """Of one design under one loading."""
+    """How far the solvers differ on one design. In every field the greatest value is the worst."""
 
     head: float = 0.0
     flow: float = 0.0
@@ -106,47 +97,38 @@ def validate(
     problem: Problem,
     designs: Int[np.ndarray, "n decisions"],
     reported: Float[np.ndarray, " n"] | None = None,
-    *,
-    exported: bool = True,
 ) -> Agreement:
-    """`reported` are the resiliences of designs that were published as feasible.
+    """Run each design's exported files in EPANET, and compare that with our scores.
 
-    Unless `exported`, a problem of instants has its pipes set through the toolkit, for speed.
+    `reported` are the resiliences of designs that were published as feasible.
     """
     scores = evaluate(problem, designs, precision="float64")
-    claimed = scores.feasible if reported is None else np.ones(len(designs), bool)
-    gaps = (
-        _worst_gaps(problem, designs, scores.metrics, None)
-        if exported
-        else _toolkit_gaps(problem, designs)
-    )
-    table = np.array(list(gaps))
-    found = _agreement(problem, _Gaps._make(table.T), scores, claimed, reported)
+    gaps = np.array(list(_worst_gaps(problem, designs, scores.metrics, None)))
+    found = _agreement(problem, gaps, scores, reported)
     doubted = sorted({*found.disputed, *found.different})
     if not doubted or problem.original.epanet != "2.2" or not reads_alike(problem.original):
         return found
-    second = table.copy()
+    later_gaps = gaps.copy()
     metrics = pick(dict(scores.metrics), doubted)
-    second[doubted] = list(_worst_gaps(problem, designs[doubted], metrics, "2.3"))
-    later = _agreement(problem, _Gaps._make(second.T), scores, claimed, reported)
+    later_gaps[doubted] = list(_worst_gaps(problem, designs[doubted], metrics, "2.3"))
+    later = _agreement(problem, later_gaps, scores, reported)
     cleared = sorted(set(doubted) - {*later.disputed, *later.different})
-    table[cleared] = second[cleared]
-    found = _agreement(problem, _Gaps._make(table.T), scores, claimed, reported)
-    return found._replace(by_later_epanet=cleared)
+    gaps[cleared] = later_gaps[cleared]
+    return _agreement(problem, gaps, scores, reported)._replace(by_later_epanet=cleared)
 
 
 def _agreement(
     problem: Problem,
-    worst: _Gaps,
+    gaps: Float[np.ndarray, "n gaps"],
     scores: Scores,
-    claimed: Bool[np.ndarray, " n"],
     reported: Float[np.ndarray, " n"] | None,
 ) -> Agreement:
+    worst = _Gaps._make(gaps.T)
+    claimed = scores.feasible if reported is None else np.ones(len(gaps), bool)
     compared = claimed if claimed.any() else scores.violation < _MOST_COMPARED_VIOLATION
     # An infeasible design's day ends early, so it has no resilience to compare.
-    has_resilience = compared & (
-        claimed | (not any(loading.operation for loading in problem.loadings))
-    )
+    has_periods = any(loading.operation for loading in problem.loadings)
+    has_resilience = compared & claimed if has_periods else compared
     ours = scores.resilience if reported is None else reported
     resilience = np.where(has_resilience, np.abs(ours + worst.minus_resilience), 0)
     different = np.asarray(worst.head_excess > 1) | (worst.flow_excess > 1)
@@ -206,27 +188,11 @@ def _gaps_of(
     """The worst gaps between EPANET and our figures for the design in one row."""
     runs = Runs(reference, designs[row])
     gaps = [_case_gaps(runs, cases, margins[row]) for cases, margins in in_cases.items()]
-    gaps += [
-        _gaps(reference, loading, runs.built, pick(found, [row]), runs.of_loading(loading))
-        for loading, found in ours.items()
-    ]
+    gaps += [_loading_gaps(runs, loading, pick(found, [row])) for loading, found in ours.items()]
     shares = runs.differences(pick(metrics, row))
     gaps += [_Gaps(metric=gap, metric_excess=gap / of.tolerance) for of, gap in shares.items()]
     gaps += [_survey_gaps(runs, one) for one in scorer_for(runs.problem, "float64").surveys]
     return np.max(gaps, 0)
-
-
-def _toolkit_gaps(
-    problem: Problem, designs: Int[np.ndarray, "n decisions"]
-) -> Iterator[np.ndarray]:
-    reference = Reference(problem)
-    for block in np.split(designs, range(_DESIGNS_AT_ONCE, len(designs), _DESIGNS_AT_ONCE)):
-        built, gaps = problem.parameters(block), []
-        for loading in problem.loadings:
-            ours = extremes_of(problem, loading, block)
-            for row, steps in enumerate(each_design(loading, built)):
-                gaps.append(_gaps(reference, loading, pick(built, [row]), pick(ours, [row]), steps))
-        yield from np.reshape(gaps, (len(problem.loadings), len(block), -1)).max(0)
 
 
 def excess_of(loading: Loading, margins: Margins, *, is_case: bool = False) -> float:
@@ -242,7 +208,7 @@ def excess_of(loading: Loading, margins: Margins, *, is_case: bool = False) -> f
 
 
 def _case_gaps(runs: Runs, cases: Cases, ours: Float[np.ndarray, " cases"]) -> _Gaps:
-    """Each case's least margin of pressure stands for its heads."""
+    """Compare a family's cases, each by its least margin of pressure."""
     scenarios = Scenarios(runs.document, cases.loading)
 
     def measured(case: int) -> tuple[float, float]:
@@ -259,11 +225,12 @@ def _case_gaps(runs: Runs, cases: Cases, ours: Float[np.ndarray, " cases"]) -> _
 
 
 def _survey_gaps(runs: Runs, survey: Family) -> _Gaps:
-    """The differences in single outages add up, and do not cancel.
+    """Compare the losses in outages. The differences in single ones add up, and do not cancel.
 
     Of a large network's breaks at every hour, each is run at the hours at which the search saw it.
     """
-    problem, cases = runs.problem, survey.cases
+    problem = runs.problem
+    cases = survey.cases
     assert survey.surveyed_for is not None
     scenarios = Scenarios(runs.document, cases.loading)
     ours = pick(surveyed(scorer_for(problem, "float64"), survey, problem.checked([runs.design])), 0)
@@ -273,19 +240,17 @@ def _survey_gaps(runs: Runs, survey: Family) -> _Gaps:
     in_epanet = partial(runs.reference.delivered_in, scenarios, cases)
     delivered[checked] = on_every_core(in_epanet, checked.tolist())
     theirs = parts_of(ours._replace(delivered=delivered), cases)[checked]
-    gap = np.abs(parts_of(ours, cases)[checked] - theirs).sum() / max(
-        theirs.sum(), _LEAST_SHARE * ours.worth[checked].sum(), 1e-12
-    )
+    whole = max(theirs.sum(), _LEAST_SHARE * ours.worth[checked].sum(), 1e-12)
+    gap = np.abs(parts_of(ours, cases)[checked] - theirs).sum() / whole
     return _Gaps(metric=gap, metric_excess=gap / survey.surveyed_for.tolerance)
 
 
-def _gaps(
-    reference: Reference, loading: Loading, built: Parameters, ours: Extremes, steps: Steps
-) -> _Gaps:
-    diameter = built.diameter[0]
+def _loading_gaps(runs: Runs, loading: Loading, ours: Extremes) -> _Gaps:
+    diameter = runs.built.diameter[0]
+    steps = runs.of_loading(loading)
     theirs = extremes_in(loading, steps)
-    margins = reference.margins_in(loading, built, steps)
-    powers = powers_in(reference.problem, loading, diameter, steps)
+    margins = runs.margins_in(loading)
+    powers = powers_in(runs.problem, loading, diameter, steps)
     is_broken = -side_by_side(margins).min() > DAY_LIMIT_TOLERANCE
     resilience = resilience_of(powers, np.array([float(is_broken)]))[0]
     gaps = _Gaps(excess=excess_of(loading, margins), minus_resilience=-resilience)
@@ -314,7 +279,7 @@ def _with_instant(
     steps: Steps,
     available_power: float,
 ) -> _Gaps:
-    """The gaps with those in every head and flow."""
+    """Add the gaps in every head and flow of an instant."""
     network = loading.network
     head = np.abs(ours.most_head - theirs.most_head)
     if head.max() > HEAD_TOLERANCE / 10:
@@ -329,6 +294,7 @@ def _with_instant(
     wasted = (fall * np.ptp(steps.head)).sum() / SHUT_SLOPE
     unbalanced = max(_unbalanced_flow(network, steps) - 2 * trickle, 0)
     head_tolerance = HEAD_TOLERANCE + 2 * unbalanced / demand * np.ptp(steps.head)
+    resilience_slack = wasted / abs(available_power) + unbalanced / demand
     return gaps._replace(
         excess=gaps.excess * HEAD_TOLERANCE / head_tolerance,
         head=head.max(),
@@ -336,16 +302,13 @@ def _with_instant(
         flow=flow,
         flow_share=flow / demand,
         flow_excess=flow / (FLOW_TOLERANCE * demand + trickle + unbalanced + IDLE_FLOW),
-        resilience_tolerance=RESILIENCE_TOLERANCE
-        + wasted / abs(available_power)
-        + unbalanced / demand,
+        resilience_tolerance=RESILIENCE_TOLERANCE + resilience_slack,
     )
 
 
 def _unbalanced_flow(network: Network, steps: Steps) -> float:
     """What EPANET's own flows miss continuity by, as they do beside valves that lose no head."""
-    flow, nodes = steps.flow[0], len(network.node_ids)
-    arriving = np.bincount(network.end, flow, nodes) - np.bincount(network.start, flow, nodes)
+    arriving = -net_outflow(network, steps.flow[0])
     return np.abs(arriving[: len(network.demand)] - steps.demand[0] - steps.lost[0]).sum()
 
 
@@ -367,7 +330,12 @@ def through_the_day(
         return None
     is_served = operation.demand_by_period(round(DAY * 3600)).max(1) > 0
     day = Loading(
-        **{name: getattr(usual, name) for name in _LIMITS_OF_THE_DAY},
+        name=usual.name,
+        network=usual.network,
+        demand=usual.demand,
+        required_pressure=usual.required_pressure,
+        wanted_pressure=usual.wanted_pressure,
+        max_pressure=usual.max_pressure,
         limits=(*usual.limits, TankRule()),
         min_pressure=np.where(is_served, usual.min_pressure, -np.inf),
         hours=DAY,
