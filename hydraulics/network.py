@@ -151,6 +151,11 @@ class Network:
             if speed == pumps[link].speed and self.epanet == "2.2"
         )
 
+    def regulating(self, *kinds: str) -> Bool[np.ndarray, " links"]:
+        """The valves of some types that act on a setting, and are not held open."""
+        is_set = [valve.kind in kinds and valve.setting is not None for valve in self.valves]
+        return np.array([False] * (len(self.start) - len(is_set)) + is_set)
+
     def zones(self, usable: Bool[np.ndarray, " links"]) -> Int[np.ndarray, " nodes"]:
         """One label for all nodes that the usable links join."""
         nodes = len(self.node_ids)

@@ -100,11 +100,7 @@ def _pumps_behind_reducing_valves(network: Network) -> list[tuple[int, int]]:
         for link, pump in enumerate(network.pumps, pipes)
         if not pump.curve and not network.closed[link]
     ]
-    valves = [
-        link
-        for link, valve in enumerate(network.valves, pipes + len(network.pumps))
-        if valve.kind == "PRV" and valve.setting is not None and not network.closed[link]
-    ]
+    valves = np.flatnonzero(network.regulating("PRV") & ~network.closed).tolist()
     if not (pumps and valves):
         return []
     zone = network.zones(~network.closed & (np.arange(len(network.closed)) < pipes))

@@ -40,11 +40,7 @@ def _search(
 ) -> tuple[Bool[np.ndarray, " junctions"], Int[np.ndarray, " nodes"]]:
     """The unreached junctions, and each node's predecessor. All sources count as one node."""
     junctions = len(network.junction_ids)
-    one_way = network.blocks_reverse.copy()
-    regulates = [
-        valve.kind in ("PRV", "PSV") and valve.setting is not None for valve in network.valves
-    ]
-    one_way[len(one_way) - len(regulates) :] |= np.array(regulates, bool)
+    one_way = network.blocks_reverse | network.regulating("PRV", "PSV")
     forward = usable & ~network.blocks_forward
     backward = usable & ~one_way
     tails = np.minimum(np.append(network.start[forward], network.end[backward]), junctions)

@@ -15,10 +15,7 @@ def static_pressures(network: Network) -> Float[np.ndarray, " nodes"]:
     """
     junctions = len(network.junction_ids)
     kind = link_kinds(network)
-    regulates = np.zeros(len(kind), bool)
-    regulates[len(kind) - len(network.valves) :] = [
-        valve.setting is not None and valve.kind in ("PRV", "PBV") for valve in network.valves
-    ]
+    regulates = network.regulating("PRV", "PBV")
     zone = network.zones(~network.closed & ~regulates & (kind != "PUMP"))
 
     source_head = network.source_head.copy()

@@ -59,7 +59,8 @@ def export_design(
     remarks = []
     if after_year is not None:
         design, remark = _after_year(problem, design, yearly_budget, after_year)
-        stem, remarks = Path(f"{stem}-year-{after_year}"), [remark]
+        stem = Path(f"{stem}-year-{after_year}")
+        remarks.append(remark)
     if loading is None:
         files = files_for(problem, design, target or Path(f"{stem}.inp"), crs, yearly_budget)
     else:
@@ -82,11 +83,12 @@ def files_for(
     crs: str | None = None,
     yearly_budget: float | None = None,
 ) -> dict[Path, bytes]:
-    """By the target's extension. A CSV file holds one table, so the bill goes beside it."""
+    """The files that a target's extension asks for. Beside a CSV file, the bill gets another."""
     suffix = target.suffix.lower()
     if suffix not in OTHER_SUFFIXES:
         return {target: for_epanet(designed_document(problem, design))}
-    works, plan = works_of(problem, design), plan_of(problem, design)
+    works = works_of(problem, design)
+    plan = plan_of(problem, design)
     places = places_in(plan, yearly_budget)
     if suffix in MAP_SUFFIXES:
         return {target: geojson_of(problem, works, places, crs).encode()}
@@ -108,7 +110,7 @@ def _after_year(
     if not (isinstance(year, Integral) and year >= 0):
         raise InputError(f"--after-year is {year!r}. Give a whole number of years, 0 or more.")
     plan = plan_of(problem, design)
-    plan.years(yearly_budget)
+    plan.years(yearly_budget)  # which refuses a bad budget
     if (reached := plan.within(year * yearly_budget)) is None:
         raise InputError(
             f"The pipes that cannot wait cost {plan.steps[0].cost:,.0f}, which is not reached by "
@@ -116,10 +118,8 @@ def _after_year(
         )
     faults = f"Still failing: {reached.faults_in_words}." if reached.failing else ""
     faults = f"{faults} {remaining_faults(problem)}".strip() or "Nothing fails."
-    return (
-        reached.design,
-        f"It holds the works up to year {year}, for {reached.capital:,.0f}. {faults}",
-    )
+    remark = f"It holds the works up to year {year}, for {reached.capital:,.0f}. {faults}"
+    return reached.design, remark
 
 
 def _figures(problem: Problem, design: Int[np.ndarray, " decisions"]) -> dict[str, float]:

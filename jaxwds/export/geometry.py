@@ -6,7 +6,7 @@ from typing import Any
 
 from hydraulics import InputError, Network
 from hydraulics.inp.document import is_number
-from hydraulics.inp.nodes import source_records
+from hydraulics.inp.nodes import is_tank, source_records
 from hydraulics.planning.fittings import link_kinds
 from jaxwds.decisions.pipes import size_in
 from jaxwds.export.projection import Points, are_degrees, in_degrees
@@ -16,7 +16,7 @@ from jaxwds.problems.problem import Problem
 
 
 def points_in(network: Network, section: str) -> Points:
-    """Of COORDINATES or VERTICES, by ID."""
+    """The points of COORDINATES or VERTICES, by ID."""
     points: Points = {}
     for record in network.document[section]:
         if is_number(record.optional(1)) and is_number(record.optional(2)):
@@ -25,8 +25,7 @@ def points_in(network: Network, section: str) -> Points:
 
 
 def node_kinds(network: Network) -> list[str]:
-    tanks = {record.id for record in source_records(network.document) if len(record.tokens) >= 6}
-    sources = ["tank" if name in tanks else "reservoir" for name in network.source_ids]
+    sources = ["tank" if is_tank(one) else "reservoir" for one in source_records(network.document)]
     return ["junction"] * len(network.junction_ids) + sources
 
 
@@ -37,7 +36,8 @@ def geojson_of(
 
     `crs` is the coordinate system of the model, whose points then become longitudes and latitudes.
     """
-    network, units = problem.original, problem.units
+    network = problem.original
+    units = problem.units
     places = points_in(network, "COORDINATES")
     bends = points_in(network, "VERTICES")
     if not places.keys() & set(network.node_ids):
@@ -53,9 +53,10 @@ def geojson_of(
         )
     if crs is not None and crs.lower() != "none":
         places, bends = in_degrees(crs, places, bends)
-    features, work_on = [], {work.id: work for work in works if work.element == "pipe"}
+    features = []
     for name, kind in zip(network.node_ids, node_kinds(network), strict=True):
         features.append(_feature("Point", places.get(name, [None])[-1], id=name, kind=kind))
+    work_on = {work.id: work for work in works if work.element == "pipe"}
     for link, (name, kind) in enumerate(zip(network.link_ids, link_kinds(network), strict=True)):
         start, end = (network.node_ids[nodes[link]] for nodes in (network.start, network.end))
         is_placed = start in places and end in places
@@ -66,48 +67,33 @@ def geojson_of(
             properties |= {"currency": problem.currency or None}
             properties |= {"old_bore": work.old, "new_bore": work.new}
             properties |= {"nominal": work.nominal, "material": work.material}
-            place = planned.get(work.decision, Place())._asdict()
-            properties |= {key: value or None for key, value in place.items()}
+            properties |= _in_the_plan(work, planned)
         elif link < len(network.pipe_ids):
             length = round(network.length[link] / units.si("length"), 6)
-            properties |= {
-                "work": "fixed",
-                "length": length,
-                "old_bore": size_in(problem, network.diameter[link]),
-            }
+            bore = size_in(problem, network.diameter[link])
+            properties |= {"work": "fixed", "length": length, "old_bore": bore}
         features.append(_feature("LineString", line, **properties))
-    features += [_of_plant(problem, work, planned, places) for work in works if _is_plant(work)]
+    for work in works:
+        if work.element != "pipe" and not work.is_idle:
+            point = places.get(_site_of(problem.network, work), [None])[-1]
+            properties = {"id": work.id, "kind": f"{work.element} work", "work": work.action}
+            properties |= {"item": work.nominal, "cost": round(work.cost, 2)}
+            features.append(_feature("Point", point, **properties, **_in_the_plan(work, planned)))
     in_units = {"length": units.length, "bore": units.diameter, "cost": problem.currency}
     collection = {"type": "FeatureCollection", "name": problem.name, "units": in_units}
     return json.dumps(collection | {"features": features}, ensure_ascii=False) + "\n"
 
 
-def _is_plant(work: Work) -> bool:
-    return work.element != "pipe" and not work.is_idle
+def _site_of(network: Network, work: Work) -> str:
+    """The node at which work on plant is shown: the tank, or where the link starts."""
+    if work.element == "tank":
+        return work.id
+    return network.node_ids[network.start[network.link_numbers[work.id]]]
 
 
-def _of_plant(
-    problem: Problem, work: Work, planned: Mapping[str, Place], places: Points
-) -> dict[str, Any]:
-    """A point at the tank, or where the link starts."""
-    network = problem.network
-    node = (
-        work.id
-        if work.element == "tank"
-        else network.node_ids[network.start[network.link_numbers[work.id]]]
-    )
-    place = {
-        key: value or None for key, value in planned.get(work.decision, Place())._asdict().items()
-    }
-    facts = {
-        "id": work.id,
-        "kind": f"{work.element} work",
-        "work": work.action,
-        "item": work.nominal,
-    }
-    return _feature(
-        "Point", places.get(node, [None])[-1], **facts, cost=round(work.cost, 2), **place
-    )
+def _in_the_plan(work: Work, planned: Mapping[str, Place]) -> dict[str, Any]:
+    place = planned.get(work.decision, Place())
+    return {key: value or None for key, value in place._asdict().items()}
 
 
 def _feature(shape: str, coordinates: Any, /, **properties: Any) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """Put a design back into the user's EPANET model."""
 
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,9 @@ def designed_document(problem: Problem, design: Int[np.ndarray, " decisions"]) -
     for kind in KINDS:
         if of_its_kind := [pair for pair in chosen if isinstance(pair[0], kind.decision)]:
             document = kind.build(problem, document, of_its_kind, problem.parameters(design[None]))
-    return reduce(lambda model, metric: metric.build(model), problem.metrics, document)
+    for metric in problem.metrics:
+        document = metric.build(document)
+    return document
 
 
 def wntr_model(problem: Problem, design: Int[np.ndarray, " decisions"]) -> Any:

@@ -24,14 +24,16 @@ class NamedScenario(NamedTuple):
 def named_scenario(
     problem: Problem, design: Int[np.ndarray, " decisions"], name: str, case_id: str | None
 ) -> NamedScenario:
-    """Where several cases fit the ID, or none is given, the design's tightest is taken."""
+    """A design's model in a loading. Of the cases that fit the ID, it takes the tightest."""
     loading = _loading_named(problem, name)
     scenarios = Scenarios(designed_document(problem, design), loading)
     cases = next((cases for cases in _families(problem) if cases.loading is loading), None)
     if cases is None and case_id is not None:
         raise InputError(f"The loading '{name}' has no cases to choose from. Remove --case.")
     if cases is None:
-        content, title, hour = scenarios.of_the_loading(), f"'{name}'", loading.hour
+        content = scenarios.of_the_loading()
+        hour = loading.hour
+        title = f"'{name}'"
     else:
         case = _tightest(problem, cases, design, _cases_named(cases, case_id))
         content = scenarios.of_case(cases, case)
@@ -40,9 +42,9 @@ def named_scenario(
         name = f"{name}-{cases.id_of(case)}"
     last = hour + (loading.hours or loading.duration)
     when = f"from hour {hour:g} to {last:g}" if last > hour else f"at hour {hour:g}"
-    is_held = loading.holds_levels and hour and loading.network.tanks
-    held = " Its tanks are made very wide, so that they keep their levels." * bool(is_held)
-    remark = f"It holds {title}. Run it in EPANET, and look {when}.{held}"
+    remark = f"It holds {title}. Run it in EPANET, and look {when}."
+    if loading.holds_levels and hour and loading.network.tanks:
+        remark += " Its tanks are made very wide, so that they keep their levels."
     return NamedScenario(content, re.sub(r"[^\w@.-]+", "_", name)[:80], remark)
 
 
@@ -66,7 +68,7 @@ def _loading_named(problem: Problem, name: str) -> Loading:
 
 
 def _cases_named(cases: Cases, wanted: str | None) -> Int[np.ndarray, " n"]:
-    """Any pipe of a segment names its outage."""
+    """The cases that an ID fits; all of them for None. Any pipe of a segment names its outage."""
     name, at, hour = (wanted or "").partition("@")
     pipes = cases.loading.network.pipe_ids
     if name in pipes and cases.bursts and (case := cases.case_of_pipe[pipes.index(name)]) >= 0:

@@ -37,12 +37,12 @@ def in_degrees(crs: str, nodes: Points, bends: Points) -> tuple[Points, Points]:
     given = np.array([point for part in (nodes, bends) for line in part.values() for point in line])
     degrees = np.column_stack(transformer.transform(*given.T))
     _check_place(system, given, degrees)
-    moved = iter(degrees.round(_DECIMALS).tolist())
-    first, second = (
-        {name: [next(moved) for _ in line] for name, line in part.items()}
-        for part in (nodes, bends)
-    )
-    return first, second
+    rows = iter(degrees.round(_DECIMALS).tolist())
+
+    def moved(points: Points) -> Points:
+        return {name: [next(rows) for _ in line] for name, line in points.items()}
+
+    return moved(nodes), moved(bends)
 
 
 def _system_named(crs: str) -> Any:
@@ -72,10 +72,9 @@ def _check_place(
         return
     east_of_its_edge = (longitude - area.west + _BEYOND_ITS_AREA) % 360
     width = (area.east - area.west) % 360 or 360
-    is_inside = east_of_its_edge <= width + 2 * _BEYOND_ITS_AREA
-    if not (
-        is_inside and area.south - _BEYOND_ITS_AREA <= latitude <= area.north + _BEYOND_ITS_AREA
-    ):
+    has_its_longitude = east_of_its_edge <= width + 2 * _BEYOND_ITS_AREA
+    has_its_latitude = area.south - _BEYOND_ITS_AREA <= latitude <= area.north + _BEYOND_ITS_AREA
+    if not (has_its_longitude and has_its_latitude):
         raise InputError(
             f"The network lands at longitude {longitude:.2f} and latitude {latitude:.2f}, outside "
             f"the area that {system.name} is for. Check --crs, and that the coordinates are in its "

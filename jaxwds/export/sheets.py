@@ -1,8 +1,10 @@
-"""Tables as CSV files and workbooks, in which users' text stays text."""
+"""Tables as files and data frames. In CSV files and workbooks, users' text stays text."""
 
 import csv
 import io
 from typing import Any
+
+import numpy as np
 
 from jaxwds.problems.sheets import as_text
 
@@ -23,6 +25,18 @@ def csv_bytes(rows: Rows) -> bytes:
     return encoded(text.getvalue())
 
 
+def npz_bytes(**arrays: Any) -> bytes:
+    file = io.BytesIO()
+    np.savez_compressed(file, **arrays)
+    return file.getvalue()
+
+
+def data_frame(rows: Rows) -> Any:
+    import pandas  # slow to import
+
+    return pandas.DataFrame(rows[1:], columns=rows[0])
+
+
 def workbook_bytes(sheets: dict[str, Rows]) -> bytes:
     import openpyxl  # slow to import
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
@@ -37,12 +51,12 @@ def workbook_bytes(sheets: dict[str, Rows]) -> bytes:
                 cell = sheet.cell(row, column)
                 if isinstance(value, str) and value:
                     cell.value = ILLEGAL_CHARACTERS_RE.sub(" ", value)
-                    cell.data_type, cell.number_format = "s", "@"  # never a formula or a date
+                    cell.data_type = "s"  # never a formula
+                    cell.number_format = "@"  # nor a date
                 elif value != "":
                     cell.value = value
-                    cell.number_format = (
-                        "#,##0.00" if rows[0][column - 1].startswith("Cost") else "General"
-                    )
+                    if rows[0][column - 1].startswith("Cost"):
+                        cell.number_format = "#,##0.00"
         for cells in sheet.columns:
             widest = max(len(str(cell.value or "")) for cell in cells)
             sheet.column_dimensions[cells[0].column_letter].width = min(widest + 5, _WIDEST_COLUMN)

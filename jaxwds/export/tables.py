@@ -23,7 +23,8 @@ def _columns(
     problem: Problem, designs: Int[np.ndarray, "n decisions"]
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """Each decision's labels; and its products, where they have a nominal size or a material."""
-    labels, products = {}, {}
+    labels = {}
+    products = {}
     for decision, column in zip(problem.decisions, designs.T, strict=True):
         labels[decision.name] = np.array(decision.labels(problem), object)[column]
         if any(decision.products()):
@@ -57,7 +58,7 @@ def front_frame(problem: Problem, designs: Int[np.ndarray, "n decisions"], figur
 
 
 def read_designs(path: Path, problem: Problem) -> Int[np.ndarray, "n decisions"]:
-    """A table like front.csv: a column for each decision, and a row for each design."""
+    """Read a table like front.csv: a column for each decision, and a row for each design."""
     sheet = read_sheet(path)
     names = [decision.name for decision in problem.decisions]
     known = {spelling: name for name in names for spelling in (name.lower(), name.upper())}
@@ -68,7 +69,7 @@ def read_designs(path: Path, problem: Problem) -> Int[np.ndarray, "n decisions"]
         range(min(len(sheet.rows), 10)),
         key=lambda row: sum(cell.text in known for cell in sheet.rows[row]),
     )
-    header, rows = sheet.rows[start], sheet.rows[start + 1 :]
+    header, *rows = sheet.rows[start:]
     figures = ["cost", "resilience", *(metric.name for metric in problem.further_metrics)]
     headings = [cell.text.lower() for cell in header]
     skipped = max(count for count in (0, 2, len(figures)) if headings[:count] == figures[:count])
@@ -103,16 +104,7 @@ def _options(sheet: Sheet, cells: list[Cell], name: str, labels: list[str]) -> l
     found = {label: option for option, label in enumerate(labels)}
     for cell in cells:
         if cell.text not in found:
-            values = [value for mark in ".," if (value := read_number(cell.text, mark)) is not None]
-            fitting = [
-                option
-                for option, label in enumerate(labels)
-                if label.lower() == cell.text.lower()
-                or (
-                    is_numeric(label)
-                    and any(math.isclose(float(label), value, rel_tol=1e-6) for value in values)
-                )
-            ]
+            fitting = [option for option, label in enumerate(labels) if _means(cell.text, label)]
             if len(fitting) != 1:
                 raise sheet.error(
                     cell,
@@ -122,28 +114,28 @@ def _options(sheet: Sheet, cells: list[Cell], name: str, labels: list[str]) -> l
     return [found[cell.text] for cell in cells]
 
 
+def _means(text: str, label: str) -> bool:
+    """Whether a cell is a label in other capitals, or its number with either decimal mark."""
+    if label.lower() == text.lower():
+        return True
+    values = [value for mark in ".," if (value := read_number(text, mark)) is not None]
+    return is_numeric(label) and any(math.isclose(float(label), v, rel_tol=1e-6) for v in values)
+
+
 def read_points(path: Path, aim: str = "resilience") -> Float[np.ndarray, "n 2"]:
     """The cost and the objective in a CSV file, or a front in the 2014 benchmark's format."""
     sheet = read_sheet(path)
     if path.suffix == ".reference":
-        sheet = Sheet(
-            sheet.file,
-            ",",
-            [
-                [Cell(row[0].line, part) for cell in row for part in cell.text.split()]
-                for row in sheet.rows
-            ],
-        )
-        return _two_columns(sheet, sheet.rows, (0, 1)) * (1e6, -1)
+        rows = [
+            [Cell(row[0].line, part) for cell in row for part in cell.text.split()]
+            for row in sheet.rows
+        ]
+        return _two_columns(Sheet(sheet.file, ",", rows), rows, (0, 1)) * (1e6, -1)
     for index, row in enumerate(sheet.rows):
         headings = [cell.text.lower() for cell in row]
         if "cost" in headings and aim in headings:
-            return _two_columns(
-                sheet,
-                sheet.rows[index + 1 :],
-                (headings.index("cost"), headings.index(aim)),
-                len(row),
-            )
+            places = headings.index("cost"), headings.index(aim)
+            return _two_columns(sheet, sheet.rows[index + 1 :], places, len(row))
     raise InputError(f"{path}: there are no columns headed cost and {aim}. Add those headings.")
 
 
@@ -160,19 +152,21 @@ def _two_columns(
 
 
 def catalogue_tables(problem: Problem) -> dict[str, list[list[str]]]:
-    """As they were read, each with its header."""
-    units, tables = problem.units, {}
+    """The catalogues as they were read, each with its header."""
+    units = problem.units
     currency = problem.currency.removesuffix(AT_EXAMPLE_PRICES).strip()
+    rate = f"{currency} per {units.length}".lstrip()
     reservation = ", an example" if problem.has_example_prices else ""
-    rough = f" ({units.roughness})" * (problem.network.head_loss == "D-W")
+    rough = f" ({units.roughness})" if problem.network.head_loss == "D-W" else ""
     headings = {
         "nominal": "Nominal size",
         "material": "Material",
         "diameter": f"Bore ({units.diameter})",
         "roughness": f"Roughness{rough}",
         "max_pressure": f"Highest pressure ({units.pressure})",
-        "price": f"Price ({f'{currency} ' * bool(currency)}per {units.length}){reservation}",
+        "price": f"Price ({rate}){reservation}",
     }
+    tables = {}
     for name, catalogue in problem.definition["catalogues"].items():
         keys = [key for key in headings if key in catalogue]
         rows = zip(*(catalogue[key] for key in keys), strict=True)

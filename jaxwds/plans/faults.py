@@ -1,5 +1,6 @@
 """What fails in designs, item by item: each junction, tank and pipe, and each fire and outage."""
 
+from collections.abc import Sized
 from typing import NamedTuple
 
 import numpy as np
@@ -17,11 +18,10 @@ class Faults(NamedTuple):
     deficit: Float[np.ndarray, "n items"]  # in m or the like; 0 where the item holds
 
     def failing(self, row: int) -> list[str]:
-        """The worst first."""
+        """The names of what fails in one design, the worst first."""
         deficit = self.deficit[row]
-        return [
-            self.names[item] for item in np.argsort(-deficit, kind="stable")[: (deficit > 0).sum()]
-        ]
+        worst_first = np.argsort(-deficit, kind="stable")
+        return [self.names[item] for item in worst_first[: (deficit > 0).sum()]]
 
 
 def faults_of(problem: Problem, designs: Int[np.ndarray, "n decisions"]) -> Faults:
@@ -29,14 +29,20 @@ def faults_of(problem: Problem, designs: Int[np.ndarray, "n decisions"]) -> Faul
     for loading in problem.loadings:
         for name, deficit in _in_loading(problem, loading, designs):
             deficits[name] = np.maximum(deficits.get(name, 0), deficit)
-    names, columns = list(deficits), [np.column_stack(list(deficits.values()))]
+    names = list(deficits)
+    columns = [np.column_stack(list(deficits.values()))]
     scorer = scorer_for(problem, "float64")
     for family in scorer.families:
         cases = family.cases
-        occasion = f" ({cases.loading.name})" * (len(scorer.families) > 1)
+        occasion = which_loading(cases.loading, among=scorer.families)
         names += [cases.name_of(case) + occasion for case in range(len(cases))]
         columns.append(verdicts(scorer, family, designs).violation)
     return Faults(names, np.minimum(np.hstack(columns), UNSOLVED))
+
+
+def which_loading(loading: Loading, *, among: Sized) -> str:
+    """The words that tell a fault's loading from the others, if there are any."""
+    return f" ({loading.name})" if len(among) > 1 else ""
 
 
 def _in_loading(

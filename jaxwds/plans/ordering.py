@@ -23,19 +23,19 @@ _LEAST_CHUNK = 64  # designs; fewer take as long
 
 
 def work_of_a_design(problem: Problem) -> float:
-    """To score it, and to list what fails in it."""
+    """The work of scoring a design and listing what fails in it."""
     scorer = scorer_for(problem, "float64")
     return scorer.work_alone + scorer.work_to_report + _work_of_faults(problem)
 
 
 def work_of_a_plan(problem: Problem, works: int, urgent: int = 0) -> float:
-    """Once in order, a work that can wait is solved for its step and for its reason."""
+    """The work of ordering some works, and of solving each for its step and for its reason."""
     rounds, in_a_round = _rounds_for(problem, works)
     return (2 * works + urgent) * work_of_a_design(problem) + min(rounds, works) * in_a_round
 
 
 def _rounds_for(problem: Problem, works: int) -> tuple[int, float]:
-    """How many are affordable, and the work of each."""
+    """How many rounds are affordable, and the work of each."""
     in_a_round = (works / 2 + _LEAST_CHUNK) * _work_of_faults(problem)
     return max(int(_ORDERING_WORK / in_a_round), _FEWEST_ROUNDS), in_a_round
 
@@ -55,8 +55,9 @@ def with_each(
 
 
 def in_order(problem: Problem, start: Design, target: Design) -> list[int]:
-    """The decisions in which the target differs from the start."""
-    state, order = start.copy(), list[int]()
+    """The decisions in which the target differs from the start, in the order of building."""
+    state = start.copy()
+    order: list[int] = []
     left = np.flatnonzero(start != target).tolist()
     rounds = _rounds_for(problem, len(left))[0]
     holds = False
@@ -67,10 +68,7 @@ def in_order(problem: Problem, start: Design, target: Design) -> list[int]:
         if not holds:
             deficit = faults_of(problem, designs).deficit
             holds = not deficit[-1].any()
-        if not holds:
-            chosen = _mending(deficit, cost, most)
-        else:
-            chosen = _gaining(problem, designs, cost, most)
+        chosen = _gaining(problem, designs, cost, most) if holds else _mending(deficit, cost, most)
         taken = [left[index] for index in chosen]
         state[taken] = target[taken]
         order += taken
@@ -84,15 +82,17 @@ def _mending(
     cost: Float[np.ndarray, " works"],
     most: int,
 ) -> list[int]:
-    """By the count of items mended or, where no single work mends one, by how much they ease."""
+    """Choose works by the items that they mend or, where none mends one, by how much they ease."""
     deficit = np.log1p(deficit[:, deficit.any(0)])
-    change, expected = deficit[:-1] - deficit[-1], deficit[-1]
+    change = deficit[:-1] - deficit[-1]
+    expected = deficit[-1]
     chosen: list[int] = []
     while len(chosen) < most and expected.any():
         after = np.maximum(expected + change, 0)
         mended = (expected > 0).sum() - (after > 0).sum(1)
         eased = expected.sum() - after.sum(1)
-        mended[chosen], eased[chosen] = 0, -np.inf
+        mended[chosen] = 0
+        eased[chosen] = -np.inf
         if chosen and eased.max() <= 0:
             break
         worth = mended + 1e-6 * eased if mended.max() > 0 else eased
@@ -107,7 +107,7 @@ def _gaining(
     cost: Float[np.ndarray, " works"],
     most: int,
 ) -> list[int]:
-    """Works that would break a limit by themselves come last."""
+    """Choose works by their gain for their cost. Those that alone break a limit come last."""
     rating = rate_in_full(problem, designs, with_surveys=False)
     benefit = surveyed_benefits(first_day_scorer(problem, "float32"), designs, rating)
     gain = np.nan_to_num(benefit[:-1] - benefit[-1], neginf=-1)

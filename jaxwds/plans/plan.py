@@ -55,42 +55,33 @@ class Plan:
         return [max(math.ceil(step.after.capital / yearly_budget - 1e-9), 1) for step in self.steps]
 
     def within(self, budget: float) -> Standing | None:
-        """After the first works that the money pays for."""
+        """The network after the first works that the money pays for."""
         paid = [step.after for step in self.steps if step.after.capital <= budget * (1 + 1e-12)]
         return paid[-1] if paid else self.today
 
     def rows(self, yearly_budget: float | None = None) -> list[list[Any]]:
         """A line for each decision's work, under a header."""
         problem = self.problem
-        money = f" ({problem.currency})" * bool(problem.currency)
         years = self.years(yearly_budget) if yearly_budget is not None else [""] * len(self.steps)
+        costs = in_currency(problem, "Cost"), in_currency(problem, "Cost so far")
         rows: list[list[Any]] = [[
-            "Order", "Year", "Decision", "Work", f"Cost{money}", f"Cost so far{money}",
-            f"{problem.aim.heading} after it", "Failures after it", "Still failing", "Reason",
+            "Order", "Year", "Decision", "Work", *costs, f"{problem.aim.heading} after it",
+            "Failures after it", "Still failing", "Reason",
         ]]  # fmt: skip
-        for order, (year, (decisions, _, after)) in enumerate(
-            zip(years, self.steps, strict=True), 1
-        ):
+        for done, (decisions, _, after) in enumerate(self.steps):
             objective = "" if math.isnan(after.objective) else float(f"{after.objective:.6g}")
-            standing = [
-                round(after.capital, 2),
-                objective,
-                len(after.failing),
-                after.faults_in_words,
-            ]
+            standing = round(after.capital, 2), objective, len(after.failing), after.faults_in_words
             for index in decisions:
-                decision, option = problem.decisions[index], int(after.design[index])
+                decision = problem.decisions[index]
+                option = int(after.design[index])
                 work = decision.name, decision.summary(problem, option)
                 cost = round(float(problem.cost_table[index, option]), 2)
-                rows.append([order, year, *work, cost, *standing, self.reasons[index]])
+                rows.append([done + 1, years[done], *work, cost, *standing, self.reasons[index]])
         return rows
 
-    def to_pandas(self, yearly_budget: float | None = None) -> Any:
-        """The table of `jaxwds plan`, as a `pandas.DataFrame`."""
-        import pandas  # slow to import
 
-        header, *rows = self.rows(yearly_budget)
-        return pandas.DataFrame(rows, columns=header)
+def in_currency(problem: Problem, heading: str) -> str:
+    return f"{heading} ({problem.currency})" if problem.currency else heading
 
 
 def plan_of(problem: Problem, design: Int[np.ndarray, " decisions"]) -> Plan:
@@ -114,7 +105,7 @@ def _plan(problem: Problem, options: tuple[int, ...]) -> Plan:
     for done, decision in enumerate(order, 1):
         states[done:, decision] = design[decision]
     first, *later = _standings(problem, states)
-    steps = [PlanStep(urgent, first.capital, first)] * bool(urgent)
+    steps = [PlanStep(urgent, first.capital, first)] if urgent else []
     for decision, before, after in zip(order, [first, *later], later, strict=False):
         steps.append(PlanStep((decision,), after.capital - before.capital, after))
     return Plan(problem, None if urgent else first, steps, reasons_for(problem, design, start))
@@ -127,9 +118,8 @@ def _standings(problem: Problem, designs: Int[np.ndarray, "n decisions"]) -> lis
     if objective is None:  # the index of a network that fails says nothing
         objective = np.where(scores.feasible, scores.resilience, np.nan)
     objective = np.where(np.isfinite(objective), objective, np.nan)
+    capital = problem.capital_of(designs)
     return [
-        Standing(
-            design, float(problem.capital_of(design)), faults.failing(row), float(objective[row])
-        )
+        Standing(design, float(capital[row]), faults.failing(row), float(objective[row]))
         for row, design in enumerate(designs)
     ]

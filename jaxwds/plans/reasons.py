@@ -15,21 +15,18 @@ _NOTICEABLE = 1e-7  # of a metric
 
 
 def reasons_for(problem: Problem, design: Design, start: Design) -> dict[int, str]:
-    """By decision. `start` defers the works that can wait; the others try a cheaper option."""
+    """The reason for each decision: against `start` if it can wait, or else a cheaper option."""
     instead = np.where(start != design, start, _next_cheaper(problem, design))
     tried = np.flatnonzero(instead != design).tolist()
     designs = np.vstack([with_each(design, instead, tried), design])
     scores = evaluate(problem, designs, precision="float64")
-    failing = np.flatnonzero(~scores.feasible)
-    faults = faults_of(problem, designs[failing]) if len(failing) else None
+    failing = np.flatnonzero(~scores.feasible).tolist()
+    faults = faults_of(problem, designs[failing]) if failing else None
     reasons = dict.fromkeys(range(len(design)), "No option costs less.")
     for row, decision in enumerate(tried):
         label = problem.decisions[decision].item(problem, instead[decision])
         opening = "Without it" if start[decision] != design[decision] else f"With {label} instead"
-        names = (
-            faults.failing(int(np.searchsorted(failing, row))) if faults and row in failing else []
-        )
-        if names:
+        if faults and row in failing and (names := faults.failing(failing.index(row))):
             verb = "these fail" if len(names) > 1 else "this fails"
             outcome = f"{verb}: {list_some(names, _MOST_NAMED)}"
         else:
@@ -39,7 +36,7 @@ def reasons_for(problem: Problem, design: Design, start: Design) -> dict[int, st
 
 
 def _next_cheaper(problem: Problem, design: Design) -> Int[np.ndarray, " decisions"]:
-    """Or the design's own option, where none is cheaper."""
+    """Each decision's next cheaper option, or its own where none is cheaper."""
     table = problem.cost_table
     is_cheaper = table < table[np.arange(len(design)), design][:, None]
     return np.where(is_cheaper.any(1), np.where(is_cheaper, table, -1).argmax(1), design)
@@ -55,16 +52,11 @@ def _losses(problem: Problem, scores: Scores, row: int) -> str:
         loss = rise if metric.is_cost or metric.is_lowered else -rise
         if loss <= _NOTICEABLE * abs(figures[metric.name][-1]):
             return ""
-        amount = (
-            f"{loss:,.0f}"
-            if loss >= 100
-            else np.format_float_positional(loss, 2, fractional=False, trim="-")
-        )
+        rounded = np.format_float_positional(loss, 2, fractional=False, trim="-")
+        amount = f"{loss:,.0f}" if loss >= 100 else rounded
         if metric.is_cost:
-            return (
-                f"the {metric.title.lower()} would cost {amount} {problem.currency}".rstrip()
-                + " more"
-            )
+            money = f"{amount} {problem.currency}".rstrip()
+            return f"the {metric.title.lower()} would cost {money} more"
         return f"the {metric.heading.lower()} would be {amount} {'higher' if rise > 0 else 'lower'}"
 
     return ", and ".join(filter(None, map(loss_in, [problem.aim, *operating])))

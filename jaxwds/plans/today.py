@@ -46,7 +46,7 @@ class Baseline(NamedTuple):
 
 @lru_cache(maxsize=4)
 def baseline_of(problem: Problem) -> Baseline | None:
-    """None for a network whose model has no real diameters."""
+    """The model today and after growth; None if it has no real diameters."""
     if placeholders(problem.original):
         return None
     drawn = _as_it_is(problem)
@@ -72,7 +72,7 @@ def inexact(problem: Problem) -> list[str]:
 
 
 def _as_it_is(problem: Problem) -> Drawn:
-    """What is not on offer is priced at the nearest options."""
+    """The model as drawn. What is not on offer is priced at the nearest options."""
     if not inexact(problem):
         return Drawn(problem, problem.as_drawn)
     capital = float(problem.capital_of(problem.as_drawn))

@@ -1,5 +1,6 @@
 """Pick one design from a front that is sorted by cost."""
 
+from collections.abc import Mapping
 from numbers import Integral, Real
 
 import numpy as np
@@ -8,28 +9,28 @@ from jaxtyping import Float
 from hydraulics import InputError
 
 
-def knee_of(cost: Float[np.ndarray, " n"], resilience: Float[np.ndarray, " n"]) -> int:
-    """The design furthest above the straight line between the two ends of the front."""
-    return int(
-        np.argmax(
-            (resilience - resilience[0]) * np.ptp(cost) - (cost - cost[0]) * np.ptp(resilience)
-        )
-    )
-
-
 def choose(
-    cost: Float[np.ndarray, " n"],
-    resilience: Float[np.ndarray, " n"],
-    budget: float | None,
-    min_resilience: float | None,
-    knee: bool,
-    gain: Float[np.ndarray, " n"] | None = None,
+    figures: Mapping[str, Float[np.ndarray, " n"]],
+    gain: Float[np.ndarray, " n"],
+    *,
+    budget: float | None = None,
+    min_resilience: float | None = None,
+    max_minutes_lost: float | None = None,
+    knee: bool = False,
 ) -> int:
-    """`gain` is the objective, signed so that it rises, if that is not the resilience."""
+    """The row that `Result.choose` gives. `gain` is the objective, signed so that it rises."""
+    cost = figures["cost"]
     checked_row(0, len(cost))
-    if (budget is not None) + (min_resilience is not None) + knee > 1:
-        raise InputError("Choose by one of budget, resilience and knee, not several.")
-    _require_numbers(budget=budget, min_resilience=min_resilience)
+    bounds = {
+        "budget": budget,
+        "min_resilience": min_resilience,
+        "max_minutes_lost": max_minutes_lost,
+    }
+    if sum(bound is not None for bound in bounds.values()) + knee > 1:
+        raise InputError("Choose by one of budget, resilience, minutes and knee, not several.")
+    for name, bound in bounds.items():
+        if not isinstance(bound, Real | None):
+            raise InputError(f"'{name}' is {bound!r}. Give a number.")
     if budget is not None:
         if not budget >= cost[0]:
             raise InputError(
@@ -38,32 +39,23 @@ def choose(
             )
         return int(np.searchsorted(cost, budget, "right")) - 1
     if min_resilience is not None:
-        if not min_resilience <= resilience.max():
+        if not min_resilience <= (highest := figures["resilience"].max()):
             raise InputError(
-                f"No design has a resilience of {min_resilience:g}. The highest is "
-                f"{resilience.max():.6f}."
+                f"No design has a resilience of {min_resilience:g}. The highest is {highest:.6f}."
             )
-        return int(np.argmax(resilience >= min_resilience))
-    return knee_of(cost, resilience if gain is None else gain) if knee else 0
-
-
-def cheapest_within(minutes: Float[np.ndarray, " n"] | None, most: float) -> int:
-    """The first design that loses no more minutes."""
-    if minutes is None:
-        raise InputError("This run has no minutes lost. Search with --objective minutes_lost.")
-    checked_row(0, len(minutes))
-    _require_numbers(max_minutes_lost=most)
-    if not minutes.min() <= most:
-        raise InputError(
-            f"No design loses {most:g} minutes or less. The fewest are {minutes.min():.4f}."
-        )
-    return int(np.argmax(minutes <= most))
-
-
-def _require_numbers(**given: object) -> None:
-    for name, value in given.items():
-        if not isinstance(value, Real | None):
-            raise InputError(f"'{name}' is {value!r}. Give a number.")
+        return int(np.argmax(figures["resilience"] >= min_resilience))
+    if max_minutes_lost is not None:
+        if (minutes := figures.get("minutes_lost")) is None:
+            raise InputError("This run has no minutes lost. Search with --objective minutes_lost.")
+        if not minutes.min() <= max_minutes_lost:
+            raise InputError(
+                f"No design loses {max_minutes_lost:g} minutes or less. The fewest are "
+                f"{minutes.min():.4f}."
+            )
+        return int(np.argmax(minutes <= max_minutes_lost))
+    if knee:  # the design furthest above the straight line between the ends of the front
+        return int(np.argmax((gain - gain[0]) * np.ptp(cost) - (cost - cost[0]) * np.ptp(gain)))
+    return 0
 
 
 def checked_row(row: int, size: int) -> int:

@@ -26,9 +26,13 @@ def compare(
     cost_tolerance: float | None = None,
     resilience_tolerance: float | None = None,
 ) -> tuple[Counts, Counts]:
-    """Count each front's points as `jaxwds compare` does.
+    """Count each front's points against the other's, as `jaxwds compare` does.
 
-    A front is a result, a run folder, a CSV or .reference file, or a benchmark's name.
+    Args:
+        first: A result, a run folder, a CSV or .reference file, or a benchmark's name.
+        second: Likewise.
+        cost_tolerance: The share by which equal costs may differ. By default 2e-6, plus one unit.
+        resilience_tolerance: By how much equal objectives may differ. By default 3e-5.
     """
     tolerance = tolerance_of(cost_tolerance, resilience_tolerance)
     fronts = [as_result(one) if _is_a_result(one) else one for one in (first, second)]
@@ -81,6 +85,6 @@ def _points_of(front: Front, aim: type[Metric] | None) -> tuple[Points, set[str]
 
 
 def _aim_in(path: Path) -> type[Metric]:
-    """A run's front.csv has the objective of the run.json beside it."""
+    """The objective of a CSV file. A run's front.csv has that of the run.json beside it."""
     is_of_a_run = path.name == "front.csv" and path.with_name("run.json").is_file()
     return aim_of(RunFolder(path.parent).read_record() if is_of_a_run else {})

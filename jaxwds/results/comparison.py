@@ -31,10 +31,10 @@ class Counts(NamedTuple):
 
 def reference_for(problem: Problem) -> Points | None:
     """A benchmark's 2014 front, if it is on this machine."""
-    if problem.objective != "network_resilience":
+    if not problem.benchmark or problem.objective != "network_resilience":
         return None
     try:
-        return reference_front(problem.benchmark, download=False) if problem.benchmark else None
+        return reference_front(problem.benchmark, download=False)
     except MissingDataError:
         return None
 
@@ -54,9 +54,7 @@ def missed(
 
 
 def _matches(first: Points, second: Points, tolerance: Tolerance) -> list[tuple[int, int]]:
-    """Pairs of points that are equal within the tolerance, each point in at most one, closest
-    first.
-    """
+    """Pair points that are equal within the tolerance, the closest first, and each only once."""
     order = np.argsort(second[:, 0])
     slack = first[:, 0] * tolerance.relative_cost + tolerance.cost
     starts = np.searchsorted(second[order, 0], first[:, 0] - slack, "left")
@@ -91,21 +89,16 @@ def hypervolumes(fronts: list[Points]) -> list[float]:
 def compare(
     first: Points, second: Points, tolerance: Tolerance = Tolerance()
 ) -> tuple[Counts, Counts]:
-    """A point is common if the other front has its equal, else rejected if that front covers it."""
+    """Count points: common if the other front has their equal, else rejected if it covers them."""
     pairs = np.array(_matches(first, second, tolerance), int).reshape(-1, 2)
     volumes = hypervolumes([first, second])
 
     def count(side: int, points: Points, other: Points) -> Counts:
-        unique = missed(points, other, tolerance)
-        unique[pairs[:, side]] = False
-        accepted = int(unique.sum()) + len(pairs)
-        return Counts(
-            len(points),
-            accepted,
-            int(unique.sum()),
-            len(points) - accepted,
-            len(pairs),
-            volumes[side],
-        )
+        is_unique = missed(points, other, tolerance)
+        is_unique[pairs[:, side]] = False
+        unique = int(is_unique.sum())
+        accepted = unique + len(pairs)
+        rejected = len(points) - accepted
+        return Counts(len(points), accepted, unique, rejected, len(pairs), volumes[side])
 
     return count(0, first, second), count(1, second, first)

@@ -30,9 +30,8 @@ def load_alike(sources: Sequence[Result | str | PathLike[str]]) -> list[Result]:
         if _identity(other) != _identity(first):
             raise InputError(
                 f"{other.folder} ({other.record['problem']}) and {first.folder} "
-                f"({first.record['problem']}) hold different "
-                "problems: their networks, catalogues or limits differ. Merge only runs of "
-                "one problem."
+                f"({first.record['problem']}) hold different problems: their networks, "
+                "catalogues or limits differ. Merge only runs of one problem."
             )
     return results
 
@@ -60,7 +59,12 @@ def merged_front(results: list[Result], folder: Path | None) -> Result:
 def merge(
     sources: Sequence[Result | str | PathLike[str]], *, out: str | PathLike[str] | None = None
 ) -> Result:
-    """Join the fronts of results or run folders of one problem. `out` is a new folder for it."""
+    """Join the fronts of several runs of one problem.
+
+    Args:
+        sources: Results or run folders.
+        out: A new run folder for the joint front. Without it, nothing is written.
+    """
     results = load_alike(sources)
     if out is None:
         return merged_front(results, None)

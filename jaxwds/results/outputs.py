@@ -15,7 +15,7 @@ from jaxwds.running.folder import RunFolder
 
 
 def write_outputs(home: RunFolder, result: Result) -> None:
-    """What `load_result` reads goes first, and what can be rebuilt from it last."""
+    """Write a run folder's files: first those that `load_result` reads, then what they imply."""
     home.write("front.npz", front_bytes(result))
     home.write("history.json", json.dumps(result.history))
     home.write_record(result.record)
@@ -28,9 +28,11 @@ def write_outputs(home: RunFolder, result: Result) -> None:
 def write_report(
     source: Result | str | PathLike[str], out: str | PathLike[str] | None = None
 ) -> Path:
-    """Write the page of a result or a run folder: by default as report.html in that folder.
+    """Write the report of a front, and give its path. Only an earlier report is overwritten.
 
-    No file but an earlier report is overwritten.
+    Args:
+        source: A result or a run folder.
+        out: An .html file. By default report.html in the run folder.
     """
     result = as_result(source)
     if out is None and result.folder is None:

@@ -6,6 +6,7 @@ from importlib import import_module
 from typing import Any
 
 from jaxwds.export.tables import Figures
+from jaxwds.plans.plan import in_currency
 from jaxwds.problems.problem import Problem
 from jaxwds.results.comparison import reference_for
 
@@ -22,8 +23,9 @@ def draw_front(axes: Any, problem: Problem, figures: Figures) -> None:
             linewidths=0.5,
             label=f"2014 front ({len(reference):,})",
         )
+    cost = figures["cost"]
     axes.scatter(
-        cost := figures["cost"],
+        cost,
         figures[problem.aim.name],
         s=3 if len(cost) > 300 else 12,
         color="#1f5fa8",
@@ -31,7 +33,7 @@ def draw_front(axes: Any, problem: Problem, figures: Figures) -> None:
         label=f"jaxwds ({len(cost):,})",
     )
     axes.set_title(problem.name, parse_math=False)
-    axes.set_xlabel(f"Cost ({problem.currency})" if problem.currency else "Cost", parse_math=False)
+    axes.set_xlabel(in_currency(problem, "Cost"), parse_math=False)
     axes.set_ylabel(objective_name(problem))
     axes.xaxis.set_major_formatter(EngFormatter())
     axes.grid(alpha=0.25)
@@ -45,7 +47,7 @@ def objective_name(problem: Problem) -> str:
 
 
 def import_plotting() -> None:
-    """It is slow to import, so a run does that when it has time."""
+    """Import Matplotlib, which is slow, so that a run can do it when it has time."""
     for module in ("matplotlib.figure", "matplotlib.backends.backend_agg"):
         import_module(module)
 

@@ -18,14 +18,14 @@ _KEPT_AS = "front-before-recheck"
 def rechecked_front(
     home: RunFolder, problem: Problem, record: dict[str, Any]
 ) -> tuple[Int[np.ndarray, "n decisions"] | None, dict[str, Any]]:
-    """Keep a copy of the stored front. Gives its designs that hold, and the record with a count."""
+    """Copy the stored front, and give its designs that hold and a record with their count."""
     if not (home.path / "front.npz").exists():
         return None, record
     designs = problem.checked(load_result(home.path).designs)
-    for suffix in (".csv", ".npz") * is_first_host():
+    for suffix in (".csv", ".npz"):
         stored = home.path / f"front{suffix}"
         copy = home.path / f"{_KEPT_AS}{suffix}"
-        if stored.exists() and not copy.exists():
+        if is_first_host() and stored.exists() and not copy.exists():
             with saving(copy):
                 home.write(copy.name, stored.read_bytes())
     holds = evaluate(problem, designs, precision="float64").feasible

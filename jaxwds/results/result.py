@@ -1,6 +1,5 @@
 """The front that a search found."""
 
-import io
 import json
 import zipfile
 import zlib
@@ -18,21 +17,22 @@ from hydraulics import InputError
 from jaxwds.export import tables
 from jaxwds.export.files import export_design
 from jaxwds.export.model import wntr_model
+from jaxwds.export.sheets import data_frame, npz_bytes
 from jaxwds.metrics import aim_of
 from jaxwds.plans.plan import plan_of
 from jaxwds.problems.problem import Problem
 from jaxwds.results import choosing, plots
 from jaxwds.running.folder import RunFolder
 from jaxwds.scoring.evaluation import evaluate
-from jaxwds.search.pool import join, non_dominated
+from jaxwds.search.pool import non_dominated
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """Feasible, non-dominated designs by rising cost, each scored in float64."""
+    """A front: feasible, non-dominated designs by rising cost, each scored in float64."""
 
-    designs: Int[np.ndarray, "n decisions"]
-    cost: Float[np.ndarray, " n"]
+    designs: Int[np.ndarray, "n decisions"]  # options, from 0
+    cost: Float[np.ndarray, " n"]  # in the problem's currency
     resilience: Float[np.ndarray, " n"]
     record: dict[str, Any]  # what run.json holds
     history: dict[str, list[dict[str, float]]]
@@ -73,22 +73,35 @@ class Result:
         knee: bool = False,
         max_minutes_lost: float | None = None,
     ) -> int:
-        """The row of the best design within a budget, the cheapest that reaches a resilience or
-        loses no more minutes, or the knee. With no argument, the cheapest."""
-        if max_minutes_lost is None:
-            aim = aim_of(self.record)
-            gain = self.figures[aim.name] * (-1 if aim.is_lowered else 1)
-            return choosing.choose(self.cost, self.resilience, budget, min_resilience, knee, gain)
-        if knee or (budget, min_resilience) != (None, None):
-            raise InputError("Choose by one of budget, resilience, minutes and knee, not several.")
-        return choosing.cheapest_within(self.metrics.get("minutes_lost"), max_minutes_lost)
+        """The row of one design: the cheapest, unless one of the arguments is given.
+
+        Args:
+            budget: The best design that costs no more, in the problem's currency.
+            min_resilience: The cheapest design whose index is at least this.
+            knee: The design furthest above the straight line between the ends of the front.
+            max_minutes_lost: The cheapest design that loses no more minutes of supply a year.
+        """
+        aim = aim_of(self.record)
+        objective = self.figures[aim.name]
+        return choosing.choose(
+            self.figures,
+            -objective if aim.is_lowered else objective,
+            budget=budget,
+            min_resilience=min_resilience,
+            max_minutes_lost=max_minutes_lost,
+            knee=knee,
+        )
 
     def to_pandas(self) -> Any:
         """The table of front.csv, as a `pandas.DataFrame`."""
         return tables.front_frame(self.problem, self.designs, self.figures)
 
     def plot(self, axes: Any = None) -> Any:
-        """Draw the front, over the 2014 one if that is at hand. Returns the matplotlib axes."""
+        """Draw the front, over the 2014 one if that is at hand, and give the axes.
+
+        Args:
+            axes: Matplotlib's axes to draw on. By default those of a new figure.
+        """
         if axes is None:
             from matplotlib import pyplot
 
@@ -97,13 +110,18 @@ class Result:
         return axes
 
     def to_wntr(self, row: int) -> Any:
-        """One design as a `wntr.network.WaterNetworkModel`."""
-        return wntr_model(self.problem, self.designs[choosing.checked_row(row, len(self.cost))])
+        """The design in one `row` of the front, as a `wntr.network.WaterNetworkModel`."""
+        return wntr_model(self.problem, design_in(self, row))
 
     def plan(self, row: int = 0, *, yearly_budget: float | None = None) -> Any:
-        """One design's works in order, with their reasons, as a `pandas.DataFrame`."""
-        design = self.designs[choosing.checked_row(row, len(self.cost))]
-        return plan_of(self.problem, design).to_pandas(yearly_budget)
+        """One design's works in order, with their reasons, as a `pandas.DataFrame`.
+
+        Args:
+            row: The design's row of the front, from 0.
+            yearly_budget: What can be spent in a year, in the problem's currency. With it, each
+                work gets its year.
+        """
+        return data_frame(plan_of(self.problem, design_in(self, row)).rows(yearly_budget))
 
     def export(
         self,
@@ -116,17 +134,38 @@ class Result:
         yearly_budget: float | None = None,
         after_year: int | None = None,
     ) -> list[Path]:
-        """Write one design as `jaxwds export` does, and give the files' paths."""
-        design = self.designs[choosing.checked_row(row, len(self.cost))]
-        options: dict[str, Any] = {"loading": loading, "case": case, "crs": crs}
-        options |= {"yearly_budget": yearly_budget, "after_year": after_year}
-        return export_design(self.problem, design, Path(out), Path(), **options).paths
+        """Write one design as `jaxwds export` does, and give the files' paths.
+
+        Args:
+            row: The design's row of the front, from 0.
+            out: A new file: a model (.inp), a schedule and bill (.xlsx, .csv) or a map (.geojson).
+            loading: The name of a loading to build into the model.
+            case: The ID of one of that loading's fires or outages. By default the tightest.
+            crs: For a map, the model's coordinate system: a code, a .prj file or "none".
+            yearly_budget: What can be spent in a year, in the problem's currency.
+            after_year: Build only the works that this many years of that budget pay for.
+        """
+        return export_design(
+            self.problem,
+            design_in(self, row),
+            Path(out),
+            Path(),
+            loading=loading,
+            case=case,
+            crs=crs,
+            yearly_budget=yearly_budget,
+            after_year=after_year,
+        ).paths
 
     def __repr__(self) -> str:
         return (
             f"<Result {self.record['problem']}: {len(self.cost):,} designs from "
             f"{self.evaluations:,} evaluations>"
         )
+
+
+def design_in(result: Result, row: int) -> Int[np.ndarray, " decisions"]:
+    return result.designs[choosing.checked_row(row, len(result.cost))]
 
 
 def verified(
@@ -148,37 +187,40 @@ def verified(
         _get_problem=lambda: problem,
         metrics={metric.name: scores.metrics[metric.name] for metric in problem.further_metrics},
     )
-    feasible = narrowed(every, scores.feasible)
-    return narrowed(feasible, non_dominated(feasible.cost, feasible.benefit))
+    return _front_of(narrowed(every, scores.feasible))
 
 
 def narrowed(result: Result, rows: Int[np.ndarray, " m"] | slice) -> Result:
     """The result with only some of its designs."""
-    designs, cost, resilience = (
-        part[rows] for part in (result.designs, result.cost, result.resilience)
-    )
-    record = result.record | {"front_size": len(cost)}
-    metrics = {name: values[rows] for name, values in result.metrics.items()}
-    return replace(
-        result, designs=designs, cost=cost, resilience=resilience, metrics=metrics, record=record
-    )
+    figures = {name: values[rows] for name, values in result.figures.items()}
+    return _with_designs(result, result.designs[rows], figures)
 
 
 def merged_with(result: Result, other: Result) -> Result:
     """The front of two results of one problem, with the first one's record."""
-    designs, cost, resilience, metrics = join(
-        *((one.designs, one.cost, one.resilience, one.metrics) for one in (result, other))
+    figures = {name: np.append(own, other.figures[name]) for name, own in result.figures.items()}
+    return _front_of(_with_designs(result, np.vstack([result.designs, other.designs]), figures))
+
+
+def _with_designs(
+    result: Result, designs: Int[np.ndarray, "n decisions"], figures: tables.Figures
+) -> Result:
+    return replace(
+        result,
+        designs=designs,
+        cost=figures["cost"],
+        resilience=figures["resilience"],
+        metrics={name: figures[name] for name in result.metrics},
+        record=result.record | {"front_size": len(designs)},
     )
-    both = replace(result, designs=designs, cost=cost, resilience=resilience, metrics=metrics)
-    return narrowed(both, non_dominated(both.cost, both.benefit))
+
+
+def _front_of(result: Result) -> Result:
+    return narrowed(result, non_dominated(result.cost, result.benefit))
 
 
 def front_bytes(result: Result) -> bytes:
-    file = io.BytesIO()
-    arrays: dict[str, Any] = {"designs": result.designs.astype(result.problem.design_dtype)}
-    arrays |= result.figures
-    np.savez_compressed(file, **arrays)
-    return file.getvalue()
+    return npz_bytes(designs=result.designs.astype(result.problem.design_dtype), **result.figures)
 
 
 def as_result(source: "Result | str | PathLike[str]") -> Result:
@@ -188,21 +230,16 @@ def as_result(source: "Result | str | PathLike[str]") -> Result:
 
 
 def load_result(folder: str | PathLike[str]) -> Result:
-    """Open a run folder. Nothing in it is executed."""
+    """Open the result in a run `folder`, finished or not. Nothing in the folder is executed."""
     home = RunFolder(Path(folder))
     record = home.read_record()
     file = home.path / "front.npz"
-    remedy = (
-        f"Write it with: jaxwds resume {home.path}"
-        if record.get("settings")
-        else "Merge the runs again."
-    )
+    is_merged = not record.get("settings")
+    remedy = "Merge the runs again." if is_merged else f"Write it with: jaxwds resume {home.path}"
     try:
         with np.load(file, allow_pickle=False) as stored:
             metrics = dict(stored)
-        designs, cost, resilience = (
-            metrics.pop(name) for name in ("designs", "cost", "resilience")
-        )
+        designs, cost, resilience = map(metrics.pop, ("designs", "cost", "resilience"))
         file = home.path / "history.json"
         history = json.loads(file.read_bytes()) if file.exists() else {}
     except FileNotFoundError:

@@ -6,7 +6,7 @@ import shlex
 
 
 def quoted(path: object) -> str:
-    """Windows' shells take double quotes, and a backslash needs none."""
+    """Quote a path for the shell. Those of Windows take double quotes, and a bare backslash."""
     text = str(path)
     if os.name != "nt":
         return shlex.quote(text)

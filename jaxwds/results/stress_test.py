@@ -10,12 +10,11 @@ from hydraulics import InputError
 from hydraulics.inp.reading import build_network
 from hydraulics.solver.batches import checked_diameters
 from jaxwds.export.model import designed_document
-from jaxwds.export.sheets import Rows, csv_bytes
+from jaxwds.export.sheets import Rows, csv_bytes, data_frame
 from jaxwds.reading.problem_file import as_network
 from jaxwds.results import stressing
-from jaxwds.results.choosing import checked_row
 from jaxwds.results.outputs import write_report
-from jaxwds.results.result import Result, as_result
+from jaxwds.results.result import Result, as_result, design_in
 from jaxwds.results.stressing import Conditions, Stress
 from jaxwds.running.folder import RunFolder
 from jaxwds.scoring.stress import FireFlows
@@ -32,13 +31,13 @@ class StressTest:
 
     @property
     def fire_flows(self) -> Any:
-        """A `pandas.DataFrame`, the least flow first."""
-        return _frame(self.tables[0])
+        """Each junction's fire flow as a `pandas.DataFrame`, the least first."""
+        return data_frame(self.tables[0])
 
     @property
     def outages(self) -> Any:
-        """A `pandas.DataFrame`, the greatest loss first."""
-        return _frame(self.tables[1])
+        """Each outage's loss as a `pandas.DataFrame`, the greatest first."""
+        return data_frame(self.tables[1])
 
 
 def stress(
@@ -53,17 +52,25 @@ def stress(
 ) -> StressTest:
     """Find each junction's fire flow and each outage's loss, as `jaxwds stress` does.
 
-    The source is a result or a run folder, with a `row`, or a model. `out` is a new folder.
+    Args:
+        source: A result or a run folder; or a model, as a path, a `Network` or a WNTR model.
+        row: The design's row of the front, from 0.
+        hour: From the model's start. By default that of the problem's fires, or the peak.
+        min_pressure: What a fire must leave, in the problem's unit of pressure, or the model's.
+        required_pressure: What the whole demand needs in an outage, in the same unit.
+        valves: A CSV file of isolation valves, or "TCV". By default the problem's.
+        out: A new folder for the two tables. Without it, nothing is written.
     """
-    given = _checked(
-        Conditions(hour, min_pressure, required_pressure, None if valves is None else str(valves))
+    given = Conditions(
+        hour, min_pressure, required_pressure, None if valves is None else str(valves)
     )
+    _check(given)
     is_folder = isinstance(source, str | PathLike) and Path(source).is_dir()
     result = as_result(source) if is_folder or isinstance(source, Result) else None
     if result is None:
-        test, design = _of_a_model(source, given), None
+        test = _of_a_model(source, given)
     else:
-        design = result.designs[checked_row(row, len(result.cost))]
+        design = design_in(result, row)
         network = build_network(designed_document(result.problem, design))
         test = stressing.stress_of(network, given, result.problem)
     if out is None:
@@ -73,7 +80,7 @@ def stress(
         found = _carried_out(test)
         home.write("fire-flow.csv", csv_bytes(found.tables[0]))
         home.write("outages.csv", csv_bytes(found.tables[1]))
-        if design is not None:
+        if result is not None:
             home.write(stressing.FOR_THE_REPORT, stressing.stored(test, found.fires, design))
     if result is not None and is_in_the_run(home.path, result):
         write_report(result)
@@ -92,11 +99,10 @@ def _carried_out(test: Stress) -> StressTest:
     return StressTest(test, fires, normal, tables)
 
 
-def _checked(given: Conditions) -> Conditions:
+def _check(given: Conditions) -> None:
     for (name, value), least in zip(given._asdict().items(), (0, 0, 0.1), strict=False):
         if value is not None and not least <= value < math.inf:
             raise InputError(f"--{name.replace('_', '-')} is {value:g}. Give {least} or more.")
-    return given
 
 
 def _of_a_model(model: Any, given: Conditions) -> Stress:
@@ -105,9 +111,3 @@ def _of_a_model(model: Any, given: Conditions) -> Stress:
         raise InputError(f"{network.document.name} has no pipes, so there is nothing to test.")
     checked_diameters(network, None)
     return stressing.stress_of(network, given)
-
-
-def _frame(table: Rows) -> Any:
-    import pandas  # slow to import
-
-    return pandas.DataFrame(table[1:], columns=table[0])

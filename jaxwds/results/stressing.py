@@ -1,6 +1,5 @@
 """Set up the stress test of a design or of a model as drawn, and write what it finds."""
 
-import io
 import warnings
 import zipfile
 from dataclasses import asdict, dataclass, replace
@@ -11,10 +10,10 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from hydraulics import Network
-from hydraulics.errors import InputError, InputWarning
+from hydraulics.errors import InputError, InputWarning, warn
 from hydraulics.parameters import Parameters
 from hydraulics.simulation.freezing import model_after
-from jaxwds.export.sheets import Rows
+from jaxwds.export.sheets import Rows, npz_bytes
 from jaxwds.problems.notes import DAY
 from jaxwds.problems.problem import Loading, Problem
 from jaxwds.problems.tables import Table
@@ -55,25 +54,29 @@ def stress_of(network: Network, given: Conditions, source: Problem | None = None
 
     In a period, and for a model without a source, that is the peak.
     """
-    units, definition = (source.units, source.definition) if source else (units_of(network), {})
+    units = source.units if source else units_of(network)
+    definition = source.definition if source else {}
     blocks = definition.get("loadings") or [{} if source else {"hours": DAY}]
     fires = [block for block in blocks if "each_fire" in block]
     fires += [block for block in blocks if "fire_flow" in block]
-    block, days = (fires + blocks)[0], [block for block in blocks if "hours" in block][:1]
+    day = next((block for block in blocks if "hours" in block), None)
+    block = (fires + blocks)[0]
+    is_at_any_hour = str(block.get("hour")).lower() == "any"
     instant = {key: block[key] for key in _OF_AN_INSTANT if key in block}
     if "hours" in block:
         instant.pop("tank_levels", None)  # those are of its start
-    if "hours" in block or str(block.get("hour")).lower() == "any":
+    if "hours" in block or is_at_any_hour:
         instant["hour"] = "peak"
-    instant |= {} if given.hour is None else {"hour": given.hour}
-    if not days and (block.get("duration") or str(block.get("hour")).lower() == "any"):
-        days = [{"hours": DAY, "tank_levels": instant.pop("tank_levels", {})}]
-    network, instant, reached = _at_that_hour(network, units, instant, days)
-    least = _first(
-        given.min_pressure,
-        fires[0].get("min_pressure") if fires else None,
-        usual_pressure(FIRE_PRESSURE, units),
-    )
+    if given.hour is not None:
+        instant["hour"] = given.hour
+    if day is None and (block.get("duration") or is_at_any_hour):
+        day = {"hours": DAY, "tank_levels": instant.pop("tank_levels", {})}
+    network, instant, reached = _at_that_hour(network, units, instant, day)
+    least = usual_pressure(FIRE_PRESSURE, units)
+    if given.min_pressure is not None:
+        least = given.min_pressure
+    elif fires:
+        least = fires[0].get("min_pressure", least)
     every = {"pattern": "*"}
     loadings = [
         instant,
@@ -95,20 +98,17 @@ def stress_of(network: Network, given: Conditions, source: Problem | None = None
 
 
 def _at_that_hour(
-    network: Network, units: ProblemUnits, instant: dict[str, Any], days: list[dict[str, Any]]
+    network: Network, units: ProblemUnits, instant: dict[str, Any], day: dict[str, Any] | None
 ) -> tuple[Network, dict[str, Any], Loading]:
     """A network and an instant that need no run-up, and the loading that they stand for."""
-    periods: list[dict[str, Any]] = [
-        {key: day[key] for key in ("hours", "tank_levels") if key in day} for day in days
-    ]
+    periods = [{key: day[key] for key in day if key in ("hours", "tank_levels")}] if day else []
     incident: dict[str, Any] = {"status": {}} | instant  # so that it starts from the day
     reached = _without_choices(network, units, 0, [incident, *periods]).loadings[0]
     if reached.operation is None:
-        levels = days[0].get("tank_levels", {}) if days else {}
+        levels = day.get("tank_levels", {}) if day else {}
         return network, {"tank_levels": levels} | instant, reached
-    frozen = model_after(
-        reached.network, replace(reached.operation, incident=None), reached.starts[0]
-    )
+    undisturbed = replace(reached.operation, incident=None)
+    frozen = model_after(reached.network, undisturbed, reached.starts[0])
     if frozen is None:
         raise InputError(
             f"{network.document.name}: the network loses its steady state before hour "
@@ -140,19 +140,16 @@ def _without_choices(
 
 
 def _valves(network: Network, given: Conditions, source: Problem | None) -> Any:
-    """As [breaks] has them. A design lacks some of the pipes that its problem may lay."""
+    """The isolation valves for [breaks], without those on pipes that the design lacks."""
     if given.valves is not None or source is None or source.valves is None:
         return given.valves
     return [list(valve) for valve in source.valves if valve[0] in network.link_numbers]
 
 
-def _first(*values: Any) -> float:
-    return next(value for value in values if value is not None)
-
-
 def fire_table(stress: Stress, found: FireFlows) -> Rows:
-    """The least flow first."""
-    ids, units = stress.problem.network.junction_ids, stress.problem.units
+    """The rows of fire-flow.csv, the least flow first."""
+    ids = stress.problem.network.junction_ids
+    units = stress.problem.units
     rows: Rows = [["Junction", f"Available fire flow ({units.flow})", "Limited by junction"]]
     for case in np.argsort(found.flow, kind="stable"):
         flow = _rounded(found.flow[case].round(6) / units.si("flow"))
@@ -161,21 +158,21 @@ def fire_table(stress: Stress, found: FireFlows) -> Rows:
 
 
 def outage_table(stress: Stress, normal: float, delivered: Float[np.ndarray, " outages"]) -> Rows:
-    """The greatest loss first."""
-    cases, units = stress.outages.cases, stress.problem.units
+    """The rows of outages.csv, the greatest loss first."""
+    cases = stress.outages.cases
+    units = stress.problem.units
     share = np.maximum(1 - delivered / max(normal, 1e-12), 0).round(5)
     rows: Rows = [["Pipe", f"Demand lost ({units.flow})", "Demand lost (%)", "Junctions cut off"]]
     has_valves = stress.problem.valves is not None
-    rows[0] += ["Pipes in its segment"] * has_valves
+    if has_valves:
+        rows[0].append("Pipes in its segment")
     for case in np.argsort(-np.nan_to_num(share, nan=2), kind="stable"):
-        lost: list[Any] = [
-            _rounded(share[case] * whole) for whole in (normal / units.si("flow"), 100)
-        ]
-        lost = ["no steady state"] * 2 if np.isnan(share[case]) else lost
-        rows.append(
-            [cases.loading.network.pipe_ids[cases.places[case]], *lost, len(cases.isolated[case])]
-            + [len(cases.bursts[case])] * has_valves
-        )
+        lost = [_rounded(share[case] * whole) for whole in (normal / units.si("flow"), 100)]
+        cells = ["no steady state"] * 2 if np.isnan(share[case]) else lost
+        pipe = cases.loading.network.pipe_ids[cases.places[case]]
+        rows.append([pipe, *cells, len(cases.isolated[case])])
+        if has_valves:
+            rows[-1].append(len(cases.bursts[case]))
     return rows
 
 
@@ -184,15 +181,11 @@ def _rounded(value: float) -> float:
 
 
 def stored(stress: Stress, found: FireFlows, design: Int[np.ndarray, " decisions"]) -> bytes:
-    """By its design, since a resumed run numbers its rows anew."""
+    """The fire flows for the report, with their design, since a resumed run renumbers its rows."""
     flow = np.full(len(stress.problem.network.junction_ids), np.nan)
-    file = io.BytesIO()
     flow[stress.fires.cases.places] = found.flow
     least = stress.fires.cases.loading.required_pressure.max()
-    np.savez_compressed(
-        file, format_version=_STORED_VERSION, design=design, flow=flow, min_pressure=least
-    )
-    return file.getvalue()
+    return npz_bytes(format_version=_STORED_VERSION, design=design, flow=flow, min_pressure=least)
 
 
 def stored_in(folder: Path) -> dict[tuple[int, ...], tuple[Float[np.ndarray, " junctions"], float]]:
@@ -202,12 +195,8 @@ def stored_in(folder: Path) -> dict[tuple[int, ...], tuple[Float[np.ndarray, " j
         try:
             with np.load(file, allow_pickle=False) as arrays:
                 if arrays["format_version"] == _STORED_VERSION:
-                    found[tuple(arrays["design"].tolist())] = (
-                        arrays["flow"],
-                        float(arrays["min_pressure"]),
-                    )
+                    design = tuple(arrays["design"].tolist())
+                    found[design] = arrays["flow"], float(arrays["min_pressure"])
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-            warnings.warn(
-                f"{file} is damaged. Run jaxwds stress again.", InputWarning, stacklevel=1
-            )
+            warn(f"{file} is damaged. Run jaxwds stress again.")
     return found

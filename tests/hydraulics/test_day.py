@@ -7,6 +7,8 @@ from hydraulics.epanet.running import session_for
 from jaxwds.problems.data import epyt_networks
 from jaxwds.studies.sweep import compare_day, wntr_networks
 
+pytestmark = pytest.mark.unoptimised
+
 DEMAND = "[PATTERNS]\n1 .3 .3 .5 1 1.6 1.2 .9 1.4 .6\n[TIMES]\nPattern Timestep 2:30\n"
 PUMPED = [
     (" F   16    9", " F 16 9\n G 12 0"),
@@ -46,18 +48,15 @@ DAYS = {
 }
 
 
-@pytest.mark.unoptimised
 @pytest.mark.parametrize("case", DAYS)
-def test_each_design_follows_epanet_through_its_own_day(case):
+def test_each_design_follows_epanet_through_its_own_day(case, epanet_with):
     changes, extra = DAYS[case]
     network = town_with(*changes, extra=DEMAND + extra)
     diameters = network.diameter * np.random.default_rng(0).uniform(0.9, 1.5, (2, 3, 9))
     day, clocks = hydraulics.simulate(network, diameters), set()
     assert day.converged.shape == (2, 3) and day.converged.all()
     for design in np.ndindex(2, 3):
-        with session_for(network) as session:
-            for pipe, size in enumerate(diameters[design].tolist()):
-                session.set_pipe(pipe, size, network.roughness[pipe].item())
+        with epanet_with(network, diameters[design]) as session:
             steps = session.day(24)
         reported, tank = np.searchsorted(steps.time, day.time), network.tanks[0]
         np.testing.assert_allclose(day.head[design], steps.head[reported, :-2], atol=0.01)

@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pytest
 from helpers import PUMPED, benchmark_file, changed, refusal
@@ -6,20 +7,25 @@ import hydraulics
 from hydraulics.epanet.running import session_for
 from hydraulics.inp.document import Document
 from hydraulics.inp.energy import read_energy
+from hydraulics.inp.operating import read_operation
 from hydraulics.inp.reading import build_network
 from hydraulics.inp.tariffs import Tariff, with_tariff
 
 pytestmark = pytest.mark.unoptimised
 
 PRICE = " Global Price    0.2\n"
+# Each compiles once, so it gathers changes that all show in the energy or in its cost.
 VARIANTS = {
-    "curve": [],
-    "slowed": [("HEAD lift", "HEAD lift SPEED 0.93"), ("Lift OPEN", "Lift 0.93")],
-    "beyond the curve": [(" share  36  78\n share  55  66", " share  20  70")],
-    "no curve": [("Pump Lift Efficiency share", "Global Efficiency 61")],
-    "constant power": [("HEAD lift", "POWER 22")],
-    "heavier": [(" Units  LPS", " Units  LPS\n Specific Gravity 1.1")],
-    "shifted": [(" Duration ", " Pattern Start 4\n Duration ")],
+    "slowed, heavier and shifted": [
+        ("HEAD lift", "HEAD lift SPEED 0.93"),
+        ("Lift OPEN", "Lift 0.93"),
+        (" Units  LPS", " Units  LPS\n Specific Gravity 1.1"),
+        (" Duration ", " Pattern Start 4\n Duration "),
+    ],
+    "constant power without a curve": [
+        ("HEAD lift", "POWER 22"),
+        ("Pump Lift Efficiency share", "Global Efficiency 61"),
+    ],
 }
 
 
@@ -27,34 +33,44 @@ def network_of(*changes):
     return build_network(Document("pumped.inp", changed(PUMPED, *changes)))
 
 
-@pytest.mark.parametrize("changes", VARIANTS.values(), ids=VARIANTS)
-def test_energy_and_its_cost_are_those_of_epanets_pump_powers(changes):
-    network = network_of(*changes)
+def energy_and_cost(steps, shift=0):
+    price = 0.2 * np.array([0.5, 0.5, 1, 1.5, 1.5, 1.5, 1, 0.5])[(steps.time + shift) // 10_800 % 8]
+    return steps.hours @ steps.power[:, 0], steps.hours * price @ steps.power[:, 0]
+
+
+def test_each_design_of_a_batch_has_the_energy_of_epanets_pump_powers(epanet_with):
+    network = network_of()
+    diameters = network.diameter * np.array([[[1.0]], [[1.5]]])
+    day = hydraulics.simulate(network, diameters)
+    assert day.converged.shape == day.energy_cost.shape == (2, 1)
+    assert day.energy.shape == (2, 1, 1)
+    assert jax.tree.map(np.shape, day).energy == (2, 1, 1)
+    for design in np.ndindex(2, 1):
+        with epanet_with(network, diameters[design]) as session:
+            theirs = energy_and_cost(session.day(24))
+        assert (*day.energy[design], day.energy_cost[design]) == pytest.approx(theirs, rel=1e-4)
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_energy_follows_the_pump_the_fluid_and_the_patterns(variant):
+    network = network_of(*VARIANTS[variant])
     day = hydraulics.simulate(network, hours=24)
     with session_for(network) as session:
-        steps = session.day(24)
-    shift = 4 * 3600 if changes is VARIANTS["shifted"] else 0
-    price = 0.2 * np.array([0.5, 0.5, 1, 1.5, 1.5, 1.5, 1, 0.5])[(steps.time + shift) // 10_800 % 8]
+        theirs = energy_and_cost(session.day(24), 4 * 3600 if "shifted" in variant else 0)
     assert day.energy[0] > 100
-    np.testing.assert_allclose(day.energy, steps.hours @ steps.power, rtol=1e-4)
-    assert day.energy_cost == pytest.approx(steps.hours * price @ steps.power[:, 0], rel=1e-4)
+    assert (*day.energy, day.energy_cost) == pytest.approx(theirs, rel=1e-4)
 
 
-def test_a_pumps_own_price_overrules_and_the_demand_charge_counts_once():
+def test_a_pump_beyond_its_efficiency_curve_pays_its_own_price_and_one_demand_charge():
     own = PRICE + " Pump Lift Price 3\n Pump Lift Pattern flat\n Demand Charge 7\n"
-    network = network_of((PRICE, own), ("[PATTERNS]", "[PATTERNS]\n flat 1"))
+    short_curve = " share  36  78\n share  55  66", " share  20  70"
+    network = network_of((PRICE, own), ("[PATTERNS]", "[PATTERNS]\n flat 1"), short_curve)
     day = hydraulics.simulate(network, hours=48)
     with session_for(network) as session:
-        peak = session.day(48).power[:-1].max()
+        steps = session.day(48)
+    np.testing.assert_allclose(day.energy, steps.hours @ steps.power, rtol=1e-4)
+    peak = steps.power[:-1].max()
     assert day.energy_cost == pytest.approx(3 * day.energy[0] + 7 * peak, rel=1e-5)
-
-
-def test_energy_has_the_shape_of_the_batch_and_a_day_still_unpacks_into_five():
-    network = network_of()
-    day = hydraulics.simulate(network, network.diameter * np.array([[[1.0]], [[1.5]]]))
-    _, _, _, _, converged = day
-    assert converged.shape == day.energy_cost.shape == (2, 1)
-    assert day.energy.shape == (2, 1, 1)
 
 
 @pytest.mark.parametrize(("name", "cost"), [("ATM", 357_867), ("ZYL", 410.92)])
@@ -93,5 +109,7 @@ def test_an_hourly_tariff_follows_the_clock_and_leaves_the_demands_alone():
     priced = with_tariff(network.document, Tariff(price=tuple(range(24))))
     hours = np.array([0, 0.5, 16.4, 16.5])
     assert read_energy(priced).prices_at((hours * 3600).astype(int)).tolist() == [[7, 8, 23, 0]]
-    before, after = (hydraulics.simulate(model) for model in (network, build_network(priced)))
-    np.testing.assert_allclose(after.flow[:, 5], before.flow[:, 5], atol=1e-9)
+    times = np.arange(0, 86_400, 900)
+    before, after = (read_operation(one).demand_at(times) for one in (network.document, priced))
+    assert np.ptp(before, axis=0).any()
+    np.testing.assert_allclose(after, before)

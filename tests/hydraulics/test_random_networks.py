@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import hydraulics
-from hydraulics.epanet.running import reads_alike, session_for, stagnant
+from hydraulics.epanet.running import reads_alike, stagnant
 from hydraulics.inp.document import Document
 from hydraulics.inp.reading import build_network
 
@@ -55,7 +55,7 @@ def random_network(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_each_design_has_the_heads_of_one_of_the_epanets(seed):
+def test_each_design_has_the_heads_of_one_of_the_epanets(seed, epanet_with):
     network = random_network(seed)
     diameters = network.diameter * np.random.default_rng(seed).uniform(
         0.8, 1.4, (16, len(network.diameter))
@@ -65,12 +65,11 @@ def test_each_design_has_the_heads_of_one_of_the_epanets(seed):
     for head, converged, design in zip(ours.head, ours.converged, diameters, strict=True):
         gaps = []
         for version in ("2.2", "2.3"):
-            with session_for(network, version=version) as session:
-                for pipe, size in enumerate(design.tolist()):
-                    session.set_pipe(pipe, size, network.roughness[pipe].item())
+            with epanet_with(network, design, version) as session:
                 theirs = session.instant(0)
             gap = np.abs(head - theirs.head[0, : len(head)])[~stagnant(network, theirs.flow)[0]]
-            gaps += [gap.max()] * int(theirs.converged[0])
+            if theirs.converged[0]:
+                gaps.append(gap.max())
         compared += bool(gaps)
         assert not gaps or (converged and min(gaps) < 0.01), (converged, gaps)
     assert compared >= 8

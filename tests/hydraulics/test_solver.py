@@ -5,7 +5,6 @@ import pytest
 from helpers import epanet_heads, refusal, town_with
 
 import hydraulics
-from hydraulics.epanet.running import solve_with_epanet
 from hydraulics.inp.reading import build_network
 from hydraulics.units import FLOW_UNITS
 from jaxwds.problems.data import epyt_networks
@@ -84,14 +83,22 @@ def random_diameters(count=64, pipes=9):
     return np.random.default_rng(1).choice([0.1, 0.15, 0.2, 0.3, 0.4], (count, pipes))
 
 
-def by_epanet(network, diameters):
-    return solve_with_epanet(
-        network, diameters, np.broadcast_to(network.roughness, diameters.shape)
-    )
+@pytest.fixture
+def by_epanet(epanet_with):
+    def solve(network, diameters):
+        states = []
+        for design in diameters:
+            with epanet_with(network, design) as session:
+                steps = session.instant(network.hour)
+            states.append((steps.head[0, : len(network.demand)], steps.flow[0], steps.converged[0]))
+        return hydraulics.State(*map(np.array, zip(*states, strict=True)))
+
+    return solve
 
 
+@pytest.mark.unoptimised
 @pytest.mark.parametrize("case", CASES)
-def test_heads_and_flows_match_epanet(case):
+def test_heads_and_flows_match_epanet(case, by_epanet):
     network = network_for(case)
     diameters = random_diameters(pipes=len(network.pipe_ids))
     ours, theirs = hydraulics.solve(network, diameters), by_epanet(network, diameters)
@@ -104,12 +111,14 @@ def test_heads_and_flows_match_epanet(case):
     np.testing.assert_allclose(ours.flow[compared], theirs.flow[compared], atol=1e-5)
 
 
+@pytest.mark.unoptimised
 def test_a_pump_shuts_rather_than_lift_more_than_its_first_point():
     station = "[RESERVOIRS]\nWell 0\n[PUMPS]\nU Well F HEAD c\n[CURVES]\nc 30 20\nc 31 10"
     network = town_with(extra=station)
     assert compare_heads(network)[0] == "agrees" and hydraulics.solve(network).flow[-1] == 0
 
 
+@pytest.mark.unoptimised
 def test_a_valve_takes_each_status_in_some_design():
     state = hydraulics.solve(network_for("PRV"), random_diameters())
     pressure, flow = state.head[:, -1] - 12, state.flow[:, -1]
@@ -118,7 +127,7 @@ def test_a_valve_takes_each_status_in_some_design():
 
 
 @pytest.mark.parametrize("unit", FLOW_UNITS)
-def test_every_flow_unit_is_converted_as_epanet_does(unit):
+def test_every_flow_unit_is_converted_as_epanet_does(unit, by_epanet):
     network = town_with(("LPS", unit), extra=f"Demand Multiplier {1e-3 / FLOW_UNITS[unit][0]}")
     flow = by_epanet(network, random_diameters(1)).flow[0]
     assert flow[0] + flow[8] == pytest.approx(0.0705, rel=1e-6)
@@ -140,7 +149,8 @@ def test_float32_keeps_continuity_and_is_within_a_millimetre():
     )
 
 
-def test_absent_pipes_carry_nothing_and_a_cut_off_demand_is_flagged():
+@pytest.mark.unoptimised
+def test_absent_pipes_carry_nothing_and_a_cut_off_demand_is_flagged(by_epanet):
     network, diameters = town_with(), random_diameters(4)
     diameters[0, 4] = diameters[1, [1, 8]] = diameters[2, [6, 7]] = 0
     ours, supplied = hydraulics.solve(network, diameters), [0, 1, 3]
@@ -175,6 +185,7 @@ def test_gradients_match_finite_differences(case):
     np.testing.assert_allclose(gradient, (values[:9] - values[9:18]) / 2e-5, rtol=1e-4, atol=1e-3)
 
 
+@pytest.mark.unoptimised
 @pytest.mark.parametrize("name", ["Net1", "Net3", "ky4"])
 def test_library_networks_match_epanet_reading_the_same_file(name, tmp_path):
     path = wntr_networks() / f"{name}.inp"

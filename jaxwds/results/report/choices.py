@@ -11,8 +11,8 @@ from jaxwds.problems.problem import Problem
 
 
 def pipe_choices(problem: Problem) -> dict[str, Any]:
-    """Decisions with the same options share a menu. Those that are not on pipes have none."""
-    network, unit = problem.original, problem.units.si("length")
+    """The pipes and their options. Decisions with the same options share a menu."""
+    network = problem.original
     decisions = pipe_decisions(problem)
     owner = {pipe: n for n, decision in decisions.items() for pipe in decision.pipes}
     owners = [owner.get(pipe) for pipe in range(len(network.pipe_ids))]
@@ -21,7 +21,7 @@ def pipe_choices(problem: Problem) -> dict[str, Any]:
     return {
         "pipes": {
             "decision": owners,
-            "length": (network.length / unit).round(6).tolist(),
+            "length": (network.length / problem.units.si("length")).round(6).tolist(),
             "old": [
                 size_in(problem, network.diameter[pipe])
                 if index is None
@@ -70,7 +70,8 @@ def other_choices(
 
 
 def _other_option(problem: Problem, index: int, option: int) -> dict[str, Any]:
-    decision, cost = problem.decisions[index], float(problem.cost_table[index, option])
+    decision = problem.decisions[index]
+    cost = float(problem.cost_table[index, option])
     works = [work for work in decision.works(problem, option) if not work.is_idle]
     idle = decision.deferred(problem.network)
     return {
@@ -83,8 +84,9 @@ def _other_option(problem: Problem, index: int, option: int) -> dict[str, Any]:
 
 
 def _places(problem: Problem, decision: Decision, work: Work) -> list[dict[str, str]]:
-    """The map has the user's model, so what is new is shown at the nodes that it joins."""
-    original, network = problem.original, problem.network
+    """Where to mark a work. What the user's model lacks is shown at the nodes that it joins."""
+    original = problem.original
+    network = problem.network
     is_node = work.element in ("junction", "tank", "reservoir")
     if work.id in (original.node_ids if is_node else original.link_ids):
         return [{"element": work.element, "id": work.id}]

@@ -20,7 +20,9 @@ from jaxwds.results.shell import quoted
 
 
 def report_data(result: Result) -> dict[str, Any]:
-    problem, record, reference = result.problem, result.record, reference_for(result.problem)
+    problem = result.problem
+    record = result.record
+    reference = reference_for(problem)
     title = problem.network.document["TITLE"][:1]
     facts = {key: record[key] for key in ("evaluations", "seconds", "device") if key in record}
     today = today_of(problem)
@@ -82,7 +84,7 @@ def _unfinished(result: Result) -> str:
 
 
 def _map(problem: Problem) -> dict[str, Any]:
-    """Coordinates run from 0 to 1."""
+    """The nodes and links to draw, with coordinates from 0 to 1."""
     network = problem.original
     position, laid_out = node_positions(network)
     bends = {} if laid_out else points_in(network, "VERTICES")

@@ -13,6 +13,7 @@ from hydraulics.simulation.day import Extremes
 from jaxwds.decisions.pipes import pipe_decisions
 from jaxwds.limits.pressure import checked_pressure
 from jaxwds.limits.velocity import velocities
+from jaxwds.plans.faults import which_loading
 from jaxwds.problems.as_drawn import simulator_of
 from jaxwds.problems.notes import DAY
 from jaxwds.problems.problem import Loading, Problem
@@ -27,7 +28,7 @@ from jaxwds.scoring.screening import verdicts
 
 Designs = Int[np.ndarray, "n decisions"]
 
-_MOST_DESIGNS, _FEWEST_DESIGNS = 2000, 20
+_FEWEST_DESIGNS, _MOST_DESIGNS = 20, 2000
 _DESIGN_BYTES = 3 * 2**20
 _DESIGN_WORK = 2e9  # in the unit of `Scorer.work`
 _MOST_TIMES = 97
@@ -43,7 +44,7 @@ class Group(NamedTuple):
 
 
 def shown_designs(result: Result, today: Today | None) -> dict[str, Any]:
-    """After those of the front comes the network before any work, if there is one."""
+    """The data of some designs of the front, and then of today's network if there is one."""
     problem = result.problem
     stressed = stored_in(result.folder) if result.folder else {}
     kept = [
@@ -110,13 +111,14 @@ def _operating_costs(
 
 def shown_rows(result: Result) -> Int[np.ndarray, " shown"]:
     """All designs, or as many as fit, evenly along the front, with both ends and the knee."""
-    problem, scorer = result.problem, scorer_for(result.problem, "float32")
-    network, days = problem.network, sum(bool(loading.hours) for loading in problem.loadings)
+    problem = result.problem
+    network = problem.network
+    scorer = scorer_for(problem, "float32")
+    days = sum(bool(loading.hours) for loading in problem.loadings)
     values = len(problem.decisions) + len(network.start) + len(network.node_ids) + 200
     values += days * _MOST_TIMES * (1 + len(network.tanks)) // 2
-    fitting = min(
-        _DESIGN_BYTES / (2 * values), _DESIGN_WORK / (scorer.work_alone + scorer.work_in_all_cases)
-    )
+    work = scorer.work_alone + scorer.work_in_all_cases
+    fitting = min(_DESIGN_BYTES / (2 * values), _DESIGN_WORK / work)
     most = int(np.clip(fitting, _FEWEST_DESIGNS, _MOST_DESIGNS))
     if len(result.cost) <= most:
         return np.arange(len(result.cost))
@@ -152,17 +154,18 @@ def _side_by_side(parts: list[list[dict[str, Any]]], groups: list[Group]) -> lis
         after = sum(len(group.designs) for group in groups[own + 1 :])
         for table in tables:
             by_design = table.keys() & {"place", "spare", "junction"}
-            every.append(
-                table | {key: [[]] * before + table[key] + [[]] * after for key in by_design}
-            )
+            padded = {key: [[]] * before + table[key] + [[]] * after for key in by_design}
+            every.append(table | padded)
     return every
 
 
 def _hydraulics_of(problem: Problem, designs: Designs) -> dict[str, Any]:
-    units, built = problem.units, problem.parameters(designs)
+    units = problem.units
+    built = problem.parameters(designs)
     pressure = np.array(np.inf)
     speed = np.zeros_like(built.diameter)
-    days, limits = [], []
+    days = []
+    limits = []
     for loading in problem.loadings:
         if loading.hours:
             extremes, day = _day(problem, loading, designs)
@@ -171,9 +174,8 @@ def _hydraulics_of(problem: Problem, designs: Designs) -> dict[str, Any]:
             extremes = extremes_of(problem, loading, designs)
         unsolved = np.where(extremes.converged, 0, np.nan)[:, None]
         pressure = np.minimum(pressure, checked_pressure(loading, extremes) + unsolved)
-        speed = np.maximum(
-            speed, velocities(loading.network, built.diameter, extremes.most_flow) + unsolved
-        )
+        velocity = velocities(loading.network, built.diameter, extremes.most_flow)
+        speed = np.maximum(speed, velocity + unsolved)
         limits += _tightest_limits(problem, loading, built, extremes)
     for decision in pipe_decisions(problem).values():  # the faster of a pipe and its double
         doubled = list(decision.pipes[: len(decision.parallels)])
@@ -188,20 +190,18 @@ def _hydraulics_of(problem: Problem, designs: Designs) -> dict[str, Any]:
     }
 
 
-def shows_age(loading: Loading) -> bool:
-    """A single day says little of it, since all water starts new."""
-    return loading.hours > DAY and not other_mixing(loading.network)
-
-
 def _day(problem: Problem, loading: Loading, designs: Designs) -> tuple[Extremes, dict[str, Any]]:
-    network, times = loading.network, simulator_of(problem, loading).times
+    network = loading.network
+    times = simulator_of(problem, loading).times
     shown = slice(None, None, max(-(-len(times) // _MOST_TIMES), 1))
     assert loading.operation is not None
     demand = loading.operation.demand_at(times[shown]).clip(min=0)
     counts = np.isfinite(loading.min_pressure) & ((demand > 0) | (loading.idle_pressure is None))
     floor = np.where(counts, network.elevation, -np.inf)
     parts, lowest, levels, ages = [], [], [], []
-    for course in courses_of(problem, loading, designs, with_age=shows_age(loading)):
+    # A single day says little of the age, since all water starts new.
+    with_age = loading.hours > DAY and not other_mixing(network)
+    for course in courses_of(problem, loading, designs, with_age=with_age):
         parts.append(course.extremes)
         if course.reports.age is not None:
             drawn = (course.reports.age[:, shown] * demand).sum(2)
@@ -231,17 +231,18 @@ def _tightest_limits(
             names = [f"{margin.element.capitalize()} {name}" for name in margin.ids]
             side = "Minimum" if margin.is_lower else "Maximum"
             what = margin.quantity if margin.element == "tank" else f"{side} {margin.quantity}"
-            occasion = f" ({loading.name})" * (len(problem.loadings) > 1)
+            occasion = which_loading(loading, among=problem.loadings)
             tightest = _tightest(solved, names, _TIGHTEST_OF_A_KIND)[0]
             found.append(tightest | {"what": what.capitalize() + occasion, "unit": unit})
     return found
 
 
 def _binding_cases(problem: Problem, designs: Designs) -> list[dict[str, Any]]:
-    scorer, found = scorer_for(problem, "float64"), []
+    scorer = scorer_for(problem, "float64")
+    found = []
     for family in scorer.families:
-        cases, verdict = family.cases, verdicts(scorer, family, designs)
-        names = [cases.name_of(case) for case in range(len(cases))]
+        verdict = verdicts(scorer, family, designs)
+        names = [family.cases.name_of(case) for case in range(len(family.cases))]
         margin = verdict.margin.clip(min=-1e3) / problem.units.si("pressure")
         own, order = _tightest(margin, names, _TIGHTEST)
         junction = np.take_along_axis(verdict.tightest, order, 1)
@@ -262,7 +263,7 @@ def _tightest(
 
 
 def _packed(values: Any, step: float | None = None) -> dict[str, Any]:
-    """In 16 bits each. What is not finite is missing."""
+    """Pack values into 16 bits each. What is not finite is missing."""
     known = np.isfinite(values)
     low, high = (float(part(values[known], initial=0)) for part in (np.min, np.max))
     step = step or (high - low) / (_MISSING - 1) or 1.0

@@ -17,9 +17,8 @@ def node_positions(network: Network) -> tuple[Float[np.ndarray, "nodes 2"], bool
     given = {name: own[-1] for name, own in points_in(network, "COORDINATES").items()}
     known = np.array([name in given for name in network.node_ids])
     position = np.array([given.get(name, [0.0, 0.0]) for name in network.node_ids])
-    graph = coo_array(
-        (np.ones(len(network.start)), (network.start, network.end)), (len(known), len(known))
-    ).tocsr()
+    ends = network.start, network.end
+    graph = coo_array((np.ones(len(network.start)), ends), (len(known), len(known))).tocsr()
     if known.sum() < len(known) / 2 or not np.ptp(position[known], axis=0).any():
         return _from_distances(graph), True
     if not known.all():  # each missing node goes to the mean of its neighbours, a little aside
@@ -38,14 +37,12 @@ def _from_distances(graph: coo_array) -> Float[np.ndarray, "nodes 2"]:
     for _ in range(min(_PIVOTS, graph.shape[0])):
         pivot = int(np.min(hops, 0).argmax()) if hops else 0
         distance = dijkstra(graph, directed=False, indices=pivot, unweighted=True)
-        hops.append(
-            np.where(np.isfinite(distance), distance, 2 * distance[np.isfinite(distance)].max() + 1)
-        )
+        is_reached = np.isfinite(distance)
+        hops.append(np.where(is_reached, distance, 2 * distance[is_reached].max() + 1))
     squared = np.array(hops).T ** 2
     centred = squared - squared.mean(0) - squared.mean(1, keepdims=True) + squared.mean()
     axes, scales, _ = np.linalg.svd(centred, full_matrices=False)
     position = axes[:, :2] * np.sqrt(scales[:2])
     # Nodes with the same distances would otherwise hide each other.
-    return position + np.random.default_rng(0).normal(
-        0, 0.1 * np.ptp(position) / len(position) ** 0.5, position.shape
-    )
+    jitter = 0.1 * np.ptp(position) / len(position) ** 0.5
+    return position + np.random.default_rng(0).normal(0, jitter, position.shape)

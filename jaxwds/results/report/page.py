@@ -18,19 +18,15 @@ def report_html(result: Result) -> str:
     from plotly.offline import get_plotlyjs  # slow to import
 
     here = Path(__file__).parent
+    data = json.dumps(report_data(result), separators=(",", ":"), allow_nan=False)
+    scripts = [(here / "scripts" / f"{name}.js").read_text("utf-8") for name in _SCRIPTS]
     parts = {
         "generator": GENERATOR,
         "title": html.escape(result.problem.name),
-        # With no "<" in it, nothing in a user's text can close the script element.
-        "data": json.dumps(report_data(result), separators=(",", ":"), allow_nan=False).replace(
-            "<", "\\u003c"
-        ),
+        "data": data.replace("<", "\\u003c"),  # so that no user's text closes the script element
         "plotly": get_plotlyjs(),
-        "script": "".join(
-            (here / "scripts" / f"{name}.js").read_text("utf-8") for name in _SCRIPTS
-        ),
+        "script": "".join(scripts),
         "style": (here / "page.css").read_text("utf-8"),
     }
-    return re.sub(
-        r"\{\{(\w+)\}\}", lambda slot: parts[slot[1]], (here / "page.html").read_text("utf-8")
-    )
+    page = (here / "page.html").read_text("utf-8")
+    return re.sub(r"\{\{(\w+)\}\}", lambda slot: parts[slot[1]], page)

@@ -3,18 +3,18 @@
 import math
 from typing import Any
 
-from jaxwds.plans.ordering import Design, work_of_a_plan
+from jaxwds.plans.ordering import work_of_a_plan
 from jaxwds.plans.plan import Plan, Standing, deferring, plan_of
-from jaxwds.problems.problem import Problem
 from jaxwds.results.report.today import Fault
 from jaxwds.results.result import Result
 
 # In the unit of `Scorer.work`, which is about a nanosecond.
-MOST_PLANNING_WORK, _KNEE_WORK = 3e10, 2e10
+MOST_PLANNING_WORK = 3e10
+_KNEE_WORK = 2e10
 
 
 def plans_of(result: Result, faults: list[Fault]) -> dict[int, dict[str, Any] | None] | None:
-    """By row; None for a plan that would take too long. A benchmark built all at once has none."""
+    """The plans by row, with None for a slow one. A benchmark built all at once has none."""
     problem = result.problem
     urgent = deferring(problem, problem.as_drawn)[1]
     if problem.benchmark and len(urgent) == len(problem.decisions):
@@ -22,20 +22,16 @@ def plans_of(result: Result, faults: list[Fault]) -> dict[int, dict[str, Any] | 
     plans: dict[int, dict[str, Any] | None] = {}
     for row, most in {result.choose(knee=True): _KNEE_WORK, 0: MOST_PLANNING_WORK}.items():
         design = result.designs[row]
-        is_quick = _work_of_planning(problem, design) <= most
+        start, urgent = deferring(problem, design)
+        is_quick = work_of_a_plan(problem, int((start != design).sum()), len(urgent)) <= most
         plans[row] = _shown(plan_of(problem, design), faults) if is_quick else None
     return plans
 
 
-def _work_of_planning(problem: Problem, design: Design) -> float:
-    start, urgent = deferring(problem, design)
-    works = int((start != design).sum())
-    return work_of_a_plan(problem, works, len(urgent))
-
-
 def _shown(plan: Plan, faults: list[Fault]) -> dict[str, Any]:
-    """A step's `turned` are those of today's faults that it mends, or brings back."""
-    problem, steps = plan.problem, []
+    """A plan for the page. A step's `turned` are today's faults that it mends or brings back."""
+    problem = plan.problem
+    steps = []
     failing = set(range(len(faults)))
     for decisions, _, after in plan.steps:
         names = set(after.failing)

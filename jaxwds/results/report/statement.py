@@ -23,52 +23,39 @@ def statement_of(problem: Problem, record: dict[str, Any]) -> dict[str, Any]:
     for cases in problem.cases:
         when = f"{_cases(problem, cases)} {_when(problem, cases.loading)}"
         loadings.append([cases.loading.name, when, _limits(problem, cases.loading)])
+    notes = [*notices_in(record), *problem.notes, *excused_tanks(problem)]
+    catalogues = catalogue_tables(problem) if "catalogues" in problem.definition else {}
     return {
-        "warnings": [
-            *notices_in(record),
-            *problem.notes,
-            *excused_tanks(problem),
-            *_exceptions(problem),
-        ],
+        "warnings": notes if problem.benchmark else notes + _exceptions(problem),
         "choices": _choices(problem),
         "loadings": [["Loading", "Conditions", "Limits"], *loadings],
-        "catalogues": list(catalogue_tables(problem).items())
-        if "catalogues" in problem.definition
-        else [],
+        "catalogues": list(catalogues.items()),
     }
 
 
 def _exceptions(problem: Problem) -> list[str]:
     """Name each lowered limit, exempt junction and tank, and hydrant that is left out."""
-    general, notes = problem.definition.get("limits", {}), []
+    general = problem.definition.get("limits", {})
+    notes = []
     for block in (general, *problem.definition.get("loadings", [])):
         where = f"In '{block['name']}'" if "name" in block else "In this problem"
         usual = block.get("min_pressure", general.get("min_pressure", -math.inf))
-        lowered = [
-            f"{name} ({value:g} {problem.units.pressure})"
-            for name, value in (
-                block.get("min_pressure_at", {}) | block.get("exceptions", {})
-            ).items()
-            if value < usual
-        ]
+        own = block.get("min_pressure_at", {}) | block.get("exceptions", {})
+        unit = problem.units.pressure
+        lowered = [f"{name} ({value:g} {unit})" for name, value in own.items() if value < usual]
         fires = listed(block.get("each_fire", []))
+        excluded = [name for fire in fires for name in listed(fire.get("exclude", []))]
         rule = block.get("tank_rule")
-        named = {
-            "these junctions have a lowered minimum pressure": lowered,
-            "the pressure at these junctions is not checked": listed(block.get("exempt", [])),
-            "these junctions get no fire": [
-                own for fire in fires for own in listed(fire.get("exclude", []))
-            ],
-            "these tanks may empty": listed(rule.get("exempt", []))
-            if isinstance(rule, dict)
-            else [],
-        }
-        notes += [
-            f"{where}, {what}: {', '.join(map(str, names))}."
-            for what, names in named.items()
-            if names
-        ]
-    return [] if problem.benchmark else notes
+        tanks = listed(rule.get("exempt", [])) if isinstance(rule, dict) else []
+        for what, names in (
+            ("these junctions have a lowered minimum pressure", lowered),
+            ("the pressure at these junctions is not checked", listed(block.get("exempt", []))),
+            ("these junctions get no fire", excluded),
+            ("these tanks may empty", tanks),
+        ):
+            if names:
+                notes.append(f"{where}, {what}: {', '.join(map(str, names))}.")
+    return notes
 
 
 def _choices(problem: Problem) -> str:
@@ -78,15 +65,16 @@ def _choices(problem: Problem) -> str:
         decided[" or ".join(works)] += len(decision.pipes)
     parts = [f"{works} ({_counted(count, 'pipe')})" for works, count in decided.items()]
     parts += _other_choices(problem)
-    others = len(problem.original.pipe_ids) - decided.total()
-    rest = f" No size is chosen for {_counted(others, 'other pipe' if decided else 'pipe')}."
-    methods = "".join(f" {metric.statement(problem)}".rstrip() for metric in problem.metrics)
-    count = _counted(len(problem.decisions), "decision")
-    return f"{count}: {'; '.join(parts)}.{rest * bool(others)}{methods}"
+    sentences = [f"{_counted(len(problem.decisions), 'decision')}: {'; '.join(parts)}."]
+    if others := len(problem.original.pipe_ids) - decided.total():
+        noun = "other pipe" if decided else "pipe"
+        sentences.append(f"No size is chosen for {_counted(others, noun)}.")
+    sentences += [metric.statement(problem) for metric in problem.metrics]
+    return " ".join(filter(None, sentences))
 
 
 def _other_choices(problem: Problem) -> list[str]:
-    """Those that are not on pipes, by the options that they offer."""
+    """The decisions that are not on pipes, by the options that they offer."""
     names: dict[str, list[str]] = {}
     for decision in problem.decisions:
         if not isinstance(decision, PipeDecision):
@@ -98,30 +86,29 @@ def _other_choices(problem: Problem) -> list[str]:
 
 
 def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def _when(problem: Problem, loading: Loading) -> str:
-    network, changes, units = loading.network, loading.changes, problem.units
+    network = loading.network
+    changes = loading.changes
     hour = "every reporting hour" if len(loading.starts) > 1 else f"hour {loading.hour:g}"
     parts = [f"For {loading.hours:g} hours" if loading.hours else f"At {hour}"]
-    parts += [f"for {loading.duration:g} hours"] * bool(loading.duration)
+    if loading.duration:
+        parts.append(f"for {loading.duration:g} hours")
     if network.tanks and not loading.hours:
-        parts.append(
-            "with tanks at their initial levels"
-            if loading.holds_levels
-            else "from the design's own day"
-        )
+        held = "with tanks at their initial levels"
+        parts.append(held if loading.holds_levels else "from the design's own day")
     if factors := list(changes.growth.values()):
         span = " to ".join(dict.fromkeys(f"{end:g}" for end in (min(factors), max(factors))))
         parts.append(f"growth × {span} at {len(factors):,} junctions")
-    parts += [f"demand × {changes.demand_multiplier:g}"] * (changes.demand_multiplier != 1)
-    parts += [f"{len(changes.demands)} demands replaced"] * bool(changes.demands)
+    if changes.demand_multiplier != 1:
+        parts.append(f"demand × {changes.demand_multiplier:g}")
+    if changes.demands:
+        parts.append(f"{len(changes.demands)} demands replaced")
     for junction, flow in changes.fires.items():
-        parts.append(
-            f"a fire of {flow / units.si('flow'):g} {units.flow} at "
-            f"{network.junction_ids[junction]}"
-        )
+        amount = f"{flow / problem.units.si('flow'):g} {problem.units.flow}"
+        parts.append(f"a fire of {amount} at {network.junction_ids[junction]}")
     for source, level in changes.levels.items():
         parts.append(f"tank {network.source_ids[source]} at level {level / network.units.length:g}")
     if changes.power_cut:

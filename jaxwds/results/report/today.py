@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxwds.limits.pressure import customers_below
+from jaxwds.plans.faults import which_loading
 from jaxwds.plans.ordering import Design
 from jaxwds.plans.plan import deferring
 from jaxwds.plans.today import Drawn, baseline_of, exists
@@ -37,7 +38,7 @@ class Today(NamedTuple):
 
 
 def today_of(problem: Problem) -> Today | None:
-    """None for a network that is still to be built, if its model's diameters mean nothing."""
+    """The network before any work; None if it is still to be built, and its sizes mean nothing."""
     urgent = deferring(problem, problem.as_drawn)[1]
     if urgent and (problem.benchmark or not problem.start_as_drawn):
         return None
@@ -45,10 +46,8 @@ def today_of(problem: Problem) -> Today | None:
         return None
     faults = _faults(*baseline.today)
     if baseline.grown is not None:
-        later = _faults(*baseline.grown)
-        faults |= {
-            key: one._replace(is_later=True) for key, one in later.items() if key not in faults
-        }
+        for key, fault in _faults(*baseline.grown).items():
+            faults.setdefault(key, fault._replace(is_later=True))
     found = list(faults.values())
     return Today(problem.as_drawn, baseline.today, exists(problem), found, baseline.occasion)
 
@@ -66,11 +65,12 @@ def _faults(problem: Problem, design: Design) -> dict[tuple[str, str], Fault]:
 def _in_loading(problem: Problem, loading: Loading, design: Design) -> Iterator[Fault]:
     extremes = extremes_of(problem, loading, design[None])
     margins = margins_of(problem, loading, problem.parameters(design[None]), extremes)
-    occasion = f" ({loading.name})" * (len(problem.loadings) > 1)
+    occasion = which_loading(loading, among=problem.loadings)
     if not extremes.converged[0]:
         text = "Some demand cannot be met, or there is no steady state"
         yield Fault(f"the supply in '{loading.name}'", "supply", "", "", text)
-    for name, metres in customers_below(loading, extremes).items() if not problem.benchmark else ():
+    excepted = {} if problem.benchmark else customers_below(loading, extremes)
+    for name, metres in excepted.items():
         lack = metres / problem.units.si("pressure")
         text = f"Pressure {_rounded(lack)} {problem.units.pressure} too low. This fault remains"
         yield Fault(f"junction {name}", "low", "junction", name, text, lack, remains=True)
@@ -97,19 +97,19 @@ def _beyond(margin: Margin, place: int, occasion: str) -> Fault:
 
 
 def _in_cases(problem: Problem, family: Family, design: Design) -> Iterator[Fault]:
-    cases, network, units = family.cases, problem.network, problem.units
+    cases = family.cases
+    network = problem.network
+    units = problem.units
     verdict = verdicts(scorer_for(problem, "float64"), family, design[None])
-    occasion = f" ({cases.loading.name})" * (len(problem.cases) > 1)
+    occasion = which_loading(cases.loading, among=problem.cases)
     at_hydrants = () if cases.min_pressure is None else cases.min_pressure
     highest_limit = np.max([0, *cases.loading.min_pressure, *at_hydrants])
     for case in np.flatnonzero(verdict.violation[0] > 0).tolist():
         tightest = network.junction_ids[verdict.tightest[0, case]]
         place = cases.places[case % len(cases.places)]
-        element, name = "junction", tightest
-        if cases.kind == "fire":
-            name = network.junction_ids[place]
-        elif cases.kind == "outage":
-            element, name = "pipe", network.pipe_ids[place]
+        element = "pipe" if cases.kind == "outage" else "junction"
+        ids = network.pipe_ids if element == "pipe" else network.junction_ids
+        name = ids[place] if cases.kind in ("fire", "outage") else tightest
         lack = float(-verdict.margin[0, case] / units.si("pressure"))
         if not np.isfinite(lack):
             text = "The network has no steady state"
@@ -124,5 +124,5 @@ def _in_cases(problem: Problem, family: Family, design: Design) -> Iterator[Faul
 
 
 def _rounded(amount: float) -> str:
-    """A small amount does not become zero."""
+    """Round an amount, but never to zero."""
     return f"{amount:,.1f}" if amount >= 1 else np.format_float_positional(amount, 2, True, False)

@@ -36,9 +36,7 @@ def test_the_host_filter_agrees_with_moocore(seed):
 
 
 def test_choosing_a_design():
-    front = np.array([10.0, 20, 30, 100]), np.array([0.1, 0.5, 0.8, 0.9])
-    picks = [
-        choose(*front, *how)
-        for how in ((None, None, False), (20, None, False), (None, 0.81, False), (None, None, True))
-    ]
-    assert picks == [0, 1, 3, 2]
+    gain = np.array([0.1, 0.5, 0.8, 0.9])
+    front = {"cost": np.array([10.0, 20, 30, 100]), "resilience": gain, "minutes_lost": 1 - gain}
+    ways = {}, {"budget": 20}, {"min_resilience": 0.81}, {"max_minutes_lost": 0.6}, {"knee": True}
+    assert [choose(front, gain, **way) for way in ways] == [0, 1, 3, 1, 2]

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import (
+    DATA,
     TOWN,
     changed,
     copy_of_data,
@@ -36,30 +37,29 @@ QUIET = [
 ]
 
 
-@pytest.fixture
-def page():
-    playwright, browser = pytest.importorskip("playwright.sync_api"), shutil.which("chromium")
-    if not browser:
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not (path := shutil.which("chromium")):
         pytest.skip("needs chromium on PATH")
     with playwright.sync_playwright() as driver:
-        page = driver.chromium.launch(executable_path=browser, args=QUIET).new_page(
-            offline=True, viewport={"width": 1440, "height": 900}
-        )
-        problems = []
-        page.on("pageerror", lambda error: problems.append(error))
-        page.on(
-            "request",
-            lambda request: request.is_navigation_request() or problems.append(request.url),
-        )
-        # A request that the page's own policy blocks shows only here.
-        page.on("console", lambda message: message.type == "error" and problems.append(message))
-        yield page
+        yield driver.chromium.launch(executable_path=path, args=QUIET)
+
+
+@pytest.fixture
+def page(browser):
+    page = browser.new_page(offline=True, viewport={"width": 1440, "height": 900})
+    problems = []
+    page.on("pageerror", lambda error: problems.append(error))
+    page.on("request", lambda one: one.is_navigation_request() or problems.append(one.url))
+    # A request that the page's own policy blocks shows only here.
+    page.on("console", lambda message: message.type == "error" and problems.append(message))
+    yield page
+    page.close()
     assert not problems
 
 
-def test_choosing_and_comparing_designs_with_users_text_kept_as_text(
-    page, town_run, tmp_path, monkeypatch
-):
+def test_choosing_and_comparing_designs_with_users_text_kept_as_text(page, tmp_path, monkeypatch):
     path = copy_of_data(tmp_path) / "town.toml"
     (tmp_path / "town.inp").write_text(changed(TOWN, ("A small town", MARKUP), (" P7 ", " =P7+1 ")))
     path.write_text(
@@ -67,9 +67,9 @@ def test_choosing_and_comparing_designs_with_users_text_kept_as_text(
             path.read_text(), ('"Town"', f'"{MARKUP}"'), ("P[1-8]", "*P[1-8]*"), ("EUR", "<i>$")
         )
     )
-    result = verified(
-        jaxwds.load_problem(path), town_run.designs, town_run.record, town_run.history, tmp_path
-    )
+    run = jaxwds.load_result(DATA / "run-v2")
+    record = run.record | {"finished": True}
+    result = verified(jaxwds.load_problem(path), run.designs, record, run.history, tmp_path)
     monkeypatch.setattr(designs, "_MOST_DESIGNS", 20)
     write_outputs(RunFolder(tmp_path), result)
     assert ",'=P7+1," in (tmp_path / "front.csv").read_text()
@@ -183,7 +183,7 @@ def column(page, table, heading):
 
 
 @pytest.fixture(scope="module")
-def renewal(tmp_path_factory):
+def renewed(tmp_path_factory):
     """Pressure is low today, F asks for more than the others, and the objective is lowered."""
     problem = town_problem(
         tmp_path_factory.mktemp("renewal"),
@@ -196,24 +196,24 @@ def renewal(tmp_path_factory):
     return front_of(problem)
 
 
-def test_it_opens_with_todays_faults_and_the_cheapest_design(page, renewal, tmp_path):
-    problem = renewal.problem
-    failing = plan_of(problem, renewal.designs[0]).today.failing
-    page.goto(write_report(renewal, tmp_path / "report.html").as_uri())
+def test_it_opens_with_todays_faults_and_the_cheapest_design(page, renewed, tmp_path):
+    problem = renewed.problem
+    failing = plan_of(problem, renewed.designs[0]).today.failing
+    page.goto(write_report(renewed, tmp_path / "report.html").as_uri())
     assert page.inner_text("#verdict") == f"Today, {len(failing)} junctions have low pressure"
     listed = page.locator("#faults td:first-child").all_inner_texts()
     assert listed == [f"J{name[1:]}" for name in failing]
     assert "under the limit of 35" in page.inner_text("#faults tr:has-text('Junction F')")
     assert "Low pressure" in page.inner_text("#legend")
-    replaced = (renewal.designs[0] != problem.as_drawn).sum()
-    name = f"{renewal.cost[0] + 1e-6:,.0f} EUR: replace {replaced} pipes, "
+    replaced = (renewed.designs[0] != problem.as_drawn).sum()
+    name = f"{renewed.cost[0] + 1e-6:,.0f} EUR: replace {replaced} pipes, "
     assert page.inner_text("#design").startswith(name)
     assert f"Replaced, DN4 {MARKUP}" in page.inner_text("#bill")
 
     assert page.text_content("#front .ytitle") == "Minutes lost a year at example rates"
     figures = page.inner_text("#figures")
-    assert f"a year at example rates {renewal.metrics['minutes_lost'][0]:.2f}" in figures
-    assert f"Resilience {renewal.resilience[0]:.4f}" in figures
+    assert f"a year at example rates {renewed.metrics['minutes_lost'][0]:.2f}" in figures
+    assert f"Resilience {renewed.resilience[0]:.4f}" in figures
     page.click("#views button:text-is('Pressure')")
     assert "nder its limit" not in page.inner_text("#legend")
     page.click("#drawn")
@@ -221,15 +221,15 @@ def test_it_opens_with_todays_faults_and_the_cheapest_design(page, renewal, tmp_
     assert {f"junction {problem.network.junction_ids[at]}" for at in under} == set(failing)
     assert "nder its limit" in page.inner_text("#legend")
 
-    page.goto(write_report(narrowed(renewal, slice(0)), tmp_path / "none.html").as_uri())
+    page.goto(write_report(narrowed(renewed, slice(0)), tmp_path / "none.html").as_uri())
     assert "No feasible design" in page.inner_text("#summary")
     assert page.is_visible("#faults")
 
 
-def test_the_plan_has_the_years_and_the_short_budgets_of_the_command(page, renewal, tmp_path):
-    plan = plan_of(renewal.problem, renewal.designs[0])
+def test_the_plan_has_the_years_and_the_short_budgets_of_the_command(page, renewed, tmp_path):
+    plan = plan_of(renewed.problem, renewed.designs[0])
     first = plan.steps[0].after
-    page.goto(write_report(renewal, tmp_path / "report.html").as_uri())
+    page.goto(write_report(renewed, tmp_path / "report.html").as_uri())
     reasons = [plan.reasons[step.decisions[0]] for step in plan.steps]
     assert column(page, "#plan", "Reason") == reasons
     page.fill("#yearly", str(first.capital / 2))
@@ -249,20 +249,21 @@ def test_the_plan_has_the_years_and_the_short_budgets_of_the_command(page, renew
     assert set(left) == set(second.failing) < set(plan.today.failing)
 
 
-def test_slow_plans_are_left_out_and_a_benchmark_has_none(renewal, town_run, monkeypatch):
+def test_slow_plans_are_left_out_and_a_benchmark_has_none(renewed, monkeypatch):
     monkeypatch.setattr(plans, "_KNEE_WORK", 0)
-    shown = report_data(renewal)["designs"]
+    shown = report_data(renewed)["designs"]
     assert shown["plans"][0]["steps"]
     assert shown["plans"][shown["knee"]] is None
-    benchmark = replace(town_run.problem, benchmark="TLN")
-    assert plans.plans_of(replace(town_run, _get_problem=lambda: benchmark), []) is None
+    run = jaxwds.load_result(DATA / "run-v2")
+    benchmark = replace(run.problem, benchmark="TLN")
+    assert plans.plans_of(replace(run, _get_problem=lambda: benchmark), []) is None
 
 
-def test_a_front_is_thinned_along_its_objective(renewal, monkeypatch):
+def test_a_front_is_thinned_along_its_objective(renewed, monkeypatch):
     monkeypatch.setattr(designs, "_FEWEST_DESIGNS", 5)
     monkeypatch.setattr(designs, "_MOST_DESIGNS", 5)
     along = np.linspace(0, 1, 100)
-    front = replace(renewal, cost=along, resilience=-along, metrics={"minutes_lost": 2 - along})
+    front = replace(renewed, cost=along, resilience=-along, metrics={"minutes_lost": 2 - along})
     np.testing.assert_allclose(np.diff(designs.shown_rows(front)).max(), 33, atol=1)
 
 
@@ -323,7 +324,9 @@ def test_a_node_without_coordinates_goes_between_its_neighbours():
     np.testing.assert_allclose(position[1], [5, 0], atol=0.3)
 
 
-def test_a_run_of_days_shows_how_large_pipes_age_the_water(page, tmp_path):
+def test_a_run_of_days_shows_how_large_pipes_age_the_water(page, tmp_path, monkeypatch):
+    monkeypatch.setattr(plans, "MOST_PLANNING_WORK", 0)
+    monkeypatch.setattr(plans, "_KNEE_WORK", 0)
     problem = pumped_problem(tmp_path, hours=72)
     candidates = np.stack([problem.as_drawn, problem.strongest])
     record = new_record(problem, Settings()) | {"finished": True}
