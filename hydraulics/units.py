@@ -69,5 +69,5 @@ class Units:
         return 1e3 if self.metric else HORSEPOWER
 
     def roughness(self, head_loss: str) -> float:
-        """Only Darcy-Weisbach roughness has a unit: millimetres or millifeet."""
+        """The unit of roughness: millimetres or millifeet for Darcy-Weisbach, and else none."""
         return 1e-3 * self.length if head_loss == "D-W" else 1.0

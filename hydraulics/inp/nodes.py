@@ -34,12 +34,12 @@ def node_records(document: Document) -> list[Record]:
 
 
 def is_tank(source: Record) -> bool:
-    """As in EPANET, a short line is a reservoir and a long one a tank, in either section."""
+    """Whether a source is a tank, which to EPANET is any long line of either section."""
     return len(source.tokens) > 3
 
 
 def stores_water(tank: Record) -> bool:
-    """A tank without a diameter keeps its level, like a reservoir."""
+    """Whether a tank's level moves. One without a diameter keeps it, like a reservoir."""
     return tank.not_negative(5, "diameter") > 0
 
 

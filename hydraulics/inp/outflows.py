@@ -34,7 +34,7 @@ def _emitters(names: Names) -> list[Outflow]:
 
 
 def read_leak_shares(names: Names) -> tuple[tuple[tuple[int, float], ...], ...]:
-    """For each leak of `read_outflows`: the pipes whose cracks make it up, with their shares."""
+    """The pipes whose cracks make up each leak of `read_outflows`, with their shares."""
     return tuple(
         tuple((pipe, part / sum(parts.values())) for pipe, part in parts.items())
         for parts in _cracks(names).values()

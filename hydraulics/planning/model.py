@@ -96,7 +96,7 @@ class Model:
 
     @cached_property
     def outflow_sums(self) -> Sums:
-        """From the rows to what each junction draws beyond its demand."""
+        """Sums from the rows to what each junction draws beyond its demand."""
         terms: list[list[tuple[int, float]]] = [[] for _ in self.static_head]
         for row, junction in enumerate(self.fittings.outflows.junction, self.fittings.valves.stop):
             terms[junction].append((row, 1))

@@ -16,7 +16,7 @@ _USUAL_PRESSURE = 30.0  # m
 
 
 class Outflows(NamedTuple):
-    """Those of demands come first. loss = rise * (outflow / full_flow)^exponent."""
+    """Each outflow's law, loss = rise * (outflow / full_flow)^exponent. Demands come first."""
 
     junction: Int[np.ndarray, " outflows"]
     demands: int

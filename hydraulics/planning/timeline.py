@@ -39,7 +39,7 @@ class Tanks(NamedTuple):
 
 
 class Controls(NamedTuple):
-    """Those on a time or a source. A control on a reservoir always fires."""
+    """The controls on a time or a source. One on a reservoir always fires."""
 
     orders: Orders
     trigger: np.ndarray  # TIME, CLOCKTIME, BELOW, ABOVE or ALWAYS
@@ -200,7 +200,7 @@ def source_outflows(model: Model) -> Sums:
 def _ends_at(
     network: Network, links: Int[np.ndarray, " n"], nodes: Int[np.ndarray, " m"]
 ) -> tuple[Sums, Sums]:
-    """From the nodes to the links that start there, and to those that end there."""
+    """Sums from the nodes to the links that start there, and to those that end there."""
     count = len(network.node_ids)  # an outflow ends at one more node
 
     def picked(ends: Int[np.ndarray, " links"]) -> Sums:

@@ -37,7 +37,7 @@ def plan_twins(
 
 
 def _named_links(network: Network, operation: Operation | None) -> list[int]:
-    """Those that a control or a rule sets or reads."""
+    """The links that a control or a rule sets or reads."""
     named = [control.command.link for control in network.pressure_controls]
     if operation is None:
         return named

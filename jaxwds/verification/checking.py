@@ -34,7 +34,7 @@ class Validation(NamedTuple):
 
     @property
     def failing_rows(self) -> list[int]:
-        """Where EPANET disputes the feasibility, or differs by more than a tolerance."""
+        """The rows where EPANET disputes the feasibility, or differs by more than a tolerance."""
         return self.rows[sorted({*self.agreement.disputed, *self.agreement.different})].tolist()
 
 

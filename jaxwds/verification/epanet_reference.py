@@ -169,7 +169,7 @@ class Runs:
 
 
 def _spare_power(loading: Loading, built: Parameters, steps: Steps) -> Margin:
-    """In a power cut: what each pump's generator has beyond the most that its station draws."""
+    """What each pump's generator has beyond the most that its station draws in a power cut."""
     assert built.standby_power is not None and built.station is not None
     station = built.station[0]
     drawn = (steps.power @ (station[:, None] == station)).max(0)

@@ -315,7 +315,7 @@ def _unbalanced_flow(network: Network, steps: Steps) -> float:
 def through_the_day(
     problem: Problem, designs: Int[np.ndarray, "n decisions"]
 ) -> list[list[Breach]] | None:
-    """For a problem of instants on a model with a day: the limits that designs break in that day.
+    """The limits that designs break in the model's day, if the problem has only instants.
 
     They are the tank rule and the limits of the first loading without a fire.
     """

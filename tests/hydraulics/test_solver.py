@@ -25,48 +25,46 @@ def pumped(pump):
     }
 
 
+def with_roughness(formula, value):
+    return [
+        ("H-W", formula),
+        *((f"{c}        0", f"{value} 0") for c in ("120", "110", "100", "90 ")),
+    ]
+
+
+# Each compiles once, so most gather features that leave each other's effects visible.
 CASES = {
     "Hazen-Williams": {},
     "Darcy-Weisbach in all regimes": {
-        "changes": [
-            ("H-W", "D-W"),
-            *((f"{c}        0", "0.2 0") for c in ("120", "110", "100", "90 ")),
-        ],
+        "changes": with_roughness("D-W", 0.2),
         "extra": "Viscosity 40",
     },
-    "Chezy-Manning": {
-        "changes": [
-            ("H-W", "C-M"),
-            *((f"{c}        0", "0.012 0") for c in ("120", "110", "100", "90 ")),
-        ]
+    "Chezy-Manning, and a head pattern at hour 1": {
+        "changes": [*with_roughness("C-M", 0.012), ("Lake  62", "Lake 62 tide")],
+        "extra": "[PATTERNS]\ntide 1 1.1",
+        "hour": 1,
     },
     "minor losses and a check valve": {
         "changes": [("110        0", "110 8"), ("90         0      Open", "90 0 CV")]
     },
-    "a full tank": {"changes": [("50    5 ", "42    9 ")]},
-    "a head pattern at hour 1": {
-        "changes": [("Lake  62", "Lake 62 tide")],
-        "extra": "[PATTERNS]\ntide 1 1.1",
-        "hour": 1,
+    "a full tank, a TCV and a PCV": {
+        "changes": [NEW_JUNCTION, ("P3  A", "P3  G"), ("50    5 ", "42    9 ")],
+        "extra": "[VALVES]\nV A G 150 TCV 30 0\nW B E 100 PCV 40 3 c\n[CURVES]\nc 20 5\nc 60 40",
     },
     "PRV": in_front_of_p3("[VALVES]\nV A G 150 PRV 42 2"),
     "PSV": in_front_of_p3("[VALVES]\nV A G 150 PSV 45 0"),
     "FCV": in_front_of_p3("[VALVES]\nV A G 150 FCV 25 0"),
-    "TCV": in_front_of_p3("[VALVES]\nV A G 150 TCV 30 0"),
     "PBV and GPV": in_front_of_p3(
         "[VALVES]\nV A G 150 PBV 3 1\nW B E 100 GPV c\n[CURVES]\nc 0 0\nc 5 1\nc 20 9\nc 40 12"
     ),
-    "PCV": in_front_of_p3("[VALVES]\nV A G 150 PCV 40 3 c\n[CURVES]\nc 20 5\nc 60 40"),
     "pressure-driven demand and emitters": {
-        "extra": "Demand Model PDA\nMinimum Pressure 20\nRequired Pressure 42\nEmitter Exponent "
-        "0.7\n"
-        "[EMITTERS]\nD 0.4\nB 0.1"
+        "extra": "Demand Model PDA\nMinimum Pressure 20\nRequired Pressure 42\n"
+        "Emitter Exponent 0.7\n[EMITTERS]\nD 0.4\nB 0.1"
     },
     "leakage": {"extra": "Backflow Allowed No\n[LEAKAGE]\nP1 9 0.1\nP4 20 0.5\n[EMITTERS]\nF 1"},
-    "a one-point pump at a speed": pumped("HEAD c SPEED 1.1\n[CURVES]\nc 60 28"),
-    "parallel pumps": pumped(
-        "HEAD c\nW Lake G HEAD d\n[CURVES]\nc 0 45\nc 50 35\nc 90 12\nd 0 33\nd 10 31\nd "
-        "30 25\nd 60 5"
+    "parallel pumps of three points, of four, and of one at a speed": pumped(
+        "HEAD c\nW Lake G HEAD d\nX Lake G HEAD e SPEED 1.1\n[CURVES]\nc 0 45\nc 50 35\nc 90 12\n"
+        "d 0 43\nd 10 41\nd 30 25\nd 60 5\ne 15 28"
     ),
     "a constant-power pump": pumped("POWER 20"),
 }
@@ -103,6 +101,7 @@ def test_heads_and_flows_match_epanet(case, by_epanet):
     diameters = random_diameters(pipes=len(network.pipe_ids))
     ours, theirs = hydraulics.solve(network, diameters), by_epanet(network, diameters)
     assert ours.converged.all()
+    assert (np.abs(ours.flow[:, len(network.pipe_ids) :]) > 1e-4).any(0).all()
     compared = np.ones(len(diameters), bool)
     if case in ("PBV and GPV", "leakage"):  # EPANET settles these only roughly without pressure
         compared = theirs.converged & (theirs.head.min(1) > 0)
@@ -169,7 +168,7 @@ def test_bad_diameters_are_refused():
 
 
 @pytest.mark.unoptimised
-@pytest.mark.parametrize("case", ["Hazen-Williams", "Darcy-Weisbach in all regimes", "PRV"])
+@pytest.mark.parametrize("case", ["Darcy-Weisbach in all regimes", "PRV"])
 def test_gradients_match_finite_differences(case):
     network, weights = network_for(case), np.arange(1.0, 7)
 

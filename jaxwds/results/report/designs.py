@@ -198,7 +198,10 @@ def _day(problem: Problem, loading: Loading, designs: Designs) -> tuple[Extremes
     demand = loading.operation.demand_at(times[shown]).clip(min=0)
     counts = np.isfinite(loading.min_pressure) & ((demand > 0) | (loading.idle_pressure is None))
     floor = np.where(counts, network.elevation, -np.inf)
-    parts, lowest, levels, ages = [], [], [], []
+    parts = []
+    lowest = []
+    levels = []
+    ages = []
     # A single day says little of the age, since all water starts new.
     with_age = loading.hours > DAY and not other_mixing(network)
     for course in courses_of(problem, loading, designs, with_age=with_age):
