@@ -15,6 +15,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import DTypeLike
 from jaxtyping import Bool, Float, Int
+from scipy.sparse import csr_array
 
 from hydraulics.elements.tanks import PerTank
 from hydraulics.inp.quality import dead_volumes, first_ages, refuse_other_mixing
@@ -79,6 +80,7 @@ class Transport:
     ways: Ways
     to_targets: Sums
     to_nodes: Sums  # from tanks
+    out_of_tanks: Sums  # from ways
     first_age: Float[np.ndarray, " nodes"]  # which a reservoir keeps
     dead_volume: Float[np.ndarray, " tanks"]
 
@@ -126,7 +128,9 @@ class Transport:
         in_links = refilled(left, flushed, computed_once(jnp.where(moved > 0, start, end)))
 
         is_tank = (self.to_nodes.lengths > 0)[:, None]
-        share = inflow[nodes:] / (in_tanks + LEAST_VOLUME + inflow[nodes:])
+        passed = positive(gather(moved, self.ways.row) * column(self.ways.sense, moved))
+        staying = positive(in_tanks - summed(self.out_of_tanks, passed))
+        share = inflow[nodes:] / (staying + LEAST_VOLUME + inflow[nodes:])
         older = summed(self.to_nodes.transposed, arriving[:nodes]) - arriving[nodes:]
         at_nodes += jnp.where(is_tank, summed(self.to_nodes, computed_once(share * older)), 0)
         # Water that follows on at the clock's pace keeps its age, and water that stands gains.
@@ -250,4 +254,6 @@ def plan_transport(model: Model) -> Transport:
     ways = Ways._make(part[order] for part in every)
     to_targets = Sums.picking(ways.target, nodes + len(tanks)).transposed
     to_nodes = Sums.picking(tanks, nodes).transposed
-    return Transport(model, ways, to_targets, to_nodes, first_ages(network), dead_volumes(network))
+    out_of_tanks = Sums(csr_array(tanks[:, None] == ways.source, dtype=float))
+    sums = to_targets, to_nodes, out_of_tanks
+    return Transport(model, ways, *sums, first_ages(network), dead_volumes(network))
