@@ -134,3 +134,11 @@ def power_cut(hour, duration):
         f'[[loadings]]\nname = "cut"\npower_cut = true\nhour = {hour!r}\nduration = {duration}'
     )
     return f"\n{generators}\n{loading}\n"
+
+
+def steps_from(problem, design):
+    """The design with one decision at a time an option down or up."""
+    steps = np.eye(len(design), dtype=int)
+    designs = np.vstack([design - steps, design + steps])
+    exists = ((designs >= 0) & (designs < problem.option_counts)).all(1)
+    return problem.checked(designs[exists])

@@ -200,7 +200,7 @@ def _searching(problem: Problem, front: Designs) -> list[Row]:
             rate_before = evaluating.rate()
             spent = search.position.evaluations
             began = time.monotonic()
-            forecast = Forecast(search.setup, search.position, began + _SEARCH_SECONDS)
+            forecast = Forecast(search.scorer.work, began + _SEARCH_SECONDS)
             drive(search, save, Progress(shown=False), [], forecast, np.inf)
             rate = (search.position.evaluations - spent) / (time.monotonic() - began)
             samples.append((rate, 2 * rate / (rate_before + evaluating.rate())))

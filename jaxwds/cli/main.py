@@ -51,14 +51,14 @@ def _call_handler(arguments: Namespace) -> int:
     # Imported late, so that `--help` does not wait for JAX.
     from hydraulics import InputError
     from jaxwds.cli.runtime import deferred_warnings, set_up
-    from jaxwds.problems.prices.draft import PriceListError, leave_draft
+    from jaxwds.prices import PriceListError
 
     is_search = arguments.command in ("run", "resume")  # which shows its warnings as it starts
     try:
         with set_up(arguments), deferred_warnings(shown=not is_search):
             return resolve_name(arguments.handler)(arguments) or 0
     except PriceListError as error:
-        message = f"{error} {leave_draft(error)}"
+        message = f"{error} {error.leave_draft()}"
     except InputError as error:
         message = str(error)
     except (MemoryError, RuntimeError) as error:

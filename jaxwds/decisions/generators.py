@@ -28,7 +28,6 @@ class GeneratorDecision(PlantDecision):
     rated: tuple[float, ...]  # kW of each as drawn
 
     element = "generator"
-    is_standby = True
     is_safeguard = True
 
     def effects(self, network: Network) -> Iterator[Effect]:

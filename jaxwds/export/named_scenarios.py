@@ -101,6 +101,6 @@ def _tightest(
     if cases not in problem.cases:
         scorer = scorer_for(problem, "float64")
         survey = next(survey for survey in scorer.surveys if survey.cases is cases)
-        parts = parts_of(surveyed(scorer, survey, problem.checked(design[None])), cases)
+        parts = parts_of(surveyed(scorer, survey, problem.checked(design[None])), survey)
         return int(among[parts[0, among].argmax()])
     return int(among[case_margins(problem, cases, design[None])[0, among].argmin()])

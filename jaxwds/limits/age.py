@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,11 +15,12 @@ from hydraulics.simulation.age import plan_transport
 from hydraulics.simulation.mean_age import Ageing, AgeMeasure, AgeMeter
 from jaxwds.problems.choice import Choice
 from jaxwds.problems.limit import Limit, LimitSource, Margin, Margins, Observed, Watch
-from jaxwds.problems.metric import Meter
-from jaxwds.problems.observing import PerDesign, Step, observer, static
+from jaxwds.problems.observing import PerPlace, Step, observer, static
 from jaxwds.problems.problem import Loading, Problem
 
-_SMEARED = 0.75  # of its age, to which merging may lower a slug of old water
+# The share of the limit that a search may use, since EPANET's age can lie above ours.
+_ALLOWED = 0.95
+_ALLOWED_OF_OLD_WATER = 0.75  # merging parcels blurs the slugs that `age_from` counts
 
 
 @observer
@@ -26,40 +28,24 @@ class _Ageing(Watch):
     meter: AgeMeter = static()
     most: float = static()
 
+    extra_work: ClassVar[float] = 2.0
+
     def start(self, model: Model, choice: Choice) -> Ageing:
         return self.meter.start(choice.built, choice.dtype)
 
     def note(self, notes: Ageing, step: Step) -> Ageing:
         return notes if step.march is None else self.meter.after(notes, step.built, step.march)
 
-    def shortfall(self, notes: Ageing, model: Model, built: Parameters) -> PerDesign:
-        return jnp.maximum(self.meter.mean_age(notes) - self.most, 0)  # NaN stays
+    def at_end(self, notes: Ageing, model: Model, built: Parameters) -> list[PerPlace]:
+        margin = self.most - self.meter.mean_age(notes)
+        return [jnp.where(jnp.isnan(margin), -jnp.inf, margin)[None]]
 
-    def for_first_day(self) -> Watch:
-        return _Unwatched()
+    def for_first_day(self) -> None:
+        return None
 
-    def as_gauge(self) -> Meter:
-        measure = self.meter.measure._replace(age_from=_SMEARED * self.meter.measure.age_from)
-        return _AgeGauge(replace(self, meter=replace(self.meter, measure=measure)))
-
-
-@observer
-class _AgeGauge(Meter):
-    watch: _Ageing
-
-    def start(self, model: Model, choice: Choice) -> Ageing:
-        return self.watch.start(model, choice)
-
-    def note(self, notes: Ageing, step: Step) -> Ageing:
-        return self.watch.note(notes, step)
-
-    def reading(self, notes: Ageing, violation: PerDesign) -> PerDesign:
-        return self.watch.meter.mean_age(notes)
-
-
-@observer
-class _Unwatched(Watch):
-    """The first day says nothing of a week's age."""
+    def for_searching(self) -> Watch:
+        allowed = _ALLOWED_OF_OLD_WATER if self.meter.measure.age_from else _ALLOWED
+        return replace(self, most=allowed * self.most)
 
 
 @dataclass(frozen=True)
@@ -97,9 +83,6 @@ class MaxMeanAge(Limit):
             "mean water age" if self.age_measure.halfway is None else "settled water age",
         )
         return {"max_mean_age": Margin(spare, *words, False, np.array([self.most]), ("h", 1.0))}
-
-    def strain(self, margins: Margins) -> float:
-        return 1 - float(margins["max_mean_age"].spare[0, 0]) / self.most
 
     def statement(self, problem: Problem, loading: Loading) -> str:
         age_from, halfway, _ = self.age_measure

@@ -5,17 +5,18 @@ from functools import lru_cache
 from itertools import permutations
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
-from hydraulics.kernels.rows import column, gather, positive, total
+from hydraulics.kernels.rows import anywhere, column, gather
 from hydraulics.parameters import Parameters
 from hydraulics.planning.model import Model
 from jaxwds.decisions.triggers import TriggerDecision
 from jaxwds.problems.choice import Choice
 from jaxwds.problems.limit import Limit, LimitSource, Margin, Margins, Observed, Watch
-from jaxwds.problems.observing import PerDesign, Step, observer, static
+from jaxwds.problems.observing import PerPlace, Step, observer, static
 from jaxwds.problems.problem import Loading, Problem
 
 _LEAST_GAP = 0.1  # m, or what the model as drawn has if that is less
@@ -33,18 +34,18 @@ class _Pairs(NamedTuple):
 class _Gaps(Watch):
     problem: Problem = static()
 
-    def start(self, model: Model, choice: Choice) -> PerDesign:
+    def start(self, model: Model, choice: Choice) -> PerPlace:
         pairs = _pairs_of(self.problem)
         if choice.built.trigger is None or not len(pairs.gap):
-            return choice.zeros()
+            return choice.zeros(1)
         lower, upper = (gather(choice.built.trigger, rows) for rows in pairs.row)
-        return total(positive(column(pairs.gap, lower) + lower - upper))
+        return upper - lower - column(pairs.gap, lower)
 
-    def shortfall(self, notes: PerDesign, model: Model, built: Parameters) -> PerDesign:
-        return _WEIGHT * notes
+    def at_end(self, notes: PerPlace, model: Model, built: Parameters) -> list[PerPlace]:
+        return [_WEIGHT * jnp.minimum(notes, 0)]
 
-    def is_hopeless(self, notes: PerDesign, step: Step) -> Bool[Array, " batch"]:
-        return notes > 0
+    def is_hopeless(self, notes: PerPlace, step: Step) -> Bool[Array, " batch"]:
+        return anywhere(notes < 0)
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,8 @@ class Deadband(Limit):
         return _Gaps(problem)
 
     def margins(self, observed: Observed) -> Margins:
-        problem, units = observed.problem, observed.loading.network.units
+        problem = observed.problem
+        units = observed.loading.network.units
         pairs = _pairs_of(problem)
         lower, upper = (np.asarray(observed.built.trigger)[:, rows] for rows in pairs.row)
         names = tuple(problem.decisions[index].name for index in pairs.decision[0])
@@ -75,7 +77,8 @@ class Deadband(Limit):
         parent: Int[np.ndarray, " decisions"],
     ) -> Int[np.ndarray, "n decisions"]:
         """A trigger that has moved pushes its partner ahead of it."""
-        pairs, designs = _pairs_of(problem), designs.copy()
+        pairs = _pairs_of(problem)
+        designs = designs.copy()
         for (low, high), rows, gap in zip(pairs.decision.T, pairs.row.T, pairs.gap, strict=True):
             lower, upper = np.asarray(problem.tables.trigger)[rows]
             has_risen = designs[:, low] > parent[low]

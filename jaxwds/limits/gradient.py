@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from hydraulics.kernels.rows import column, positive, total
+from hydraulics.kernels.rows import column
 from hydraulics.planning.model import Model
 from jaxwds.limits.pipe_limit import PipeLimit, by_row, exempt_pipes
 from jaxwds.problems.limit import LimitSource, Margin, Margins, Observed, Watch
-from jaxwds.problems.observing import PerDesign, Step, observer
+from jaxwds.problems.observing import PerPlace, Step, observer
 from jaxwds.problems.problem import Loading, Problem
 
 
@@ -19,9 +19,9 @@ from jaxwds.problems.problem import Loading, Problem
 class _Steepest(Watch):
     most_loss: Float[Any, " rows"]
 
-    def excess(self, step: Step) -> PerDesign:
+    def at_step(self, step: Step) -> list[PerPlace]:
         loss = step.solution.friction
-        return total(positive(loss - column(self.most_loss, loss)))
+        return [column(self.most_loss, loss) - loss]
 
 
 @dataclass(frozen=True)

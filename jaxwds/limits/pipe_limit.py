@@ -25,9 +25,6 @@ class PipeLimit(Limit):
     def except_in_words(self) -> str:
         return f", except in {len(self.exempt_pipes):,} pipes." if self.exempt_pipes else "."
 
-    def identity(self) -> list[str]:
-        return []
-
 
 def exempt_pipes(source: LimitSource) -> tuple[int, ...]:
     network = source.network

@@ -10,13 +10,13 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from hydraulics.kernels.rows import Rows, column, positive, total
+from hydraulics.kernels.rows import Rows, column
 from hydraulics.planning.model import Model
 from hydraulics.simulation.day import Extremes
 from jaxwds.problems.as_drawn import drawn_extremes
 from jaxwds.problems.changes import read_fires
 from jaxwds.problems.limit import AsDrawn, Limit, LimitSource, Margin, Margins, Observed, Watch
-from jaxwds.problems.observing import PerDesign, Step, observer
+from jaxwds.problems.observing import PerPlace, Step, observer
 from jaxwds.problems.problem import Loading, Problem
 from jaxwds.problems.selecting import by_junction, junction_named
 
@@ -38,12 +38,12 @@ class PressureWatch(Watch):
             return most
         return jnp.where(step.demand > 0, most, column(self.most_idle_drop, most))
 
-    def above_maximum(self, drop: Rows) -> Rows | float:
-        return 0.0 if self.least_drop is None else positive(column(self.least_drop, drop) - drop)
+    def below_maximum(self, drop: Rows) -> list[PerPlace]:
+        return [] if self.least_drop is None else [drop - column(self.least_drop, drop)]
 
-    def excess(self, step: Step) -> PerDesign:
+    def at_step(self, step: Step) -> list[PerPlace]:
         drop = step.solution.drop
-        return total(positive(drop - self.allowed_drop(step)) + self.above_maximum(drop))
+        return [self.allowed_drop(step) - drop, *self.below_maximum(drop)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,8 @@ class Pressure(Limit):
         least = loading.min_pressure
         idle = idle_floor(problem, loading, partial(drawn_extremes, problem))
         if idle is not None and loading.operation is None:
-            least, idle = np.where(loading.demand > 0, least, idle), None
+            least = np.where(loading.demand > 0, least, idle)
+            idle = None
         has_maximum = np.isfinite(loading.max_pressure).any()
         return PressureWatch(
             most_drop=static - least,
@@ -72,7 +73,9 @@ class Pressure(Limit):
 
     def margins(self, observed: Observed) -> Margins:
         problem, loading, _, found, as_drawn = observed
-        network, least, most = loading.network, loading.min_pressure, loading.max_pressure
+        network = loading.network
+        least = loading.min_pressure
+        most = loading.max_pressure
         idle = idle_floor(problem, loading, as_drawn)
         idle = np.full(len(least), -np.inf) if idle is None else idle
 
@@ -100,9 +103,6 @@ class Pressure(Limit):
             span = problem.units.span(idle[np.isfinite(idle)], "pressure")
             parts.append(f"Without demand, at least {span}, unless the model as drawn has less.")
         return " ".join(parts)
-
-    def identity(self) -> list[str]:
-        return []
 
 
 def checked_pressure(loading: Loading, found: Extremes) -> Float[np.ndarray, "n junctions"]:

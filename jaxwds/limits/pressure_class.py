@@ -8,10 +8,10 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from hydraulics import Network
-from hydraulics.kernels.rows import column, gather, positive, total
+from hydraulics.kernels.rows import column, gather
 from hydraulics.planning.model import Model
 from jaxwds.problems.limit import Limit, LimitSource, Margin, Margins, Observed, Watch
-from jaxwds.problems.observing import PerDesign, Step, observer, static
+from jaxwds.problems.observing import PerPlace, Step, observer, static
 from jaxwds.problems.problem import Loading, Problem
 
 
@@ -20,14 +20,14 @@ class _Rated(Watch):
     static_pressure: Float[Any, " junctions"]  # under `Model.static_head`
     problem: Problem = static()
 
-    def excess(self, step: Step) -> PerDesign | float:
+    def at_step(self, step: Step) -> list[PerPlace]:
         if step.built.pressure_class is None:
-            return 0.0
+            return []
         pipes = _rated_pipes(self.problem)
         pressure = column(self.static_pressure, step.solution.drop) - step.solution.drop
         first, second = (gather(pressure, end) for end in _junctions_at(step.model.network, pipes))
         allowed = gather(step.built.pressure_class, pipes)
-        return total(positive(jnp.maximum(first, second) - allowed))
+        return [allowed - jnp.maximum(first, second)]
 
 
 @dataclass(frozen=True)

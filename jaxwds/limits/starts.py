@@ -8,13 +8,12 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float
 
-from hydraulics.kernels.rows import positive, total
 from hydraulics.parameters import Parameters
 from hydraulics.planning.model import Model
 from hydraulics.simulation.day import is_running
 from jaxwds.problems.choice import Choice
 from jaxwds.problems.limit import Limit, LimitSource, Margin, Margins, Observed, Watch
-from jaxwds.problems.observing import PerDesign, Step, observer, static
+from jaxwds.problems.observing import PerPlace, Step, observer, static
 from jaxwds.problems.problem import Loading, Problem
 
 
@@ -39,8 +38,8 @@ class _Counter(Watch):
             notes.starts + (running & ~notes.running & (step.march.seconds > 0)[None]), running
         )
 
-    def shortfall(self, notes: _Notes, model: Model, built: Parameters) -> PerDesign:
-        return total(positive(notes.starts - self.most))
+    def at_end(self, notes: _Notes, model: Model, built: Parameters) -> list[PerPlace]:
+        return [self.most - notes.starts]
 
 
 @dataclass(frozen=True)

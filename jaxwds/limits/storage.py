@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from hydraulics.kernels.rows import column, positive, total
+from hydraulics.kernels.rows import column
 from hydraulics.planning.model import Model
 from jaxwds.limits.tanks import EMPTY_WITHIN, TankRule
 from jaxwds.problems.as_drawn import drawn_extremes
 from jaxwds.problems.limit import AsDrawn, Limit, LimitSource, Margin, Margins, Observed, Watch
-from jaxwds.problems.observing import PerDesign, Step, observer
+from jaxwds.problems.observing import PerPlace, Step, observer
 from jaxwds.problems.problem import Loading, Problem
 
 _WEIGHT = 100.0  # a tank lacks a millimetre at most, and that is no small fault
@@ -22,11 +22,11 @@ _WEIGHT = 100.0  # a tank lacks a millimetre at most, and that is no small fault
 class _Floors(Watch):
     floor: Float[Any, " tanks"]
 
-    def excess(self, step: Step) -> PerDesign | float:
+    def at_step(self, step: Step) -> list[PerPlace]:
         if (level := step.level) is None:
-            return 0.0
-        lack = _WEIGHT * total(positive(column(self.floor, level) - level))
-        return lack.astype(step.solution.drop.dtype)
+            return []
+        margin = _WEIGHT * (level - column(self.floor, level))
+        return [margin.astype(step.solution.drop.dtype)]
 
 
 @dataclass(frozen=True)
@@ -42,10 +42,8 @@ class Storage(Limit):
         network = observed.loading.network
         floor = _floors(observed.problem, observed.as_drawn)
         unit = "m" if network.units.metric else "ft", network.units.length
-        spare, words = (
-            observed.extremes.least_level - floor,
-            ("tank", network.tank_ids, "lowest level"),
-        )
+        spare = observed.extremes.least_level - floor
+        words = "tank", network.tank_ids, "lowest level"
         return {"storage": Margin(spare, *words, True, floor, unit, _WEIGHT)}
 
     def statement(self, problem: Problem, loading: Loading) -> str:

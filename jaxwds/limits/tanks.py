@@ -11,7 +11,7 @@ from jaxtyping import Bool, Float
 
 from hydraulics.elements.tanks import PerTank
 from hydraulics.errors import list_some
-from hydraulics.kernels.rows import anywhere, column, positive, total
+from hydraulics.kernels.rows import anywhere, column
 from hydraulics.parameters import Parameters
 from hydraulics.planning.model import Model
 from hydraulics.simulation.day import last_levels_from
@@ -19,7 +19,7 @@ from jaxwds.decisions.plant import share_of_range
 from jaxwds.problems.as_drawn import drawn_extremes
 from jaxwds.problems.choice import Choice
 from jaxwds.problems.limit import AsDrawn, Limit, LimitSource, Margin, Margins, Observed, Watch
-from jaxwds.problems.observing import PerDesign, Step, observer, static
+from jaxwds.problems.observing import PerPlace, Step, observer, static
 from jaxwds.problems.problem import Loading, Problem
 from jaxwds.problems.selecting import place_of
 
@@ -37,9 +37,9 @@ class TankLevels(NamedTuple):
 
 
 class _Notes(NamedTuple):
-    below_floor: PerTank
+    above_floor: PerTank  # at the lowest so far
     highest_late: PerTank  # level, since the last levels count
-    below_last: PerDesign  # if the run ended here
+    above_last: PerTank  # if the run ended here
 
 
 @observer
@@ -51,29 +51,29 @@ class _Levels(Watch):
 
     def start(self, model: Model, choice: Choice) -> _Notes:
         nothing = choice.zeros(len(self.floor))
-        return _Notes(nothing, nothing.astype(jnp.float64), choice.zeros())
+        return _Notes(nothing + jnp.inf, nothing.astype(jnp.float64), nothing + jnp.inf)
 
     def note(self, notes: _Notes, step: Step) -> _Notes:
         if (level := step.level) is None:
             return notes
 
-        def lack_below(bound: np.ndarray, reached: PerTank) -> PerTank:
-            return positive(column(bound, reached) - reached).astype(notes.below_floor.dtype)
+        def above(bound: np.ndarray, reached: PerTank) -> PerTank:
+            return (reached - column(bound, reached)).astype(notes.above_floor.dtype)
 
         is_late = jnp.asarray(step.time >= self.late_from)[None]
         highest = jnp.maximum(jnp.where(is_late, level, 0), notes.highest_late)
         return _Notes(
-            jnp.maximum(notes.below_floor, lack_below(self.floor, level)),
+            jnp.minimum(notes.above_floor, above(self.floor, level)),
             highest,
-            total(lack_below(self.last, jnp.where(is_late, highest, level))),
+            above(self.last, jnp.where(is_late, highest, level)),
         )
 
-    def shortfall(self, notes: _Notes, model: Model, built: Parameters) -> PerDesign:
-        return total(notes.below_floor) + notes.below_last
+    def at_end(self, notes: _Notes, model: Model, built: Parameters) -> list[PerPlace]:
+        return [notes.above_floor, notes.above_last]
 
     def is_hopeless(self, notes: _Notes, step: Step) -> Bool[Array, " batch"]:
         assert step.level is not None
-        return anywhere((step.level <= column(self.empty, step.level)) & (notes.below_floor > 0))
+        return anywhere((step.level <= column(self.empty, step.level)) & (notes.above_floor < 0))
 
     def for_first_day(self) -> Watch:
         return replace(self, last=np.full_like(self.last, -np.inf))
@@ -95,7 +95,9 @@ class TankRule(Limit):
 
     @classmethod
     def read(cls, source: LimitSource) -> "TankRule | None":
-        block, network, usual = source.block, source.network, cls()
+        block = source.block
+        network = source.network
+        usual = cls()
         given = "hours" in block and block.get(
             "tank_rule", (bool, dict), "true, false or a table", True
         )
@@ -139,7 +141,8 @@ class TankRule(Limit):
         return _Levels(floor, last, empty, seconds if self.strict else last_levels_from(seconds))
 
     def margins(self, observed: Observed) -> Margins:
-        network, found = observed.loading.network, observed.extremes
+        network = observed.loading.network
+        found = observed.extremes
         floor, last, _ = self.levels(observed.loading, observed.as_drawn)
 
         ending = (
@@ -166,9 +169,6 @@ class TankRule(Limit):
             f" Tank {loading.network.tank_ids[tank]} is exempt." for tank in self.exempt
         )
         return rule + exempt if loading.network.tanks else ""
-
-    def identity(self) -> list[str]:
-        return []
 
 
 def tank_levels(problem: Problem, loading: Loading) -> TankLevels:

@@ -1,7 +1,7 @@
 """The most velocity at any step, and the least that a pipe must reach at some step."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import jax.numpy as jnp
@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from hydraulics import Network
-from hydraulics.kernels.rows import Rows, column, positive, take, total
+from hydraulics.kernels.rows import Rows, column, take
 from hydraulics.network import ABSENT_BELOW
 from hydraulics.parameters import Parameters
 from hydraulics.planning.model import Model
@@ -17,7 +17,7 @@ from hydraulics.units import CUBIC_FOOT
 from jaxwds.limits.pipe_limit import PipeLimit, by_row, exempt_pipes
 from jaxwds.problems.choice import Choice
 from jaxwds.problems.limit import LimitSource, Margin, Margins, Observed, Watch
-from jaxwds.problems.observing import PerDesign, Step, observer
+from jaxwds.problems.observing import PerPlace, Step, observer
 from jaxwds.problems.problem import Loading, Problem
 
 _NO_PIPE = 1e3  # m; a bore in which water has no speed
@@ -27,9 +27,9 @@ _NO_PIPE = 1e3  # m; a bore in which water has no speed
 class _Fastest(Watch):
     bound: Float[Any, " rows"]
 
-    def excess(self, step: Step) -> PerDesign:
+    def at_step(self, step: Step) -> list[PerPlace]:
         speed = jnp.abs(step.solution.flow) / _areas(step.model, step.built)
-        return total(positive(speed - column(self.bound, speed)))
+        return [column(self.bound, speed) - speed]
 
 
 @observer
@@ -44,13 +44,13 @@ class _Slowest(Watch):
     def note(self, notes: Rows, step: Step) -> Rows:
         return jnp.maximum(notes, jnp.abs(step.solution.flow))
 
-    def shortfall(self, notes: Rows, model: Model, built: Parameters) -> PerDesign:
+    def at_end(self, notes: Rows, model: Model, built: Parameters) -> list[PerPlace]:
         area = _areas(model, built)
-        lack = positive(column(self.bound, notes) - notes / area)
-        return total(jnp.where(area < _NO_PIPE**2 / 2, lack, 0))
+        margin = notes / area - column(self.bound, notes)
+        return [jnp.where(area < _NO_PIPE**2 / 2, margin, 0)]
 
-    def for_first_day(self) -> Watch:
-        return replace(self, bound=0 * self.bound)
+    def for_first_day(self) -> None:
+        return None
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,8 @@ def _areas(model: Model, built: Parameters) -> Rows:
 
 def _may_flow(loading: Loading) -> Bool[np.ndarray, " pipes"]:
     """No size gives a velocity to a closed pipe, or to one that leads to nothing."""
-    network, is_open = loading.network, ~loading.network.closed
+    network = loading.network
+    is_open = ~loading.network.closed
     if loading.operation is not None:
         is_open[[command.link for command in loading.operation.commands]] = True
     is_used = np.append(loading.demand != 0, np.ones(len(network.source_ids), bool))

@@ -22,6 +22,3 @@ class Capital(Metric):
     def value(self, choice: Choice, readings: Any) -> PerDesign:
         costs = choice.problem.whole_costs
         return (choice.sum(costs.table) + float(costs.fixed)) / costs.per_currency
-
-    def identity(self) -> list[str]:
-        return []

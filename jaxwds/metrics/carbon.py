@@ -47,7 +47,8 @@ class Carbon(Metric):
 
     @classmethod
     def read(cls, source: Source) -> "Carbon | None":
-        root, units = source.root, source.units
+        root = source.root
+        units = source.units
         if "carbon" not in root:
             if root.text("objective", "").lower() == cls.name:
                 raise root.error("objective", "is carbon. Add a [carbon] table to a problem file.")

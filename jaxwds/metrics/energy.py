@@ -98,7 +98,8 @@ class EnergyCost(Metric):
 
     @classmethod
     def read(cls, source: Source) -> "EnergyCost | None":
-        root, network = source.root, source.network
+        root = source.root
+        network = source.network
         if "energy" not in root:
             return None
         table = root.table("energy").allow("years", "discount_rate", "factor", *Tariff._fields)
@@ -165,7 +166,8 @@ def power_bill(loading: Loading, model: Model) -> PowerBill:
 
 def _power_from_tanks(step: Step) -> PerDesign:
     """Flow times head, above the lowest source."""
-    network, flow = step.model.network, step.solution.flow
+    network = step.model.network
+    flow = step.solution.flow
     is_tank = np.isin(np.arange(len(network.source_ids)), [tank.source for tank in network.tanks])
     head = jnp.asarray(step.source_head - network.source_head.min(), flow.dtype)
     return total(summed(source_outflows(step.model), flow) * head * column(is_tank, flow))

@@ -10,7 +10,7 @@ from hydraulics.kernels.rows import total
 from jaxwds.decisions.pipes import pipe_decisions
 from jaxwds.problems.choice import Choice
 from jaxwds.problems.examples import BREAK_RATE
-from jaxwds.problems.metric import Metric
+from jaxwds.problems.metric import OutageSum
 from jaxwds.problems.observing import PerDesign
 from jaxwds.problems.pipe_lists import RATE_UNITS, read_break_rates
 from jaxwds.problems.problem import Problem
@@ -20,11 +20,12 @@ from jaxwds.problems.tables import Source, Table, has_cases
 USUAL_HOURS = 8.0
 _LOG_OF_A_YEAR = float(np.log1p(365 * 24 * 60))
 _IMPLAUSIBLE_RATE = 50.0
+_LEAST_SUPPLY = 1e-6  # m³/s
 _OF_THE_DEMAND = ("demand_multiplier", "growth", "demand")
 
 
 @dataclass(frozen=True)
-class MinutesLost(Metric):
+class MinutesLost(OutageSum):
     """Each segment adds its minutes shut a year, times the share of the demand that it loses."""
 
     old_rates: tuple[float, ...]  # of each pipe as drawn
@@ -40,14 +41,16 @@ class MinutesLost(Metric):
 
     @classmethod
     def read(cls, source: Source) -> "MinutesLost | None":
-        root, network = source.root, source.network
+        root = source.root
+        network = source.network
         if "breaks" not in root and root.text("objective", "").lower() != cls.name:
             return None
         table = root.table("breaks").allow(
             "rate", "new_rate", "hours", "valves", "hour", "rate_by_tag", "rate_at", "file", "unit"
         )
         usual = _rate(table, "rate", BREAK_RATE)
-        tag_of, by_tag = tags_of(network, "LINK"), table.table("rate_by_tag")
+        tag_of = tags_of(network, "LINK")
+        by_tag = table.table("rate_by_tag")
         for tag in by_tag.values:
             if not any(tag_of.get(pipe) == tag for pipe in network.pipe_ids):
                 raise by_tag.error(tag, "is the tag of no pipe. Correct it; letter case counts.")
@@ -57,7 +60,8 @@ class MinutesLost(Metric):
             listed = read_break_rates(source.folder / table.text("file"), network, unit)
         elif unit and not root.is_stored:
             raise table.error("unit", "is that of the rates in a file. Add one, or remove it.")
-        stated, pipes = table.table("rate_at"), set(network.pipe_ids)
+        stated = table.table("rate_at")
+        pipes = set(network.pipe_ids)
         for pipe in stated.values:
             if pipe not in pipes:
                 place_of(stated, pipe, pipe, network.pipe_ids, "pipe", network)
@@ -94,6 +98,13 @@ class MinutesLost(Metric):
             )
             rate[np.ix_(np.array(decision.pipes), is_new)] = self.new_rate
         return rate * ~problem.absent * problem.network.length[:, None] / 1000 * self.hours * 60
+
+    def term(self, worth: Any, delivered: Any, usual: Any, certain: Any = 0.0) -> Any:
+        """An outage without a steady state loses all. While nothing is drawn, none is lost."""
+        xp = delivered.__array_namespace__()
+        share = (usual - delivered) / xp.maximum(usual, _LEAST_SUPPLY)
+        share = xp.where(share <= 1, share, 1)
+        return worth * xp.where(share > certain, share - certain, 0)
 
     def value(self, choice: Choice, readings: Any) -> PerDesign:
         """Only what the segments hold or cut off. The survey adds what low pressure loses."""

@@ -92,9 +92,6 @@ class Resilience(Metric):
     def text(self, value: float) -> str:
         return f"resilience {value:.5f}"
 
-    def identity(self) -> list[str]:
-        return []
-
 
 @observer
 class _Index(Meter):
@@ -129,8 +126,10 @@ class _Index(Meter):
 
     def _supplied(self, step: Step, demand: Rows) -> list[Rows]:
         """By sources, pumps and injections. Heads are over the highest source's first."""
-        model, solution = step.model, step.solution
-        flow, pumps = solution.flow, model.fittings.pumps
+        model = step.model
+        solution = step.solution
+        flow = solution.flow
+        pumps = model.fittings.pumps
         head = jnp.asarray(step.source_head - _datum(model), flow.dtype)
         lift = jnp.asarray(step.extra_loss, flow.dtype)[pumps] - solution.loss[pumps]
         pump = model.link[pumps] - len(model.network.pipe_ids)
@@ -143,7 +142,8 @@ class _Index(Meter):
 
     def _static_power(self, step: Step) -> Float[Any, " #batch"]:
         """The part of the available power that no design alters. In NumPy where it can be."""
-        demand, xp = step.demand, step.demand.__array_namespace__()
+        demand = step.demand
+        xp = step.demand.__array_namespace__()
         depth = _datum(step.model) - step.model.static_head
         drawn = (depth + self.spare_head)[:, None].astype(demand.dtype)
         static = demand * xp.where(demand > 0, drawn, depth[:, None].astype(demand.dtype))
@@ -157,7 +157,8 @@ class _Index(Meter):
         outflows = model.fittings.outflows
         if not len(outflows.junction):
             return 0.0, []
-        leaving, drawing = flow[model.fittings.outflow_rows], outflows.of_demands
+        leaving = flow[model.fittings.outflow_rows]
+        drawing = outflows.of_demands
         required = model.static_head[drawing] - jnp.asarray(self.spare_head)[drawing]
         depth = _datum(model) - jnp.concatenate([required, outflows.head[outflows.demands :]])
         to_junctions = Sums.picking(drawing, len(model.static_head)).transposed
@@ -171,7 +172,8 @@ def resilience_of(powers: Powers, violation: PerDesign) -> PerDesign:
     What exempt junctions lack counts against both terms, as the definition has it, but only so far
     that neither term comes near zero and the ratio stays clear of its bounds.
     """
-    xp, (surplus, available, weighted_lack, lack) = violation.__array_namespace__(), powers
+    xp = violation.__array_namespace__()
+    (surplus, available, weighted_lack, lack) = powers
     room = _MOST_COUNTED * xp.maximum(xp.minimum(surplus, available - surplus), 0)
     is_feasible = violation == 0
     is_cut = (violation == 0) & (lack > room)
@@ -195,7 +197,9 @@ def _pipes_at(network: Network) -> Sums:
 
 def _uniformity(model: Model, choice: Choice) -> Float[Array, "junctions batch"]:
     """The mean diameter of the pipes at each junction over the largest; 1 where there is none."""
-    problem, diameter, pipes_at = choice.problem, choice.built.diameter, _pipes_at(model.network)
+    problem = choice.problem
+    diameter = choice.built.diameter
+    pipes_at = _pipes_at(model.network)
     ends = [take(diameter, pipes) for pipes in pipes_at.whole.source]
     used = [column(weight, diameter) for weight in pipes_at.whole.weight]
     widest = reduce(lambda first, second: jnp.where(first > second, first, second), ends)

@@ -10,9 +10,8 @@ from jaxtyping import Float, Int
 from jaxwds.plans.faults import faults_of
 from jaxwds.problems.problem import Problem
 from jaxwds.scoring.evaluation import rate_in_full
-from jaxwds.scoring.scorer import scorer_for
-from jaxwds.scoring.searching import first_day_scorer
-from jaxwds.scoring.sifting import surveyed_benefits
+from jaxwds.scoring.scorer import options_for_a_search, scorer_for
+from jaxwds.scoring.surveys import surveyed_benefits
 
 Design = Int[np.ndarray, " decisions"]
 
@@ -109,7 +108,8 @@ def _gaining(
 ) -> list[int]:
     """Choose works by their gain for their cost. Those that alone break a limit come last."""
     rating = rate_in_full(problem, designs, with_surveys=False)
-    benefit = surveyed_benefits(first_day_scorer(problem, "float32"), designs, rating)
+    as_searched = scorer_for(problem, "float32", options_for_a_search(problem))
+    benefit = surveyed_benefits(as_searched, designs, rating)
     gain = np.nan_to_num(benefit[:-1] - benefit[-1], neginf=-1)
     worth = np.where(gain > 0, gain / cost, gain)
     return np.lexsort((-worth, rating.violation[:-1] > 0))[:most].tolist()

@@ -28,7 +28,8 @@ def simulator_of(
 
     One that `is_brief` solves in float32, and reports only its first state beside the extremes.
     """
-    pairs, switches = problem.pairs_under(loading), switches_as_drawn(problem)
+    pairs = problem.pairs_under(loading)
+    switches = switches_as_drawn(problem)
     return _simulator(loading, problem.absent, switches, pairs, with_age, is_brief)
 
 

@@ -1,6 +1,6 @@
 """From the options of a chunk of designs to what they build, in a kernel."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,9 +14,7 @@ from hydraulics.kernels.devices import computed_once
 from hydraulics.kernels.rows import Rows, column, take, total
 from hydraulics.parameters import Parameters
 from hydraulics.planning.model import Model
-
-if TYPE_CHECKING:
-    from jaxwds.problems.problem import Problem
+from jaxwds.problems.problem import Problem
 
 OptionTable = Float[np.ndarray, "rows options"]
 
@@ -29,7 +27,7 @@ class Choice:
     is_relaxed = False
 
     def __init__(
-        self, problem: "Problem", designs: Int[Array, "decisions batch"], dtype: Any
+        self, problem: Problem, designs: Int[Array, "decisions batch"], dtype: Any
     ) -> None:
         self.problem = problem
         self.dtype = dtype
@@ -63,7 +61,8 @@ class Choice:
 
     def links(self, model: Model) -> Coefficients:
         """What the solver needs, looked up from its value under each option."""
-        tables, decision_of = self.problem.tables, self.problem.decision_of.diameter
+        tables = self.problem.tables
+        decision_of = self.problem.decision_of.diameter
         decision = decision_of[model.link * (model.link < len(decision_of))]
         by_option = link_coefficients(model, tables.diameter, tables.roughness)
         links = computed_once(jax.tree.map(lambda table: self.rows(table, decision), by_option))
@@ -75,7 +74,7 @@ class RelaxedChoice(Choice):
 
     is_relaxed = True
 
-    def __init__(self, problem: "Problem", position: Float[Array, "decisions batch"]) -> None:
+    def __init__(self, problem: Problem, position: Float[Array, "decisions batch"]) -> None:
         last_step = column(np.maximum(problem.option_counts - 2, 0), position)
         lower = jnp.minimum(jnp.floor(lax.stop_gradient(position)), last_step)
         self._fraction = computed_once(position - lower)
@@ -93,7 +92,8 @@ class RelaxedChoice(Choice):
         return total(self.rows(units, np.arange(len(units))))
 
     def links(self, model: Model) -> Coefficients:
-        table, roughness = self.problem.tables.roughness, self.built.roughness
+        table = self.problem.tables.roughness
+        roughness = self.built.roughness
         if (table == table[:, :1]).all():
             roughness = roughness[:, :1]
         links = computed_once(link_coefficients(model, self.built.diameter, roughness))

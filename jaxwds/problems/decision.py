@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -11,10 +11,8 @@ from jaxtyping import Float, Int
 from hydraulics import Network
 from hydraulics.inp.document import Document
 from hydraulics.parameters import Parameters
+from jaxwds.problems.holders import Problem
 from jaxwds.problems.tables import Source
-
-if TYPE_CHECKING:
-    from jaxwds.problems.problem import Problem
 
 
 class Effect(NamedTuple):
@@ -55,7 +53,6 @@ class Decision(ABC):
 
     is_smooth: ClassVar[bool] = False  # the relaxation has gradients between its options
     is_ordered: ClassVar[bool] = True  # options that are near in the list act alike
-    is_standby: ClassVar[bool] = False  # it changes nothing but an incident
     is_safeguard: ClassVar[bool] = False  # its strongest option is worth a trial with any pipes
 
     @abstractmethod
@@ -74,17 +71,17 @@ class Decision(ABC):
         """The option that comes nearest to the model as it is."""
 
     @abstractmethod
-    def labels(self, problem: "Problem") -> list[str]:
+    def labels(self, problem: Problem) -> list[str]:
         """A distinct word or number for each option, as front.csv has it."""
 
     @abstractmethod
-    def works(self, problem: "Problem", option: int) -> list[Work]: ...
+    def works(self, problem: Problem, option: int) -> list[Work]: ...
 
-    def item(self, problem: "Problem", option: int) -> str:
+    def item(self, problem: Problem, option: int) -> str:
         """What the option buys or sets, with its unit."""
         return self.labels(problem)[option]
 
-    def summary(self, problem: "Problem", option: int) -> str:
+    def summary(self, problem: Problem, option: int) -> str:
         """The option's work in a few words."""
         return self.item(problem, option)
 
@@ -146,4 +143,4 @@ class DecisionKind:
     # From the file, and the model with what earlier kinds may build.
     read: Callable[[Source, Document], Offer]
     # The model with the chosen option of each of its decisions built into it, for such parameters.
-    build: Callable[["Problem", Document, Sequence[tuple[Any, int]], Parameters], Document]
+    build: Callable[[Problem, Document, Sequence[tuple[Any, int]], Parameters], Document]

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from jax import Array
@@ -10,19 +10,16 @@ from jaxtyping import Bool, Float, Int
 
 from hydraulics import Network
 from hydraulics.parameters import Parameters
+from hydraulics.planning.model import Model
 from hydraulics.simulation.day import Extremes
 from hydraulics.simulation.mean_age import AgeMeasure
-from jaxwds.problems.metric import Meter
-from jaxwds.problems.observing import Observer, PerDesign, Step
+from jaxwds.problems.holders import Loading, Problem
+from jaxwds.problems.observing import Observer, PerPlace, Step
 from jaxwds.problems.tables import Table, has_cases
 from jaxwds.problems.units import ProblemUnits
 
-if TYPE_CHECKING:
-    from hydraulics.planning.model import Model
-    from jaxwds.problems.problem import Loading, Problem
-
 # The model as drawn under a loading, from our solver or from EPANET. None without real diameters.
-AsDrawn = Callable[["Loading"], Extremes | None]
+AsDrawn = Callable[[Loading], Extremes | None]
 
 
 class LimitSource(NamedTuple):
@@ -67,38 +64,37 @@ Margins = dict[str, Margin]
 class Observed(NamedTuple):
     """Some designs under one loading, on the host."""
 
-    problem: "Problem"
-    loading: "Loading"
+    problem: Problem
+    loading: Loading
     built: Parameters
     extremes: Extremes
     as_drawn: AsDrawn
 
 
 class Watch(Observer):
-    """A limit in a kernel. Its violations are sums over places, in m or the like."""
+    """A limit in a kernel. Its margins are in m or the like, and a negative one is a violation."""
 
-    def excess(self, step: Step) -> PerDesign | float:
-        """The violation at one step. A period counts its worst."""
-        return 0.0
+    extra_work: ClassVar[float] = 0.0  # of watching a run, as a multiple of the run's own
 
-    def shortfall(self, notes: Any, model: "Model", built: Parameters) -> PerDesign | float:
-        """The violation that only all steps together show."""
-        return 0.0
+    def at_step(self, step: Step) -> list[PerPlace]:
+        """The margins at one step."""
+        return []
+
+    def at_end(self, notes: Any, model: Model, built: Parameters) -> list[PerPlace]:
+        """The margins that only all steps together show."""
+        return []
 
     def is_hopeless(self, notes: Any, step: Step) -> Bool[Array, " batch"] | bool:
         """Whether a design's run may end here."""
         return False
 
-    def for_first_day(self) -> "Watch":
-        """What the limit on a long period implies for its first 24 hours."""
+    def for_first_day(self) -> "Watch | None":
+        """What the limit on a long period implies for its first 24 hours, if anything."""
         return self
 
-    def as_gauge(self) -> Meter | None:
-        """For a limit that is slow to watch and only near EPANET's: a figure that rises with it.
-
-        Tuning reads that in its place while the limit binds, and learns from EPANET what to allow.
-        """
-        return None
+    def for_searching(self) -> "Watch":
+        """The limit with an allowance, where EPANET's figure is only near ours."""
+        return self
 
 
 class Limit(ABC):
@@ -115,23 +111,19 @@ class Limit(ABC):
         """None where the loading has no such limit."""
 
     @abstractmethod
-    def watch(self, problem: "Problem", loading: "Loading", model: "Model") -> Watch: ...
+    def watch(self, problem: Problem, loading: Loading, model: Model) -> Watch: ...
 
     @abstractmethod
     def margins(self, observed: Observed) -> Margins:
-        """For `validate`, the exchanges, the report and every message about a broken limit."""
+        """The margins on the host, for `validate`, the report and every message."""
 
     @abstractmethod
-    def statement(self, problem: "Problem", loading: "Loading") -> str:
+    def statement(self, problem: Problem, loading: Loading) -> str:
         """In words, for the report."""
-
-    def strain(self, margins: Margins) -> float:
-        """If its watch has a gauge: the share of what it allows that one design takes."""
-        return 0.0
 
     def mended(
         self,
-        problem: "Problem",
+        problem: Problem,
         designs: Int[np.ndarray, "n decisions"],
         parent: Int[np.ndarray, " decisions"],
     ) -> Int[np.ndarray, "n decisions"]:

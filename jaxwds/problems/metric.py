@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -10,12 +10,9 @@ from jaxtyping import Float, Int
 from hydraulics.epanet.running import Steps
 from hydraulics.inp.document import Document
 from hydraulics.planning.model import Model
-from jaxwds.problems.choice import Choice
+from jaxwds.problems.holders import Choice, Loading, Problem
 from jaxwds.problems.observing import Observer, PerDesign
 from jaxwds.problems.tables import Source, Table
-
-if TYPE_CHECKING:
-    from jaxwds.problems.problem import Loading, Problem
 
 
 class Meter(Observer):
@@ -37,12 +34,12 @@ class EpanetRuns(Protocol):
     """One design's exported files in EPANET."""
 
     @property
-    def problem(self) -> "Problem": ...
+    def problem(self) -> Problem: ...
 
     @property
     def design(self) -> Int[np.ndarray, " decisions"]: ...
 
-    def of_loading(self, loading: "Loading") -> Steps: ...
+    def of_loading(self, loading: Loading) -> Steps: ...
 
 
 class Metric(ABC):
@@ -62,7 +59,7 @@ class Metric(ABC):
     def read(cls, source: Source) -> "Metric | None":
         """None where the problem does not ask for it."""
 
-    def meter(self, problem: "Problem", loading: "Loading", model: Model) -> Meter | None:
+    def meter(self, problem: Problem, loading: Loading, model: Model) -> Meter | None:
         """If it depends on the hydraulics of that loading."""
         return None
 
@@ -79,14 +76,6 @@ class Metric(ABC):
     def from_benefit(benefit: Any) -> Any:
         return benefit
 
-    def survey(self, root: Table) -> dict[str, Any] | None:
-        """If it sums over outages: the block of the loading in which they happen."""
-        return None
-
-    def worth_of_supply(self, problem: "Problem") -> Float[np.ndarray, "pipes options"]:
-        """What it would gain from each pipe, if that pipe's outages lost all of the demand."""
-        raise NotImplementedError
-
     def inline(self, root: Table) -> dict[str, Any]:
         """Its keys, where they name files, with what those hold."""
         return {}
@@ -99,7 +88,7 @@ class Metric(ABC):
         """The model with whatever an engineer needs in it to see the same figure."""
         return document
 
-    def bill(self, problem: "Problem", figures: Mapping[str, float]) -> list[tuple[str, float]]:
+    def bill(self, problem: Problem, figures: Mapping[str, float]) -> list[tuple[str, float]]:
         """Its lines below the works."""
         is_operating = self.is_cost and self.name != "capital"
         return [(f"{self.title}, at its present worth", figures[self.name])] if is_operating else []
@@ -113,7 +102,7 @@ class Metric(ABC):
         """A value with its name, for the terminal."""
         return f"{self.title.lower()} {value:,.0f}"
 
-    def statement(self, problem: "Problem") -> str:
+    def statement(self, problem: Problem) -> str:
         """How it is worked out, in words, for the report."""
         return ""
 
@@ -124,3 +113,22 @@ class Metric(ABC):
     def further_identity(self) -> list[str]:
         """What else problems must share to be merged, which stored fingerprints leave out."""
         return []
+
+
+class OutageSum(Metric):
+    """A metric that sums over outages, which a *survey* solves one by one.
+
+    Its `value` is the part that is certain without them.
+    """
+
+    @abstractmethod
+    def survey(self, root: Table) -> dict[str, Any]:
+        """The block of the loading in which the outages happen."""
+
+    @abstractmethod
+    def worth_of_supply(self, problem: Problem) -> Float[np.ndarray, "pipes options"]:
+        """What it would gain from each pipe, if that pipe's outages lost all of the demand."""
+
+    @abstractmethod
+    def term(self, worth: Any, delivered: Any, usual: Any, certain: Any = 0.0) -> Any:
+        """What an outage adds, beyond the share of the demand that it is `certain` to lose."""

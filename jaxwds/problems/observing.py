@@ -15,10 +15,11 @@ from hydraulics.parameters import Parameters
 from hydraulics.planning.model import Model
 from hydraulics.simulation.march import Instant
 from hydraulics.solver.instant import Solution
-from jaxwds.problems.choice import Choice
+from jaxwds.problems.holders import Choice
 
 Class = TypeVar("Class", bound=type)
 PerDesign = Float[Any, " batch"]
+PerPlace = Float[Any, "places batch"]
 
 
 class Step(NamedTuple):

@@ -22,7 +22,7 @@ from jaxwds.problems.decision import Decision
 from jaxwds.problems.examples import AT_EXAMPLE_PRICES
 from jaxwds.problems.fingerprint import fingerprint_of
 from jaxwds.problems.limit import Limit
-from jaxwds.problems.metric import Metric
+from jaxwds.problems.metric import Metric, OutageSum
 from jaxwds.problems.rationing import with_rationing
 from jaxwds.problems.units import ProblemUnits
 
@@ -182,7 +182,8 @@ class Cases:
 
     def id_of(self, case: int) -> str:
         """The ID of the hydrant or the pipe, and the hour if there are several: J5, J5@18, 18."""
-        network, place = self.loading.network, self.places[case % len(self.places)]
+        network = self.loading.network
+        place = self.places[case % len(self.places)]
         hour = f"{self.hour_of(case):g}"
         if self.kind == "hour":
             return hour
@@ -190,7 +191,8 @@ class Cases:
         return f"{name}@{hour}" if len(self.loading.starts) > 1 else name
 
     def name_of(self, case: int) -> str:
-        name, when = self.id_of(case), ""
+        name = self.id_of(case)
+        when = ""
         if len(self.loading.starts) > 1:
             name, _, hour = name.rpartition("@")
             when = f" at hour {hour}"
@@ -220,7 +222,7 @@ class Problem:
     notes: tuple[str, ...] = field(default=(), metadata=NOT_IN_KERNELS)  # warnings from loading it
     cases: tuple[Cases, ...] = ()  # they only constrain, and are not among the `loadings`
     # For a metric that sums over outages: every one, and last the case in which nothing is shut.
-    surveys: dict[Metric, Cases] = field(default_factory=dict)
+    surveys: dict[OutageSum, Cases] = field(default_factory=dict)
     valves: tuple[IsolationValve, ...] | None = None  # without them, each pipe is shut alone
 
     @property
@@ -297,7 +299,8 @@ class Problem:
                     )
                     decision_of = decision_of._replace(**{parameter: np.zeros(size, int)})
                 # What a decision only restates gives way to one that chooses it.
-                table, places = getattr(tables, parameter), np.array(rows, int)
+                table = getattr(tables, parameter)
+                places = np.array(rows, int)
                 is_free = (table[places] == table[places, :1]).all(1)
                 table[places[is_free]] = self.padded(values)[is_free]
                 getattr(decision_of, parameter)[places[is_free]] = index

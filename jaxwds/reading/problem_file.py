@@ -19,6 +19,7 @@ from jaxwds.problems.changes import read_statuses
 from jaxwds.problems.data import BENCHMARKS, definition_path, network_path
 from jaxwds.problems.decision import Decision, Offer
 from jaxwds.problems.examples import AT_EXAMPLE_PRICES, has_example_prices
+from jaxwds.problems.metric import OutageSum
 from jaxwds.problems.notes import notes_on_loadings
 from jaxwds.problems.problem import Problem
 from jaxwds.problems.tables import Source, Table, has_cases, read_table
@@ -139,7 +140,7 @@ def build_problem(root: Table, folder: Path, network: Any = None) -> Problem:
         is_original = hour == original.hour and document is original.document
         return original if is_original else build_network(document, hour)
 
-    surveyed = {metric: keys for metric in metrics if (keys := metric.survey(root))}
+    surveyed = {one: one.survey(root) for one in metrics if isinstance(one, OutageSum)}
     further = [Table(block, root.file) for block in surveyed.values()]
     root = replace(root, values=root.values | (offer.inline or {}))
     blocks = read_loadings(root, network_at, units, further)

@@ -30,13 +30,15 @@ from jaxwds.limits.pressure import PressureWatch
 from jaxwds.problems.as_drawn import switches_as_drawn
 from jaxwds.problems.choice import Choice
 from jaxwds.problems.limit import Watch
-from jaxwds.problems.metric import Metric
+from jaxwds.problems.metric import OutageSum
 from jaxwds.problems.observing import Step
 from jaxwds.problems.problem import Cases, Problem
+from jaxwds.scoring.judges import violation_of
 from jaxwds.scoring.periods import solves_in
 
 UNSOLVED = 1e5  # the violation of a case without a steady state, so that such cases can be counted
-_SEARCHED_BREAKS, _FEWEST_HOURS = 384, 3  # cases in all, and hours for each break
+_SEARCHED_OUTAGES = 384  # of a survey, over all hours
+_FEWEST_HOURS = 3  # at which a search looks at each
 
 
 class Verdict(NamedTuple):
@@ -79,7 +81,7 @@ class Family:
     watches: tuple[Watch, ...]
     events: Events
     timeline: Timeline | None  # if the cases are reached by a run-up from time zero
-    surveyed_for: Metric | None = None  # its cases then sum to that metric, and are no limit
+    surveyed_for: OutageSum | None = None  # its cases then sum to that metric, and are no limit
     # Of a survey: the same outages with demands met in full, which is several times as quick.
     in_full: "Family | None" = None
 
@@ -89,14 +91,15 @@ class Family:
 
         Those hours are evenly spread, and differ from one break to the next.
         """
-        places, starts = len(self.cases.places), self.cases.start_count
+        places = len(self.cases.places)
+        starts = self.cases.start_count
         hours = self.hours_searched
         start = (np.arange(hours)[:, None] * starts // hours + np.arange(places)) % starts
         return np.sort((start * places + np.arange(places)).ravel())
 
     @property
     def hours_searched(self) -> int:
-        affordable = max(_SEARCHED_BREAKS // len(self.cases.places), _FEWEST_HOURS)
+        affordable = max(_SEARCHED_OUTAGES // len(self.cases.places), _FEWEST_HOURS)
         starts = self.cases.start_count
         return min(affordable, starts) if self.surveyed_for else starts
 
@@ -128,7 +131,8 @@ class Family:
 
 
 def plan_family(problem: Problem, cases: Cases) -> Family:
-    loading, operation = cases.loading, cases.loading.operation
+    loading = cases.loading
+    operation = cases.loading.operation
     draws = loading.demand > 0
     draws[cases.places if cases.kind == "fire" else []] = True
     model = build_model(
@@ -157,9 +161,10 @@ def plan_family(problem: Problem, cases: Cases) -> Family:
     )
 
 
-def plan_survey(problem: Problem, cases: Cases, metric: Metric) -> Family:
+def plan_survey(problem: Problem, cases: Cases, metric: OutageSum) -> Family:
     """In `in_full`, a junction has a margin while it gets as much as it usually must."""
-    loading, law = cases.loading, cases.loading.network.pressure_demand
+    loading = cases.loading
+    law = cases.loading.network.pressure_demand
     assert law is not None
     least = np.minimum(problem.usual_loading.min_pressure, law.required)
     if problem.network.pressure_demand is None:
@@ -194,7 +199,8 @@ def shortfalls_in(
 
     Of a relaxed design, only the case's first instant is solved.
     """
-    model, loading = family.model, family.cases.loading
+    model = family.model
+    loading = family.cases.loading
     links = choice.links(model)
     place = lax.rem(case, jnp.int32(len(family.cases.places)))
     solver = differentiable_steady_state if choice.is_relaxed else steady_state
@@ -205,7 +211,8 @@ def shortfalls_in(
         found = _measured(family, place, disturbance, step)
         return found._replace(supply=_supply(family, choice, place, step))
 
-    links, start = disturbance.links(links), family.start_of(case)
+    links = disturbance.links(links)
+    start = family.start_of(case)
     if loading.duration and arrival is not None and not choice.is_relaxed:
         span, departure, has_arrived = _setting_out(family, disturbance, start, arrival)
         found = _through_the_duration(family, links, span, departure, measured)
@@ -226,7 +233,8 @@ def first_instant(
     arrival: Arrivals | None,
 ) -> FirstInstant:
     """Of each design's event, at one of the loading's starts."""
-    model, timeline = family.model, family.timeline
+    model = family.model
+    timeline = family.timeline
     if timeline is None or arrival is None:
         demand = disturbance.drawn(family.cases.loading.demand, links.resistance)
         return FirstInstant(*events.cold_start(model, demand), demand, np.ones(1, bool))
@@ -255,7 +263,8 @@ def _through_the_duration(
     departure: Departure,
     measured: Callable[..., Shortfalls],
 ) -> Shortfalls:
-    model, timeline = family.model, family.timeline
+    model = family.model
+    timeline = family.timeline
     assert timeline is not None
 
     def note(old: Shortfalls, now: Instant) -> tuple[Shortfalls, Array]:
@@ -294,7 +303,7 @@ def _measured(
         at_hydrant = computed_once(gather(jnp.asarray(family.most_hydrant_drop, drop.dtype), place))
         most_drop = jnp.where(disturbance.at_hydrant, at_hydrant[None], most_drop)
     margin = computed_once(jnp.where(disturbance.isolated, jnp.inf, most_drop - drop))
-    excess = sum((watch.excess(step) for watch in others), jnp.zeros_like(drop[0]))
-    if pressure.least_drop is not None:
-        excess += total(jnp.where(disturbance.isolated, 0, pressure.above_maximum(drop)))
+    further = [jnp.where(disturbance.isolated, 0, own) for own in pressure.below_maximum(drop)]
+    further += [own for watch in others for own in watch.at_step(step)]
+    excess = jnp.zeros_like(drop[0]) + violation_of(further)
     return Shortfalls(margin, excess, step.solution.converged, friction=step.solution.friction)

@@ -1,8 +1,6 @@
-"""The public evaluators, which spread their designs over the cores or the cards."""
+"""The public evaluators: every loading, every case and every metric of any number of designs."""
 
-from collections.abc import Callable, Mapping
-from functools import lru_cache, partial
-from types import MappingProxyType
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -11,37 +9,28 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
-from hydraulics.kernels.compiling import lowered
-from hydraulics.kernels.placement import is_card
-from hydraulics.kernels.sharing import shared_by_content
-from hydraulics.kernels.workers import dealt
 from hydraulics.solver.batches import check_precision
 from jaxwds.problems.problem import Problem
+from jaxwds.scoring.dealing import Task, for_each_design
 from jaxwds.scoring.neighbours import neighbour_exists, score_neighbours
-from jaxwds.scoring.queue import Kernel, kernels_for, score_designs
+from jaxwds.scoring.queue import Kernel, score_designs
 from jaxwds.scoring.scorer import Rating, Scorer, scorer_for
 from jaxwds.scoring.slack import violations_in
 from jaxwds.scoring.surveys import totals_of
 
 _OPTIONS_IN_A_CALL = 2**19
-_FEWEST_CHUNKS_IN_A_CALL = 8
-_VERDICTS_AT_ONCE = 2**22
+_FEWEST_IN_A_CALL = 512  # designs, so that a few slow ones can wait for a later chunk
+_CASES_AT_ONCE = 2**22
 
 
-class _Scores(NamedTuple):
+class Scores(NamedTuple):
+    """A design that did not converge has infinite violation and a resilience of minus infinity."""
+
     cost: Float[np.ndarray, "*designs"]
     resilience: Float[np.ndarray, "*designs"]
     violation: Float[np.ndarray, "*designs"]
     converged: Bool[np.ndarray, "*designs"]
-
-
-class Scores(_Scores):
-    """A design that did not converge has infinite violation and a resilience of minus infinity.
-
-    It unpacks into four values. `metrics` holds any further figures, such as `energy_cost`.
-    """
-
-    metrics: Mapping[str, Float[np.ndarray, "*designs"]] = MappingProxyType({})
+    metrics: Mapping[str, Float[np.ndarray, "*designs"]]  # further figures, such as `energy_cost`
 
     @property
     def feasible(self) -> Bool[np.ndarray, "*designs"]:
@@ -51,7 +40,16 @@ class Scores(_Scores):
 def evaluate(
     problem: Problem, designs: Int[Any, "n decisions"], *, precision: str = "float32"
 ) -> Scores:
-    """Score designs, given as 0-based options. The capital cost is exact in either precision."""
+    """Score designs under every loading and in every case.
+
+    Args:
+        problem: From `load_problem` or `make_problem`.
+        designs: One row for each design, with an option, counted from 0, for each decision.
+        precision: "float32" or "float64". The capital cost is exact in either.
+
+    Example:
+        >>> evaluate(problem, [problem.as_drawn]).feasible
+    """
     check_precision(precision)
     return _as_scores(rate_in_full(problem, problem.as_table(designs), precision))
 
@@ -63,24 +61,35 @@ def evaluate_neighbours(
 
     Each array is `[n, decisions, 2]`: one option down, then one up. A step off the end of the
     options has infinite cost and violation, and is not converged.
+
+    Args:
+        problem: From `load_problem` or `make_problem`.
+        designs: The parents, as for `evaluate`.
+        precision: "float32" or "float64".
     """
     check_precision(precision)
     designs = problem.checked(designs)
     scorer = scorer_for(problem, precision)
-    rating = _in_blocks(_score_around, scorer, designs, 2 * len(problem.decisions))
+    task = Task(_score_around, designs_in_a_row=2 * len(problem.decisions))
+    rating = _widened(for_each_design(task, scorer, designs))
     exists = np.isfinite(rating.cost)
     if scorer.families or scorer.surveys:
-        neighbours = np.flatnonzero(exists), _neighbours_where(designs, exists)
-        _add_cases(scorer, rating, *neighbours)
-        _add_surveys(scorer, rating, *neighbours)
+        neighbours = _neighbours_where(designs, exists)
+        _add_cases(scorer, rating, np.flatnonzero(exists), neighbours)
+        _add_surveys(scorer, rating, np.flatnonzero(exists), neighbours)
     if precision == "float32" and (failed := ~rating.converged & exists).any():
         _retry(problem, rating, failed, _neighbours_where(designs, failed))
     return _as_scores(rating)
 
 
 def rate(scorer: Scorer, designs: Int[np.ndarray, "n decisions"]) -> Rating:
-    """Without the cases."""
-    return _in_blocks(_score, scorer, designs, 1)
+    """Score designs under the loadings, but in none of the cases."""
+    return _widened(for_each_design(rating_task(scorer.problem), scorer, designs))
+
+
+def rating_task(problem: Problem) -> Task:
+    most_rows = max(_OPTIONS_IN_A_CALL // len(problem.decisions), _FEWEST_IN_A_CALL)
+    return Task(_score, most_rows=most_rows)
 
 
 def rate_in_full(
@@ -90,7 +99,7 @@ def rate_in_full(
     *,
     with_surveys: bool = True,
 ) -> Rating:
-    """With every case. What float32 cannot solve is solved again in float64."""
+    """Score designs in every case. What float32 cannot solve is solved again in float64."""
     scorer = scorer_for(problem, precision)
     rating = rate(scorer, designs)
     if scorer.families:
@@ -102,14 +111,17 @@ def rate_in_full(
     return rating
 
 
+def _widened(rating: Rating) -> Rating:
+    benefit = rating.benefit.astype(float, copy=False)
+    return rating._replace(benefit=benefit, violation=rating.violation.astype(float, copy=False))
+
+
 def _as_scores(rating: Rating) -> Scores:
     metrics = dict(rating.metrics or {})
     resilience = rating.benefit
     if "resilience" in metrics:
         resilience = np.where(rating.converged, metrics.pop("resilience"), -np.inf)
-    scores = Scores(rating.cost, resilience, rating.violation, rating.converged)
-    scores.metrics = metrics
-    return scores
+    return Scores(rating.cost, resilience, rating.violation, rating.converged, metrics)
 
 
 def _neighbours_where(
@@ -132,12 +144,14 @@ def _add_cases(
     """Add the violations in all cases. `places` are those of the designs in the flat rating."""
     _, benefit, violation, converged = (field.reshape(-1) for field in rating[:4])
     for family in scorer.families:
-        at_once = max(_VERDICTS_AT_ONCE // len(family.cases), 1)
-        for rows in (slice(first, first + at_once) for first in range(0, len(designs), at_once)):
+        at_once = max(_CASES_AT_ONCE // len(family.cases), 1)
+        for first in range(0, len(designs), at_once):
+            rows = slice(first, first + at_once)
             in_cases, are_solved = violations_in(scorer, family, designs[rows])
             violation[places[rows]] += in_cases
             converged[places[rows]] &= are_solved
-        violation[~converged], benefit[~converged] = np.inf, -np.inf
+        violation[~converged] = np.inf
+        benefit[~converged] = -np.inf
 
 
 def _add_surveys(
@@ -147,14 +161,14 @@ def _add_surveys(
     designs: Int[np.ndarray, "n decisions"],
 ) -> None:
     """Replace what is certain of each such metric by its value with every outage solved."""
-    benefit, converged = rating.benefit.reshape(-1), rating.converged.reshape(-1)
+    is_solved = rating.converged.reshape(-1)[places]
     for survey in scorer.surveys:
         assert survey.surveyed_for is not None and rating.metrics is not None
-        is_solved, values = converged[places], rating.metrics[survey.surveyed_for.name].reshape(-1)
+        values = rating.metrics[survey.surveyed_for.name].reshape(-1)
         values[places] = np.inf
         values[places[is_solved]] = totals_of(scorer, survey, designs[is_solved])
         if survey is scorer.aimed_survey:
-            benefit[places] = scorer.problem.aim.benefit(values[places])
+            rating.benefit.reshape(-1)[places] = scorer.problem.aim.benefit(values[places])
 
 
 def _retry(
@@ -174,57 +188,3 @@ def _score_around(
     is_given = (jnp.arange(len(parents)) < count)[:, None, None]
     wanted = neighbour_exists(kernel.scorer.problem, parents) & is_given
     return score_neighbours(kernel, parents, wanted)
-
-
-def compiled_rating(kernel: Kernel) -> Callable[..., Rating]:
-    """What `rate` calls for each block of designs."""
-    return _compiled(_score, kernel, _rows_in_a_call(kernel, 1))
-
-
-def _rows_in_a_call(kernel: Kernel, each: int) -> int:
-    """For rows of `each` designs. A core skips the chunks that a call lacks; a card takes one."""
-    if is_card(kernel.device):
-        return max(kernel.chunk // each, 1)
-    chunks = _OPTIONS_IN_A_CALL // (len(kernel.scorer.problem.decisions) * kernel.chunk)
-    return kernel.chunk * (max(chunks, _FEWEST_CHUNKS_IN_A_CALL) if each == 1 else 1)
-
-
-def _in_blocks(
-    score: Callable[..., Rating], scorer: Scorer, designs: Int[np.ndarray, "n decisions"], each: int
-) -> Rating:
-    """Every call has one shape, and each thread takes the next block when it is free.
-
-    The threads also check and pack their designs, while a card works for the others.
-    """
-    kernels = kernels_for(scorer, len(designs) * each)
-    capacity = _rows_in_a_call(kernels[0], each)
-    share = max(-(-len(designs) // len(kernels)), 1)
-    size = min(capacity, max(share, kernels[0].chunk // each))
-    shape = (len(designs),) if each == 1 else (*designs.shape, 2)
-    metrics = {name: np.empty(shape) for name in scorer.reported} or None
-    rating = Rating(
-        np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape, bool), metrics
-    )
-    fields = jax.tree.leaves(rating)
-
-    def fill_in(call: Callable[..., Rating], first: int) -> None:
-        block = scorer.problem.checked(designs[first : first + size], first)
-        count = len(block)
-        padded = block if count == capacity else np.pad(block, ((0, capacity - count), (0, 0)))
-        results = jax.device_get(jax.tree.leaves(call(padded, np.int32(count))))
-        for field, found in zip(fields, results, strict=True):
-            field[first : first + count] = found[:count]
-
-    scorer.problem.checked(designs[:size])  # most faults show before anything compiles
-    firsts = range(0, len(designs), size)
-    calls = [_compiled(score, one, capacity) for one in kernels[: max(len(firsts), 1)]]
-    dealt(fill_in, calls, firsts)
-    return rating
-
-
-@lru_cache(maxsize=32)
-@shared_by_content
-def _compiled(score: Callable[..., Rating], kernel: Kernel, capacity: int) -> Callable[..., Rating]:
-    problem = kernel.scorer.problem
-    designs = jax.ShapeDtypeStruct((capacity, len(problem.decisions)), problem.design_dtype)
-    return lowered(partial(score, kernel), kernel.device, designs, np.int32(0)).compile()

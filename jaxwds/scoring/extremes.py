@@ -90,7 +90,8 @@ def breaches_in(margins: Margins, row: int, occasion: str) -> list[Breach]:
             lack = -margin.spare[row, place] / scale
             value = bound - lack if margin.is_lower else bound + lack
             text = f"{margin.quantity} {value:,.3f} {unit} is {lack:.4g} {unit} {side} of {bound:g}"
-            text += f" ({occasion})" * bool(occasion)
+            if occasion:
+                text += f" ({occasion})"
             where = f"{margin.element} {margin.ids[place]}"
             found.append(Breach(margin.spare[row, place], where, " ".join(text.split())))
     return found
@@ -102,7 +103,7 @@ def breaches_of(problem: Problem, designs: Int[np.ndarray, "n decisions"]) -> li
     for loading in problem.loadings if len(designs) else ():
         extremes = extremes_of(problem, loading, designs)
         margins = margins_of(problem, loading, problem.parameters(designs), extremes)
-        name = loading.name * (len(problem.loadings) > 1)
+        name = loading.name if len(problem.loadings) > 1 else ""
         for row, breaches in enumerate(found):
             # Where an empty tank cuts demand off, the heads mean nothing but the levels do.
             breaches += [
@@ -118,16 +119,20 @@ def case_breaches_of(
 ) -> list[list[Breach]]:
     """One for each fire or outage that a design fails."""
     found: list[list[Breach]] = [[] for _ in designs]
-    scorer, units = scorer_for(problem, "float64"), problem.units
+    scorer = scorer_for(problem, "float64")
+    units = problem.units
     for family in scorer.families if len(designs) else ():
-        cases, verdict = family.cases, verdicts(scorer, family, problem.checked(designs))
+        cases = family.cases
+        verdict = verdicts(scorer, family, problem.checked(designs))
         for row, case in np.argwhere(verdict.violation > 0):
-            margin, junction = verdict.margin[row, case], verdict.tightest[row, case]
+            margin = verdict.margin[row, case]
+            junction = verdict.tightest[row, case]
             lack = f"{-margin / units.si('pressure'):.4g} {units.pressure}"
             text = f"junction {problem.network.junction_ids[junction]} is {lack} below its minimum"
             if not verdict.converged[row, case]:
                 text = "the network has no steady state"
             elif margin >= 0:
-                margin, text = -verdict.violation[row, case], "a maximum is exceeded"
+                margin = -verdict.violation[row, case]
+                text = "a maximum is exceeded"
             found[row].append(Breach(margin, cases.name_of(case), f"{text} ({cases.loading.name})"))
     return found

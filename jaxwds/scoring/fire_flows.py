@@ -111,7 +111,8 @@ def available_flows(
 
 
 def _narrowed(old: _Bracket, share_used: PerHydrant, trial: Array) -> _Bracket:
-    tried, most = old.next, float(np.log(MOST_FIRE_FLOW))
+    tried = old.next
+    most = float(np.log(MOST_FIRE_FLOW))
     excess = computed_once(jnp.log(jnp.clip(share_used, 1e-9, 1e9)))
     below = jnp.where(excess < _TOLERANCE, tried, old.below)
     above = jnp.where(excess > 0, tried, old.above)

@@ -18,7 +18,7 @@ from hydraulics.solver.steady import solve_pipes
 from jaxwds.problems.choice import Choice
 from jaxwds.problems.observing import Step
 from jaxwds.problems.problem import Loading, Problem
-from jaxwds.scoring.judges import Judges, Outcome
+from jaxwds.scoring.judges import Judges, Outcome, violation_of
 
 _LARGE, _FEW_CHOSEN = 200, 0.15  # looped links, and a share of them
 _WARM_SOLVE = 0.6
@@ -91,7 +91,8 @@ def score_hour(
     stragglers: Array | int = 0,
 ) -> tuple[Outcome, Float[Array, "loadings rows batch"]]:
     """The outcomes and the flows. `start` holds the flows of similar designs."""
-    model, links = hour.model, choice.links(hour.model)
+    model = hour.model
+    links = choice.links(model)
     drawn = hour.resistance_as_drawn if start is None else None
 
     def one_loading(case: tuple[_Stacked, Array | None]) -> tuple[Outcome, Array]:
@@ -113,7 +114,9 @@ def score_hour(
         heads = model.network.source_head[:, None]
         step = Step(model, choice.built, solution, demand, heads, conditions[0].extra_loss)
         notes = judges.note(judges.start(model, choice), step)
-        outcome = judges.outcome(model, choice, notes, judges.excess(step), solution.converged)
+        margins = judges.margins_at(step)
+        excess = violation_of(margins.values())
+        outcome = judges.outcome(model, choice, notes, excess, solution.converged, margins)
         return outcome, solution.flow
 
     if len(hour.loadings) > 1:

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
@@ -13,16 +14,15 @@ from hydraulics.planning.model import Model
 from hydraulics.planning.timeline import Timeline
 from hydraulics.simulation.march import Instant, march_until, set_out, where_due
 from hydraulics.simulation.moments import Span
+from hydraulics.solver.instant import Solution
 from jaxwds.problems.as_drawn import simulator_of
 from jaxwds.problems.choice import Choice
+from jaxwds.problems.limit import Watch
 from jaxwds.problems.observing import PerDesign, Step
 from jaxwds.problems.problem import Loading, Problem
-from jaxwds.scoring.judges import Judges, Notes, Outcome
-
-Records = TypeVar("Records")
+from jaxwds.scoring.judges import Judges, Margins, Notes, Outcome, violation_of
 
 _PATIENCE = 2  # times the usual steps
-_HOUR_NOT_RUN = 300  # counts as a step with so much violation
 _COLD_SOLVES_IN_A_STEP = 1.2
 _SWITCHES_IN_A_DAY = 4  # for each tank
 _SLOWEST_LANE = 4  # of a chunk, in times the switching of the model as drawn
@@ -36,15 +36,14 @@ class Period:
     timeline: Timeline
     span: Span  # the part of the timeline that is scored
     judges: Judges
-    # Every step adds to the violation, so that mending any one shows, and not only the worst.
-    sums_steps: bool = False
 
     @property
     def solves(self) -> float:
         """How many solves from a cold start take as long as a design's run."""
+        solves = solves_in(self.timeline, int(self.span.end))
         if (changes := self.timeline.next_change) is not None:
-            return _COLD_SOLVES_IN_A_STEP * (len(set(changes[changes <= self.span.end])) + 1)
-        return solves_in(self.timeline, int(self.span.end))
+            solves = _COLD_SOLVES_IN_A_STEP * (len(set(changes[changes <= self.span.end])) + 1)
+        return solves * (1 + sum(watch.extra_work for watch in self.judges.watches.values()))
 
     @property
     def lasts_for_days(self) -> bool:
@@ -59,16 +58,19 @@ class Period:
 
     def first_day(self) -> "Period":
         """The first 24 hours, with only those limits that the whole period implies for them."""
-        watches = tuple(watch.for_first_day() for watch in self.judges.watches)
         meters = {name: meter.for_first_day() for name, meter in self.judges.meters.items()}
-        return replace(self, span=Span(_DAY, 0), judges=Judges(watches, meters))
+        judges = self.judges.with_watches(lambda watch: watch.for_first_day())
+        return replace(self, span=Span(_DAY, 0), judges=judges._replace(meters=meters))
+
+    def with_watches(self, change: Callable[[Watch], Watch | None]) -> "Period":
+        return replace(self, judges=self.judges.with_watches(change))
 
 
 class _Run(NamedTuple):
     notes: Notes
     worst: PerDesign  # the violation at the worst step
     hours_left: PerDesign
-    summed: PerDesign | None  # over the steps, times their hours
+    least: Margins  # at any step, if they are kept
 
 
 def solves_in(timeline: Timeline, seconds: int) -> float:
@@ -80,7 +82,8 @@ def solves_in(timeline: Timeline, seconds: int) -> float:
 
 def plan_period(problem: Problem, loading: Loading) -> Period:
     simulator = simulator_of(problem, loading)
-    model, timeline = simulator.model, simulator.timeline
+    model = simulator.model
+    timeline = simulator.timeline
     judges = Judges.of(problem, loading, model)
     for meter in judges.meters.values():
         if (patterns := meter.patterns()) is not None:
@@ -98,57 +101,64 @@ def plan_period(problem: Problem, loading: Loading) -> Period:
 def score_period(
     period: Period,
     choice: Choice,
+    *,
     tolerated: Float[Array, " batch"] | None = None,
     stragglers: Array | None = None,
-) -> Outcome:
-    """The violation is that of the worst step, plus what the whole run lacks and its hours left.
+    keeps_margins: bool = False,
+    record: Callable[[Any, Instant], Any] = lambda records, now: records,
+    records: Any = None,
+) -> tuple[Outcome, Any]:
+    """Run a chunk of designs through the period, and `record` every instant.
 
-    A design's run ends early once a limit is hopeless, a step has no solution, or its violation is
+    The violation is that of the worst step, plus what the whole run lacks and its hours left. A
+    design's run ends early once a limit is hopeless, a step has no solution, or its violation is
     more than is `tolerated`. So many `stragglers` may come back unconverged.
     """
-    return score_and_record(period, choice, tolerated, lambda none, _: none, None, stragglers)[0]
-
-
-def score_and_record(
-    period: Period,
-    choice: Choice,
-    tolerated: Float[Array, " batch"] | None,
-    record: Callable[[Records, Instant], Records],
-    records: Records,
-    stragglers: Array | None = None,
-) -> tuple[Outcome, Records]:
-    """`score_period`, with `record` called at every instant."""
-    model, timeline, span, judges = period.model, period.timeline, period.span, period.judges
+    model = period.model
+    span = period.span
+    judges = period.judges
     links = choice.links(model)
 
-    def note(noted: tuple[_Run, Records], now: Instant) -> tuple[tuple[_Run, Records], Array]:
-        old, step = noted[0], step_at(model, choice.built, now)._replace(plant=links.plant)
+    def note(noted: tuple[_Run, Any], now: Instant) -> tuple[tuple[_Run, Any], Array]:
+        old, recorded = noted
+        step = step_at(model, choice.built, now)._replace(plant=links.plant)
         if span.incident_from == span.end:
             step = step._replace(hours=1.0)
-        excess = judges.excess(step)
+        margins = judges.margins_at(step)
         new = _Run(
             judges.note(old.notes, step),
-            jnp.maximum(old.worst, excess),
+            jnp.maximum(old.worst, violation_of(margins.values())),
             (span.end - now.time).astype(choice.dtype) / 3600,
-            None if old.summed is None else old.summed + excess * step.hours,
+            {name: jnp.minimum(least, margins[name]) for name, least in old.least.items()},
         )
         kept = where_due(now.due & (now.time >= span.incident_from), new, old)
         ends = judges.is_hopeless(new.notes, step)
-        ends = ends if tolerated is None else ends | (kept.worst > tolerated)
-        return (kept, record(noted[1], now)), ends
+        if tolerated is not None:
+            ends |= kept.worst > tolerated
+        return (kept, record(recorded, now)), ends
 
-    march = set_out(model, timeline, links, span)
-    zero = choice.zeros()
-    blank = _Run(judges.start(model, choice), zero, zero, zero if period.sums_steps else None)
+    march = set_out(model, period.timeline, links, span)
+    least = _endless_margins(period, choice) if keeps_margins else {}
+    blank = _Run(judges.start(model, choice), choice.zeros(), choice.zeros(), least)
     march, (run, records) = march_until(
-        model, timeline, links, span, march, span.end, note, (blank, records),
+        model, period.timeline, links, span, march, span.end, note, (blank, records),
         every_step=bool(span.incident_from), stragglers=stragglers if span.end else None,
     )  # fmt: skip
-    violation = run.worst + run.hours_left
-    if run.summed is not None:
-        violation += run.summed + _HOUR_NOT_RUN * run.hours_left
+    excess = run.worst + run.hours_left
+    least = run.least | {"hours left": -run.hours_left[None]}
     converged = march.converged & march.ended
-    return judges.outcome(model, choice, run.notes, violation, converged), records
+    return judges.outcome(model, choice, run.notes, excess, converged, least), records
+
+
+def _endless_margins(period: Period, choice: Choice) -> Margins:
+    """Those before the first step. A step at rest shows their shapes."""
+    model = period.model
+    rows = choice.zeros(len(model.link))
+    junctions = choice.zeros(len(model.static_head))
+    levels = choice.zeros(len(period.timeline.tanks.source))
+    at_rest = Solution(rows, rows, junctions, None, None, rows)  # type: ignore[arg-type]
+    step = Step(model, choice.built, at_rest, junctions, None, None, level=levels)
+    return jax.tree.map(lambda part: jnp.full_like(part, jnp.inf), period.judges.margins_at(step))
 
 
 def step_at(model: Model, built: Parameters, now: Instant) -> Step:

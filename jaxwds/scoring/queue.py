@@ -16,6 +16,7 @@ from hydraulics.kernels.rows import running, take
 from hydraulics.kernels.scattering import scattered
 from jaxwds.scoring.scorer import Flows, Rating, Scorer, score_chunk
 
+Columns = Callable[[Int[Array, " chunk"]], Int[Array, "decisions chunk"]]  # designs, by place
 # From places in the queue to those designs and, perhaps, flows to start them from.
 Fetch = Callable[[Int[Array, " chunk"]], tuple[Int[Array, "decisions chunk"], Flows | None]]
 
@@ -86,10 +87,12 @@ def score_designs(
     order: Int[Array, " n"],
     count: Int[Array, ""],
 ) -> Rating:
-    words = packed(designs)
-    return score_queue(
-        kernel, lambda places: (unpacked(words, places, designs), None), order, count
-    )
+    columns = columns_of(designs)
+    return score_queue(kernel, lambda places: (columns(places), None), order, count)
+
+
+def columns_of(designs: Int[Array, "n decisions"]) -> Columns:
+    return partial(unpacked, packed(designs), like=designs)
 
 
 def in_chunks(kernel: Kernel, count: Array, note: Callable[[Array, Any], Any], notes: Any) -> Any:

@@ -1,23 +1,31 @@
 """The objectives between the options, where they have gradients."""
 
+from functools import lru_cache
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 
 from hydraulics.kernels.devices import computed_once, is_sequential
-from hydraulics.kernels.rows import gather, positive
+from hydraulics.kernels.rows import gather
 from hydraulics.kernels.scattering import scattered
 from jaxwds.problems.choice import RelaxedChoice
-from jaxwds.scoring.cases import Family, Supply, judge, shortfalls_in
+from jaxwds.problems.trials import trial_designs
+from jaxwds.scoring.cases import judge, shortfalls_in
 from jaxwds.scoring.instants import score_hour
 from jaxwds.scoring.queue import Kernel, in_chunks
-from jaxwds.scoring.representative_hours import relaxed_period
-from jaxwds.scoring.scorer import Rating, Scorer, rating_of
-from jaxwds.scoring.surveys import LEAST_SUPPLY
+from jaxwds.scoring.representative_hours import (
+    RepresentativeHours,
+    relaxed_period,
+    representative_hours,
+)
+from jaxwds.scoring.scorer import Rating, Scorer, rating_of, scorer_for
+from jaxwds.scoring.screening import arrivals_of
+from jaxwds.scoring.surveys import searched_term
 
 _MOST_WATCHED = 64
 
@@ -36,6 +44,27 @@ class Slopes(NamedTuple):
     margin: Float[Array, "*n watched"] | None = None  # in each case; minus its violation, if any
 
 
+class Guides(NamedTuple):
+    """What gradients take as given, from the run of one design."""
+
+    hours: tuple[RepresentativeHours, ...]  # for each period
+    arrivals: tuple[Float[np.ndarray, "starts values"] | None, ...]  # for each family
+
+
+@lru_cache(maxsize=8)
+def guides_of(scorer: Scorer) -> Guides:
+    """Call it before slopes are traced, since it runs kernels of its own."""
+    problem = scorer.problem
+    designs = trial_designs(problem)
+    arrivals = []
+    for family in scorer.screened:
+        table = arrivals_of(scorer, family.in_full or family, designs)
+        arrivals.append(None if table is None else table[np.argmax(table[:, -1, 0])])
+    periods = scorer_for(problem, scorer.precision).periods
+    hours = tuple(representative_hours(problem, period, designs) for period in periods)
+    return Guides(hours, tuple(arrivals))
+
+
 def watched_slots(scorer: Scorer) -> list[slice]:
     """A slope looks at some cases of each family, which take these slots."""
     counts = [min(len(family.searched), _MOST_WATCHED) for family in scorer.screened]
@@ -51,8 +80,8 @@ def score_slopes(
     count: Int[Array, ""],
 ) -> Slopes:
     """At the first `count` places in `order`, a chunk at a time."""
-
-    scorer, cases = kernel.scorer, [watched[:, slots] for slots in watched_slots(kernel.scorer)]
+    scorer = kernel.scorer
+    cases = [watched[:, slots] for slots in watched_slots(scorer)]
     in_cases = [
         _in_cases(kernel, number, position, chosen, order, count)
         for number, chosen in enumerate(cases)
@@ -107,9 +136,10 @@ def _in_cases(
 
     In a survey, its loss stands for the violation.
     """
-    scorer, slots = kernel.scorer, watched.shape[1]
+    scorer = kernel.scorer
+    slots = watched.shape[1]
     family = scorer.screened[number]
-    arrivals = scorer.guides.arrivals[number] if scorer.guides else None
+    arrivals = guides_of(scorer).arrivals[number]
 
     def violation(position: Float[Array, "decisions batch"], case: Array) -> tuple[Array, Array]:
         choice = RelaxedChoice(scorer.problem, position.astype(scorer.precision))
@@ -120,9 +150,10 @@ def _in_cases(
             arrival = computed_once(gather(jnp.asarray(arrivals), family.start_of(case)).T)
         shortfalls = shortfalls_in(family, choice, case, arrival)
         if shortfalls.supply is not None:
-            loss = jnp.where(
-                shortfalls.converged, _loss_beyond_the_cut(family, shortfalls.supply, case), 0
-            )
+            demands = jnp.asarray(family.cases.total_demands, choice.dtype)
+            usual = gather(demands, family.start_of(case))
+            loss = searched_term(family, shortfalls.supply, usual, case)
+            loss = jnp.where(shortfalls.converged, loss, 0)
             return loss.sum(), -loss.astype(jnp.float32)
         found = judge(shortfalls)
         excess = jnp.where(found.converged, found.violation, 1)
@@ -143,19 +174,11 @@ def _in_cases(
     return in_chunks(kernel._replace(chunk=at_once), count, note, nothing)
 
 
-def _loss_beyond_the_cut(survey: Family, supply: Supply, case: Int[Array, " batch"]) -> Array:
-    cut_off = gather(jnp.asarray(survey.cases.cut_off_shares, supply.worth.dtype), case)
-    demand = gather(jnp.asarray(survey.cases.total_demands, cut_off.dtype), survey.start_of(case))
-    share = (demand - supply.delivered) / jnp.maximum(demand, LEAST_SUPPLY)
-    return survey.weight * supply.worth * positive(share - cut_off)
-
-
 def relaxed_rating(
     scorer: Scorer, position: Float[Array, "decisions batch"], surveyed: Array | float = 0.0
 ) -> Rating:
     choice = RelaxedChoice(scorer.problem, position.astype(scorer.precision))
     outcomes = [score_hour(hour, choice)[0] for hour in scorer.hours]
-    for number, period in enumerate(scorer.periods):
-        assert scorer.guides is not None
-        outcomes.append(relaxed_period(period, scorer.guides.hours[number], choice))
+    for period, hours in zip(scorer.periods, guides_of(scorer).hours, strict=True):
+        outcomes.append(relaxed_period(period, hours, choice))
     return rating_of(choice, outcomes, surveyed=surveyed)

@@ -22,7 +22,7 @@ from jaxwds.problems.as_drawn import simulator_of
 from jaxwds.problems.choice import Choice
 from jaxwds.problems.observing import Step
 from jaxwds.problems.problem import Problem
-from jaxwds.scoring.judges import Notes, Outcome
+from jaxwds.scoring.judges import Notes, Outcome, violation_of
 from jaxwds.scoring.periods import Period
 
 MOST_MOMENTS = 6
@@ -47,8 +47,11 @@ def representative_hours(
     problem: Problem, period: Period, designs: Int[np.ndarray, "n decisions"]
 ) -> RepresentativeHours:
     """From the run of the first design that keeps its tanks, or else comes nearest to it."""
-    loading, timeline, model = period.loading, period.timeline, period.model
-    simulator, tanks = simulator_of(problem, loading), loading.network.tanks
+    loading = period.loading
+    timeline = period.timeline
+    model = period.model
+    simulator = simulator_of(problem, loading)
+    tanks = loading.network.tanks
     runs = simulator(problem.parameters(designs))
     asked = tank_levels(problem, loading)
     found = runs.extremes
@@ -102,7 +105,9 @@ def _representatives(
 
 def relaxed_period(period: Period, chosen: RepresentativeHours, choice: Choice) -> Outcome:
     """A tank must gain about as much water over the chosen hours as it did in their run."""
-    model, timeline, judges = period.model, period.timeline, period.judges
+    model = period.model
+    timeline = period.timeline
+    judges = period.judges
     links = choice.links(model)
     zero = choice.zeros()
 
@@ -123,11 +128,12 @@ def relaxed_period(period: Period, chosen: RepresentativeHours, choice: Choice) 
         )
         change = column(now.flow, solution.flow) - solution.flow[: len(model.fittings)]
         lost = summed(timeline.tanks.inflow, change) * seconds
-        return judges.note(notes, step), (lost, judges.excess(step), solution.converged)
+        excess = violation_of(judges.margins_at(step).values())
+        return judges.note(notes, step), (lost, excess, solution.converged)
 
     found: Any
     notes, found = lax.scan(at, judges.start(model, choice), chosen.each)
     lost, excess, converged = found
     beyond = positive(lost.sum(0) - column(chosen.slack, zero[None]))
     metres = total(beyond * column(timeline.tanks.levels.slope, beyond))
-    return judges.outcome(model, choice, notes, excess.sum(0) + metres, converged.all(0))
+    return judges.outcome(model, choice, notes, excess.sum(0) + metres, converged.all(0), {})

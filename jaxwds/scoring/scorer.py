@@ -12,26 +12,20 @@ from jaxtyping import Bool, Float, Int
 from hydraulics.kernels.placement import bytes_per_design
 from hydraulics.kernels.rows import total
 from hydraulics.planning.model import Model
-from hydraulics.simulation.run_up import Arrivals, arrivals_at
 from jaxwds.problems.choice import Choice
 from jaxwds.problems.problem import Problem
 from jaxwds.scoring.cases import (
     UNSOLVED,
     Family,
-    Shortfalls,
     plan_family,
     plan_survey,
-    shortfalls_in,
 )
 from jaxwds.scoring.instants import Hour, plan_hours, score_hour, starting_as_drawn
 from jaxwds.scoring.judges import Outcome
 from jaxwds.scoring.periods import Period, plan_period, score_period
-from jaxwds.scoring.representative_hours import RepresentativeHours
 
-_CASES_FOR_A_CHILD = 20  # that a search solves, on average
-_LOSING_SHARE = 0.5  # of the outages that it solves, which lower some pressure too far
-_SIFTED_SHARE = 0.4  # of its designs, that get a run-up and the rest of a period
-_WITH_OPERATING_COST = 1.25  # times the work, where designs are sifted
+_CASES_FOR_A_DESIGN = 20  # that a search solves before it drops one, on average
+_SIFTED_SHARE = 0.15  # of a search's designs, that get cases and the rest of a period
 
 
 class Rating(NamedTuple):
@@ -53,11 +47,13 @@ class Rating(NamedTuple):
 Flows = tuple[Float[Array, "loadings rows batch"], ...]  # one array for each hour
 
 
-class Guides(NamedTuple):
-    """What gradients take as given, from the run of one design."""
+class Options(NamedTuple):
+    """How a scorer departs from the scores that are reported."""
 
-    hours: tuple[RepresentativeHours, ...]  # for each period
-    arrivals: tuple[Float[np.ndarray, "starts values"] | None, ...]  # for each family
+    with_metrics: bool = True  # beyond the cost and the benefit
+    for_searching: bool = False  # limits have their allowances, and a design may not chatter
+    first_day_only: bool = False  # of a period of days
+    without_slow_limits: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +64,7 @@ class Scorer:
     periods: tuple[Period, ...]
     families: tuple[Family, ...]  # which `score_chunk` leaves out
     surveys: tuple[Family, ...]  # likewise, but for what is certain of their metrics
-    whole_periods: tuple[Period, ...] = ()  # of which `periods` holds only the first day
-    guides: Guides | None = None
+    whole_periods: tuple[Period, ...] = ()  # of which `periods` holds only a brief form
     reported: tuple[str, ...] = ()  # metrics
 
     def choice_of(self, designs: Int[Array, "decisions batch"]) -> Choice:
@@ -79,6 +74,11 @@ class Scorer:
     def sifted_periods(self) -> tuple[Period, ...]:
         """Where float valves take thousands of steps a day, only the final front runs on."""
         return tuple(period for period in self.whole_periods if not period.timeline.switches)
+
+    @property
+    def ranks_by_first_day(self) -> bool:
+        ends = {period.loading: period.span.end for period in self.periods}
+        return any(ends[whole.loading] < whole.span.end for whole in self.whole_periods)
 
     @property
     def is_sifted(self) -> bool:
@@ -106,12 +106,11 @@ class Scorer:
 
     @property
     def work(self) -> float:
-        """About how many nanoseconds of one core a design takes. Sizes budgets and steps."""
-        in_cases = sum(_cases_for_a_child(family) * _case_work(family) for family in self.screened)
-        marched = self._work_in_run_ups + _work_of(self.sifted_periods)
-        is_metered = self.is_sifted and self.problem.has_operating_cost
-        work = self.work_alone + in_cases + _SIFTED_SHARE * marched
-        return work * (_WITH_OPERATING_COST if is_metered else 1)
+        """About how many nanoseconds of one core a design takes in a search."""
+        in_cases = sum(_work_in_a_search(family) for family in self.families)
+        sifted = in_cases + self.work_in_run_ups + _work_of(self.sifted_periods)
+        in_the_survey = _work_in_a_search(self.aimed_survey) if self.aimed_survey else 0
+        return self.work_alone + in_the_survey + _SIFTED_SHARE * sifted
 
     @property
     def work_alone(self) -> float:
@@ -119,8 +118,8 @@ class Scorer:
 
     @property
     def work_in_all_cases(self) -> float:
-        each = (len(family.searched) * _case_work(family) for family in self.screened)
-        return sum(each) + self._work_in_run_ups
+        each = (len(family.searched) * case_work(family) for family in self.screened)
+        return sum(each) + self.work_in_run_ups
 
     @property
     def work_to_report(self) -> float:
@@ -132,21 +131,22 @@ class Scorer:
         return self.work_in_all_cases + _work_of(self.whole_periods) + in_surveys
 
     @property
-    def _work_in_run_ups(self) -> float:
+    def work_in_run_ups(self) -> float:
         return sum(
             family.solves_in_the_run_up * _solve_work((family.in_full or family).model)
             for family in self.screened
         )
 
 
-def _cases_for_a_child(family: Family) -> int:
+def _work_in_a_search(family: Family) -> float:
     hours = family.hours_searched if family.surveyed_for else 1
-    return min(len(family.searched), _CASES_FOR_A_CHILD * hours)
+    return min(len(family.searched), _CASES_FOR_A_DESIGN * hours) * case_work(family)
 
 
-def _case_work(family: Family) -> float:
+def case_work(family: Family) -> float:
+    """Of one case. About half of a survey's need its slower solver too."""
     work = family.solves * _solve_work(family.model)
-    return _LOSING_SHARE * work + _case_work(family.in_full) if family.in_full else work
+    return work / 2 + case_work(family.in_full) if family.in_full else work
 
 
 def _work_of(parts: tuple[Hour | Period, ...]) -> float:
@@ -160,14 +160,54 @@ def _solve_work(model: Model) -> float:
     return 3 * len(model.link) + (9 if model.needs_float64 else 6) * step
 
 
-@lru_cache(maxsize=8)
-def scorer_for(problem: Problem, precision: str) -> Scorer:
+def scorer_for(problem: Problem, precision: str, options: Options | None = None) -> Scorer:
+    return _scorer(problem, precision, options or Options())
+
+
+def options_for_a_search(problem: Problem) -> Options:
+    """A search ranks designs by their first day, unless plant, a cost or its aim needs more."""
+    deciding = [metric for metric in problem.metrics if metric.is_cost or metric is problem.aim]
+    needs_all_days = problem.tables.has_plant or any(one.needs_whole_period for one in deciding)
+    return Options(
+        with_metrics=False,
+        for_searching=True,
+        first_day_only=not needs_all_days,
+        without_slow_limits=True,
+    )
+
+
+@lru_cache(maxsize=32)
+def _scorer(problem: Problem, precision: str, options: Options) -> Scorer:
     hours, periods, families, surveys = _plan_loadings(problem)
     if precision == "float32":  # what is reported starts from flows that meet the demand exactly
-        hours = tuple(starting_as_drawn(problem, hour) for hour in hours)
-    reported = [metric.name for metric in problem.further_metrics]
-    reported += ["resilience"] * (problem.aim.name != "resilience")
-    return Scorer(problem, precision, hours, periods, families, surveys, reported=tuple(reported))
+        hours = _starting_as_drawn(problem)
+    if options.for_searching:
+        periods = tuple(one.with_watches(lambda watch: watch.for_searching()) for one in periods)
+    if options.for_searching and problem.tables.has_plant:
+        periods = tuple(period.impatient() for period in periods)
+    brief = tuple(_brief(period, options) for period in periods)
+    whole = tuple(old for old, new in zip(periods, brief, strict=True) if new is not old)
+    reported = _further_figures(problem) if options.with_metrics else ()
+    return Scorer(problem, precision, hours, brief, families, surveys, whole, reported)
+
+
+def _brief(period: Period, options: Options) -> Period:
+    """The part of a period that every design is run through."""
+    if options.first_day_only and period.lasts_for_days:
+        return period.first_day()
+    if options.without_slow_limits and any(w.extra_work for w in period.judges.watches.values()):
+        return period.with_watches(lambda watch: None if watch.extra_work else watch)
+    return period
+
+
+def _further_figures(problem: Problem) -> tuple[str, ...]:
+    names = tuple(metric.name for metric in problem.further_metrics)
+    return names if problem.aim.name == "resilience" else (*names, "resilience")
+
+
+@lru_cache(maxsize=8)
+def _starting_as_drawn(problem: Problem) -> tuple[Hour, ...]:
+    return tuple(starting_as_drawn(problem, hour) for hour in _plan_loadings(problem)[0])
 
 
 @lru_cache(maxsize=8)
@@ -203,7 +243,7 @@ def score_chunk(
     ]
     outcomes = [outcome for outcome, _ in at_hours]
     lagging = None if isinstance(stragglers, int) else stragglers
-    outcomes += [score_period(period, choice, None, lagging) for period in scorer.periods]
+    outcomes += [score_period(period, choice, stragglers=lagging)[0] for period in scorer.periods]
     return rating_of(choice, outcomes, scorer.reported), tuple(flow for _, flow in at_hours)
 
 
@@ -215,26 +255,8 @@ def violation_through(
 ) -> Float[Array, " batch"]:
     """The violation in a whole period, or so much of it as is more than is `tolerated`."""
     limits_alone = replace(period, judges=period.judges._replace(meters={}))
-    found = score_period(limits_alone, scorer.choice_of(designs), tolerated)
+    found = score_period(limits_alone, scorer.choice_of(designs), tolerated=tolerated)[0]
     return jnp.where(found.converged & jnp.isfinite(found.violation), found.violation, UNSOLVED)
-
-
-def run_up_chunk(
-    scorer: Scorer, family: Family, designs: Int[Array, "decisions batch"]
-) -> Float[Array, "starts values batch"]:
-    assert family.timeline is not None
-    links = scorer.choice_of(designs).links(family.model)
-    return arrivals_at(family.model, family.timeline, links, family.cases.loading.starts)
-
-
-def shortfalls_of_chunk(
-    scorer: Scorer,
-    family: Family,
-    designs: Int[Array, "decisions batch"],
-    case: Int[Array, " batch"],
-    arrival: Arrivals | None,
-) -> Shortfalls:
-    return shortfalls_in(family, scorer.choice_of(designs), case, arrival)
 
 
 def rating_of(
@@ -247,7 +269,8 @@ def rating_of(
 
     `surveyed` is what outages add to the objective's metric.
     """
-    problem, values = choice.problem, {}
+    problem = choice.problem
+    values = {}
     for metric in problem.metrics:
         readings = [one.readings[metric.name] for one in outcomes if metric.name in one.readings]
         values[metric.name] = metric.value(choice, jnp.vstack(readings) if readings else None)

@@ -1,8 +1,8 @@
 """Solve given designs in all of a family's cases, or in some of them."""
 
 from collections.abc import Callable
-from functools import lru_cache, partial
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,24 +10,24 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float, Int
 
-from hydraulics.kernels.compiling import lowered
-from hydraulics.kernels.devices import CPU_LANES, computed_once
-from hydraulics.kernels.placement import is_card
+from hydraulics.kernels.devices import computed_once
 from hydraulics.kernels.rows import gather
 from hydraulics.kernels.scattering import scattered
-from hydraulics.kernels.sharing import shared_by_content
-from hydraulics.kernels.workers import dealt
-from hydraulics.simulation.run_up import arrival_size
+from hydraulics.simulation.run_up import arrival_size, arrivals_at
 from jaxwds.problems.problem import Cases, Problem
-from jaxwds.scoring.cases import Family, Shortfalls, Supply, Verdict, judge
-from jaxwds.scoring.queue import Kernel, in_chunks, kernels_for, packed, unpacked
-from jaxwds.scoring.scorer import Scorer, run_up_chunk, scorer_for, shortfalls_of_chunk
+from jaxwds.scoring.cases import Family, Shortfalls, Supply, Verdict, judge, shortfalls_in
+from jaxwds.scoring.dealing import Task, for_each_design, in_blocks
+from jaxwds.scoring.queue import (
+    Columns,
+    Kernel,
+    columns_of,
+    in_chunks,
+)
+from jaxwds.scoring.scorer import Scorer, scorer_for
 
-Columns = Callable[[Int[Array, " chunk"]], Int[Array, "decisions chunk"]]  # designs, by place
 ArrivalTable = Float[Any, "designs starts values"]
 Measure = Callable[[Shortfalls], Any]  # gives arrays with the chunk along their first axis
 
-_DESIGNS_IN_A_CALL = 256
 _PAIRS_IN_A_CALL = 2**12
 
 
@@ -61,7 +61,8 @@ def measured_in(
 ) -> Any:
     """What `measure` makes of each design in each case, as arrays of `[n, m, ...]`."""
     cases = np.arange(len(family.cases)) if cases is None else cases
-    row, case = np.arange(len(designs)).repeat(len(cases)), np.tile(cases, len(designs))
+    row = np.arange(len(designs)).repeat(len(cases))
+    case = np.tile(cases, len(designs))
     found = measured_at(measure, scorer, family, designs, row, case, arrivals)
     return jax.tree.map(lambda part: part.reshape(len(designs), len(cases), *part.shape[1:]), found)
 
@@ -75,40 +76,26 @@ def measured_at(
     case: Int[np.ndarray, " pairs"],
     arrivals: ArrivalTable | None = None,
 ) -> Any:
-    """What `measure` makes of the design in each `row`, in the case beside it. Rows must rise."""
-    kernels = kernels_for(scorer, min(len(row), _DESIGNS_IN_A_CALL * len(family.cases)))
-    capacity = _pairs_in_a_call(kernels[0])
-    share = max(-(-len(row) // len(kernels)), CPU_LANES)
-    size = capacity if is_card(kernels[0].device) else min(capacity, share)
-    arrivals = arrivals_of(scorer, family, designs) if arrivals is None else arrivals
+    """What `measure` makes of the design in each `row`, in the case beside it."""
+    designs = scorer.problem.checked(designs)
+    table = arrivals_of(scorer, family, designs) if arrivals is None else arrivals
 
-    def measure_pairs(call: Callable[..., Any], pairs: slice) -> Any:
-        count, first = len(row[pairs]), row[pairs][:1].sum()
-        block = jax.tree.map(partial(_block_from, first), (designs, arrivals))
-        places = (
-            np.pad(part.astype(np.int32), (0, capacity - count))
-            for part in (row[pairs] - first, case[pairs])
-        )
-        return jax.tree.map(partial(_first, count), call(*block, *places, np.int32(count)))
+    def pairs_at(pairs: slice) -> Pairs:
+        start = case[pairs] // len(family.cases.places)
+        arrival = None if table is None else table[row[pairs], start]
+        return Pairs(designs[row[pairs]], case[pairs].astype(np.int32), arrival)
 
-    calls = [compiled_cases(measure, kernel, family) for kernel in kernels]
-    parts = dealt(measure_pairs, calls, _calls_for(row, size))
-    return jax.tree.map(lambda *fields: np.concatenate(fields), *parts)
+    return in_blocks(task_in_cases(measure, family), scorer, len(row), pairs_at)
 
 
-def _calls_for(row: Int[np.ndarray, " pairs"], size: int) -> list[slice]:
-    """The pairs of each call. There is always one, so that the results have their shapes."""
-    calls, first = [], 0
-    while first < len(row):
-        last = min(first + size, int(np.searchsorted(row, row[first] + _DESIGNS_IN_A_CALL)))
-        calls.append(slice(first, last))
-        first = last
-    return calls or [slice(0)]
+class Pairs(NamedTuple):
+    design: Int[Any, "n decisions"]
+    case: Int[Any, " n"]
+    arrival: Float[Any, "n values"] | None
 
 
-def _pairs_in_a_call(kernel: Kernel) -> int:
-    """A whole number of chunks."""
-    return kernel.chunk * max(_PAIRS_IN_A_CALL // kernel.chunk, 1)
+def task_in_cases(measure: Measure, family: Family) -> Task:
+    return Task(_measure_pairs, (measure, family), _PAIRS_IN_A_CALL)
 
 
 def arrivals_of(
@@ -117,16 +104,7 @@ def arrivals_of(
     """The state in which each design arrives at each start of the cases, if they have a run-up."""
     if family.timeline is None:
         return None
-    kernels = kernels_for(scorer)
-    size = min(kernels[0].chunk, _DESIGNS_IN_A_CALL)
-
-    def run_up_from(call: Callable[..., ArrivalTable], first: int) -> ArrivalTable:
-        count = min(size, len(designs) - first)
-        return _first(count, call(_block_from(first, designs), np.int32(count)))
-
-    calls = [_compiled_run_up(kernel, family) for kernel in kernels]
-    parts = dealt(run_up_from, calls, range(0, len(designs), size))
-    return np.concatenate([_blank_arrivals(family, 0, np), *parts])
+    return for_each_design(Task(_run_up_block, (family,)), scorer, designs)
 
 
 def run_up(
@@ -135,14 +113,13 @@ def run_up(
     """The arrivals of the first `count` designs in `order`, each at its own place."""
     if family.timeline is None:
         return None
-    run = partial(run_up_chunk, kernel.scorer, family)
 
     def note(turns: Array, known: Array) -> Array:
         places = computed_once(gather(order, turns))
-        found = computed_once(jnp.moveaxis(run(columns(places)), 2, 0))
+        found = computed_once(_run_up_chunk(kernel.scorer, family, columns(places)))
         return scattered(known, places, found)
 
-    return in_chunks(kernel, count, note, _blank_arrivals(family, len(order), jnp))
+    return in_chunks(kernel, count, note, blank_arrivals(family, len(order)))
 
 
 def solved_in(
@@ -153,69 +130,56 @@ def solved_in(
     place: Int[Array, " chunk"],
     case: Int[Array, " chunk"],
 ) -> Shortfalls:
-    """One chunk: the design at each place, in the case beside it."""
+    """Solve one chunk: the design at each place, in the case beside it."""
     arrival = None
     if arrivals is not None:
         row = computed_once(place * arrivals.shape[1] + family.start_of(case))
-        arrival = computed_once(computed_once(gather(lax.collapse(arrivals, 0, 2), row)).T)
-    return shortfalls_of_chunk(kernel.scorer, family, columns(place), case, arrival)
+        arrival = _turned(lax.collapse(arrivals, 0, 2), row)
+    return shortfalls_in(family, kernel.scorer.choice_of(columns(place)), case, arrival)
 
 
-def _blank_arrivals(family: Family, designs: int, xp: Any) -> ArrivalTable:
+def blank_arrivals(family: Family, designs: int) -> ArrivalTable:
     assert family.timeline is not None
     shape = designs, len(family.cases.loading.starts), arrival_size(family.timeline)
-    return xp.zeros(shape, np.float64)
+    return jnp.zeros(shape, jnp.float64)
 
 
-def _block_from(first: int, rows: np.ndarray) -> np.ndarray:
-    return np.resize(
-        rows[first : first + _DESIGNS_IN_A_CALL], (_DESIGNS_IN_A_CALL, *rows.shape[1:])
-    )
+def _turned(table: Float[Array, "n values"], rows: Array) -> Float[Array, "values chunk"]:
+    return computed_once(computed_once(gather(table, rows)).T)
 
 
-def _first(count: int, array: Array) -> np.ndarray:
-    return np.asarray(array)[:count]
+def _run_up_block(
+    kernel: Kernel, family: Family, designs: Int[Array, "chunk decisions"], count: Array
+) -> ArrivalTable:
+    return _run_up_chunk(kernel.scorer, family, designs.T)
 
 
-def _blank_designs(kernel: Kernel) -> np.ndarray:
-    problem = kernel.scorer.problem
-    return np.zeros((_DESIGNS_IN_A_CALL, len(problem.decisions)), problem.design_dtype)
+def _run_up_chunk(
+    scorer: Scorer, family: Family, designs: Int[Array, "decisions chunk"]
+) -> ArrivalTable:
+    assert family.timeline is not None
+    links = scorer.choice_of(designs).links(family.model)
+    arrivals = arrivals_at(family.model, family.timeline, links, family.cases.loading.starts)
+    return jnp.moveaxis(arrivals, 2, 0)
 
 
-@lru_cache(maxsize=16)
-@shared_by_content
-def _compiled_run_up(kernel: Kernel, family: Family) -> Callable[..., ArrivalTable]:
-    def run_up_block(designs: Array, count: Array) -> ArrivalTable:
-        columns = partial(unpacked, packed(designs), like=designs)
-        return run_up(kernel, family, columns, jnp.arange(len(designs), dtype=jnp.int32), count)
+def _measure_pairs(
+    kernel: Kernel, measure: Measure, family: Family, pairs: Pairs, count: Array
+) -> Any:
+    columns = columns_of(pairs.design)
 
-    return lowered(run_up_block, kernel.device, _blank_designs(kernel), np.int32(0)).compile()
+    def note(places: Array, known: Any) -> Any:
+        choice = kernel.scorer.choice_of(columns(places))
+        case = computed_once(gather(pairs.case, places))
+        arrival = None if pairs.arrival is None else _turned(pairs.arrival, places)
+        fresh = measure(shortfalls_in(family, choice, case, arrival))
+        return jax.tree.map(partial(_written, places[0]), known, fresh)
 
-
-@lru_cache(maxsize=16)
-@shared_by_content
-def compiled_cases(measure: Measure, kernel: Kernel, family: Family) -> Callable[..., Any]:
-    capacity = _pairs_in_a_call(kernel)
-
-    def measure_pairs(designs: Array, arrivals: Any, row: Array, case: Array, count: Array) -> Any:
-        columns = partial(unpacked, packed(designs), like=designs)
-
-        def note(pairs: Array, known: Any) -> Any:
-            chosen = computed_once((gather(row, pairs), gather(case, pairs)))
-            fresh = measure(solved_in(kernel, family, columns, arrivals, *chosen))
-            return jax.tree.map(partial(_written, pairs[0]), known, fresh)
-
-        margin = jnp.zeros((len(family.model.static_head), capacity), kernel.scorer.precision)
-        supply = Supply(margin[0], margin[0]) if family.surveyed_for else None
-        friction = jnp.zeros((len(family.model.link), capacity), margin.dtype)
-        blank = Shortfalls(margin, margin[0], margin[0] > 0, supply, friction)
-        shapes = jax.eval_shape(measure, blank)
-        return in_chunks(kernel, count, note, jax.tree.map(jnp.zeros_like, shapes))
-
-    arrivals = family.timeline and _blank_arrivals(family, _DESIGNS_IN_A_CALL, np)
-    places = np.zeros(capacity, np.int32)
-    shapes = _blank_designs(kernel), arrivals, places, places, np.int32(0)
-    return lowered(measure_pairs, kernel.device, *shapes).compile()
+    margin = jnp.zeros((len(family.model.static_head), len(pairs.case)), kernel.scorer.precision)
+    supply = Supply(margin[0], margin[0]) if family.surveyed_for else None
+    friction = jnp.zeros((len(family.model.link), len(pairs.case)), margin.dtype)
+    shapes = jax.eval_shape(measure, Shortfalls(margin, margin[0], margin[0] > 0, supply, friction))
+    return in_chunks(kernel, count, note, jax.tree.map(jnp.zeros_like, shapes))
 
 
 def _written(first: Array, known: Array, fresh: Array) -> Array:

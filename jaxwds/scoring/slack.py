@@ -1,31 +1,26 @@
 """Spare the solves of fires and outages that a design's spare pressure is sure to cover."""
 
-from collections.abc import Callable
-from functools import lru_cache, partial
-from itertools import product
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
-from hydraulics.kernels.compiling import lowered
 from hydraulics.kernels.devices import computed_once
 from hydraulics.kernels.rows import column, gather, smallest
-from hydraulics.kernels.sharing import shared_by_content
-from hydraulics.kernels.workers import dealt
-from hydraulics.simulation.run_up import Arrivals, arrival_size
+from hydraulics.simulation.run_up import Arrivals
 from hydraulics.solver.bounds import fall_in_a_fire, fall_in_an_outage, is_monotone
 from hydraulics.solver.events import Events, disturbance_by
 from hydraulics.solver.instant import steady_state
 from jaxwds.limits.pressure import PressureWatch
+from jaxwds.problems.choice import Choice
 from jaxwds.problems.observing import Step
 from jaxwds.scoring.cases import Family, first_instant, judge
-from jaxwds.scoring.queue import Kernel, kernels_for
+from jaxwds.scoring.dealing import Task, in_blocks
+from jaxwds.scoring.queue import Kernel
 from jaxwds.scoring.scorer import Scorer
-from jaxwds.scoring.screening import ArrivalTable, arrivals_of, measured_at
+from jaxwds.scoring.screening import ArrivalTable, Pairs, arrivals_of, measured_at
 
-_FEWEST_DESIGNS, _FEWEST_PLACES = 128, 16  # that pay for another kernel
+_FEWEST_SOLVES = 2**15  # that pay for another kernel
 _ROUNDING = 0.01  # m, and as a share of the bound
 
 
@@ -35,8 +30,7 @@ def violations_in(
     """Each design's sum over all cases, and whether they all have a steady state."""
     arrivals = arrivals_of(scorer, family, designs)
     is_open = np.ones((len(designs), len(family.cases)), bool)
-    is_worth_it = len(designs) >= _FEWEST_DESIGNS and len(family.cases.places) >= _FEWEST_PLACES
-    if is_worth_it and has_bounds(family):
+    if is_open.size >= _FEWEST_SOLVES and has_bounds(family):
         is_open = ~surely_holding(scorer, family, designs, arrivals)
     row, case = np.nonzero(is_open)
     found = measured_at(judge, scorer, family, designs, row, case, arrivals)
@@ -45,7 +39,7 @@ def violations_in(
 
 
 def has_bounds(family: Family) -> bool:
-    """They are for an instant, and for the least pressure alone."""
+    """Whether bounds apply: they are for an instant, and for the least pressure alone."""
     pressure, *others = family.watches
     assert isinstance(pressure, PressureWatch)
     is_simple = not (others or family.cases.loading.duration) and pressure.least_drop is None
@@ -58,40 +52,32 @@ def surely_holding(
     designs: Int[np.ndarray, "n decisions"],
     arrivals: ArrivalTable | None,
 ) -> Bool[np.ndarray, "n cases"]:
-    kernels = kernels_for(scorer)
-    chunk, starts = kernels[0].chunk, len(family.cases) // len(family.cases.places)
-    holds = np.empty((len(designs), starts, len(family.cases.places)), bool)
+    """The cases that each design holds without a solve of their own."""
+    starts = family.cases.start_count
+    row, start = np.divmod(np.arange(len(designs) * starts, dtype=np.int32), starts)
 
-    def fill_in(call: Callable[..., Array], task: tuple[int, int]) -> None:
-        first, start = task
-        rows = np.minimum(np.arange(first, first + chunk), len(designs) - 1)
-        arrival = None if arrivals is None else arrivals[rows, start].T
-        found = call(designs[rows].T.astype(np.int32), np.full(chunk, start, np.int32), arrival)
-        holds[rows, start] = np.asarray(found).T
+    def pairs_at(pairs: slice) -> Pairs:
+        arrival = None if arrivals is None else arrivals[row[pairs], start[pairs]]
+        return Pairs(designs[row[pairs]], start[pairs], arrival)
 
-    tasks = list(product(range(0, len(designs), chunk), range(starts)))
-    dealt(fill_in, [_compiled_slack(kernel, family) for kernel in kernels], tasks)
+    holds = in_blocks(Task(_covered_block, (family,)), scorer, len(row), pairs_at)
     return holds.reshape(len(designs), -1)
 
 
-@lru_cache(maxsize=16)
-@shared_by_content
-def _compiled_slack(kernel: Kernel, family: Family) -> Callable[..., Array]:
-    designs = np.zeros((len(kernel.scorer.problem.decisions), kernel.chunk), np.int32)
-    arrival = family.timeline and np.zeros((arrival_size(family.timeline), kernel.chunk))
-    covered = partial(_covered, kernel.scorer, family)
-    return lowered(covered, kernel.device, designs, designs[0], arrival).compile()
+def _covered_block(
+    kernel: Kernel, family: Family, pairs: Pairs, count: Array
+) -> Bool[Array, "batch places"]:
+    arrival = None if pairs.arrival is None else computed_once(pairs.arrival.T)
+    return _covered(kernel.scorer.choice_of(pairs.design.T), family, pairs.case, arrival).T
 
 
 def _covered(
-    scorer: Scorer,
-    family: Family,
-    designs: Int[Array, "decisions batch"],
-    start: Int[Array, " batch"],
-    arrival: Arrivals | None,
+    choice: Choice, family: Family, start: Int[Array, " batch"], arrival: Arrivals | None
 ) -> Bool[Array, "places batch"]:
-    model, cases, choice = family.model, family.cases, scorer.choice_of(designs)
-    links, (pressure,) = choice.links(model), family.watches
+    model = family.model
+    cases = family.cases
+    links = choice.links(model)
+    (pressure,) = family.watches
     assert isinstance(pressure, PressureWatch)
     first = first_instant(family, links, disturbance_by(model, Events()), start, arrival)
     usual = steady_state(model, links, first.flow, conditions=first.conditions)
@@ -114,7 +100,7 @@ def _covered(
 
 
 def _safely(spare: Float[Array, "n batch"]) -> Float[Array, "n batch"]:
-    """Nor is it infinite, so that a fall without a bound is never covered."""
+    """The spare pressure less rounding. It is finite, so it never covers an unbounded fall."""
     return jnp.minimum((1 - _ROUNDING) * spare - _ROUNDING, 1e4)
 
 

@@ -103,7 +103,9 @@ class FireTest:
     lacking: Lacking
 
     def __call__(self, built: Parameters) -> FireFlows:
-        loading, model, hydrants = self.cases.loading, self._model, self.cases.places
+        loading = self.cases.loading
+        model = self._model
+        hydrants = self.cases.places
         flows, drop, converged = self._at_rest.in_chunks("float64", built, np.zeros(1))
         if not converged[0]:
             raise InputError(
@@ -114,11 +116,13 @@ class FireTest:
         per_metre = np.where(spare > 0, 1 / np.maximum(spare, 1e-9), 0)[:, None]
         is_checked = np.isfinite(loading.min_pressure)[:, None]
         normal = Normal(flows.T, drop.T, per_metre, per_metre * is_checked)
-        flow, limiting = np.zeros(len(hydrants)), hydrants.copy()
+        flow = np.zeros(len(hydrants))
+        limiting = hydrants.copy()
         trials = Events(hydrants[:0], flow[:0])
         if len(possible := np.flatnonzero(spare[hydrants] > 0)):
             found: Available = self._on_fire(built, hydrants[possible].astype(np.int32), normal)
-            flow[possible], limiting[possible] = found.flow, found.limiting
+            flow[possible] = found.flow
+            limiting[possible] = found.limiting
             rows, turns = np.nonzero(found.tried)
             trials = Events(hydrants[possible[rows]], found.tried[rows, turns])
         return FireFlows(flow, limiting, np.flatnonzero(spare <= 0), trials)
@@ -160,7 +164,8 @@ class OutageTest:
 
     def __call__(self, built: Parameters) -> tuple[float, Float[np.ndarray, " outages"]]:
         """The demand that is delivered with every pipe in service, and with each one out."""
-        cases, demand = self.cases, self.cases.loading.demand.clip(min=0)
+        cases = self.cases
+        demand = self.cases.loading.demand.clip(min=0)
         delivered = demand.sum() * (1 - np.append(cases.cut_off_shares, 0))
         falls_short = self._in_full.in_chunks("float32", built, self._outages_in_full)
         if falls_short.any():

@@ -8,6 +8,7 @@ from helpers import ROOT, benchmark_file, points_of
 
 import jaxwds
 from jaxwds.cli.arguments import build_parser
+from jaxwds.export.scenarios import Scenarios
 from jaxwds.problems.data import BENCHMARKS, WITHOUT_2014_FRONT, reference_front
 from jaxwds.results.comparison import missed
 from jaxwds.search.pool import pick
@@ -104,3 +105,7 @@ def test_d_towns_front_beats_two_entries_to_the_battle_in_epanets_own_week():
         runs = Runs(Reference(problem), best.designs[row])
         assert excess_of(problem.usual_loading, runs.margins_in(problem.usual_loading)) <= 1
         assert max(runs.differences(pick(best.figures, row)).values()) < 1e-3
+        (cuts,) = problem.cases
+        scenarios = Scenarios(runs.document, cuts.loading)
+        margins = runs.reference.margins_in_case(scenarios, cuts, 17, runs.built)
+        assert excess_of(cuts.loading, margins) <= 1

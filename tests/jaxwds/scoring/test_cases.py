@@ -5,20 +5,28 @@ from types import SimpleNamespace
 import jax
 import numpy as np
 import pytest
-from helpers import TOWN, changed, points_of, random_designs, refusal, town_problem, true_front
+from helpers import (
+    TOWN,
+    changed,
+    points_of,
+    random_designs,
+    refusal,
+    steps_from,
+    town_problem,
+    true_front,
+)
 from plain_epanet import run_file
 
 import jaxwds
 from jaxwds.export.model import designed_document
-from jaxwds.running.checkpoints import Checkpoint
+from jaxwds.running.checkpoints import FORMAT_VERSION, Checkpoint
 from jaxwds.running.presets import settings_for
 from jaxwds.running.search import Search
-from jaxwds.running.working_sets import spread_along
-from jaxwds.scoring import tightest
 from jaxwds.scoring.extremes import breaches_of
 from jaxwds.scoring.scorer import scorer_for
 from jaxwds.scoring.screening import verdicts
-from jaxwds.search.exchanging import stepped
+from jaxwds.scoring.sensitivities import margins_in_cases, signed_margin
+from jaxwds.search.pool import pick, spread_along
 from jaxwds.verification.validation import validate
 
 pytestmark = pytest.mark.long
@@ -81,23 +89,19 @@ def test_the_search_finds_the_true_front_and_epanet_confirms_every_case(problem,
     assert agreement.passed and agreement.feasible < len(designs) and agreement.case_pressure > 0
 
 
-def test_changes_that_are_not_solved_in_a_case_hardly_move_its_margin(problem, result, monkeypatch):
-    scorer, design, solved = scorer_for(problem, "float32"), result.designs[0], []
-    designs = problem.checked(np.vstack([stepped(problem, design, [-1, 1]), design]))
-    solve = tightest.measured_at
-    monkeypatch.setattr(tightest, "measured_at", lambda *a: solved.append(len(a[4])) or solve(*a))
-    with jax.enable_x64(True):
-        for family in scorer.families:
-            exact = verdicts(scorer, family, designs).margin
-            exact = exact[:, np.argsort(exact[-1], kind="stable")]
-            found = tightest._in_family(scorer, family, designs)
-            np.testing.assert_allclose(found, exact, atol=0.1, rtol=0.1)
-            assert 0 < solved[-1] < 0.9 * exact.size
+def test_changes_that_are_not_solved_in_a_case_hardly_move_its_margin(problem, result):
+    scorer, design = scorer_for(problem, "float32"), result.designs[0]
+    designs = problem.checked(np.vstack([steps_from(problem, design), design]))
+    for family in scorer.families:
+        exact = verdicts(scorer, family, designs)
+        found, solves = margins_in_cases(scorer, family, designs, pick(exact, -1), None)
+        np.testing.assert_allclose(found, signed_margin(exact), atol=0.1, rtol=0.1)
+        assert 0 < solves - len(designs) - len(family.cases) < 0.9 * found.size
 
 
 def test_a_sample_of_a_front_with_a_gap_has_as_many_designs_as_asked():
     cost = np.append(np.arange(1.0, 200), 1e6)
-    rows = spread_along(SimpleNamespace(cost=cost, benefit=cost / 1e6), 10, 40)
+    rows = spread_along(SimpleNamespace(cost=cost, benefit=cost / 1e6), 50)
     assert len(set(rows)) == 50
     assert {0, 199} <= set(rows)
 
@@ -110,7 +114,9 @@ def test_resuming_at_every_block_changes_nothing(problem):
             while not search.finished:
                 search.advance(3000 if is_resumed else 1e9)
                 if is_resumed:
-                    search = Search(problem, settings, Checkpoint(2, search.snapshot()))
+                    search = Search(
+                        problem, settings, Checkpoint(FORMAT_VERSION, search.snapshot())
+                    )
             ends.append(search.snapshot())
     np.testing.assert_equal(*ends)
 

@@ -11,9 +11,7 @@ import jaxwds
 from hydraulics.inp.reading import build_network
 from jaxwds.export.model import designed_document
 from jaxwds.metrics.energy import EnergyCost
-from jaxwds.running.presets import settings_for
-from jaxwds.search.exchanging import measured
-from jaxwds.search.stage import Setup
+from jaxwds.scoring.evaluator import Evaluator
 from jaxwds.verification.validation import validate
 
 pytestmark = [pytest.mark.long, pytest.mark.unoptimised]
@@ -92,15 +90,12 @@ def test_a_day_that_ends_early_is_not_cheap_for_it(tmp_path):
     assert scores.metrics["energy_cost"][0] > 0.6 * scores.metrics["energy_cost"][1]
 
 
-def test_an_exchange_widens_a_rising_main_only_where_that_saves_energy(tmp_path):
-    start, onward = np.array([2, 2, 2, 1, 2], np.uint8), []
-    for extra in ("", "[energy]\nfactor = 500\nprice = 0.2"):
-        problem = pumped_problem(
-            tmp_path, extra, changed(PUMPED, ("Pump Lift Efficiency share", "")), 168
-        )
-        setup = Setup(problem, settings_for(problem, {"exhaustive": False, "gradient": False}))
-        onward.append(measured(setup, start[None], start, -np.inf).made(4))
-    assert onward[0][0] <= 2 < onward[1][0]
+def test_a_wider_rising_main_pays_only_through_its_energy(tmp_path):
+    model = changed(PUMPED, ("Pump Lift Efficiency share", ""))
+    problem = pumped_problem(tmp_path, "[energy]\nfactor = 500\nprice = 0.2", model, 168)
+    designs = np.array([[2, 2, 2, 1, 2], [3, 2, 2, 1, 2]], np.uint8)
+    found = Evaluator(problem, "float32").sensitivities(designs[0], designs[1:], of_benefit=False)
+    assert found.cost[0] < 0 < np.diff(problem.capital_of(designs))[0]
 
 
 def test_the_search_finds_the_true_front_of_life_cycle_cost(priced, cli, tmp_path):

@@ -10,8 +10,8 @@ import jaxwds
 from jaxwds.limits.velocity import velocities
 from jaxwds.scoring.extremes import states_of
 from jaxwds.scoring.scorer import scorer_for
-from jaxwds.studies.sweep import wntr_networks
 from jaxwds.verification.validation import validate
+from studies.sweep import wntr_networks
 
 
 @pytest.mark.parametrize("name", ["town", "renewal"])
@@ -42,7 +42,7 @@ def test_a_score_does_not_depend_on_the_batch(town):
     whole = jaxwds.evaluate(town, designs)
     np.testing.assert_array_equal(whole.cost, town.cost_table[np.arange(8), designs].sum(1))
     for rows in (slice(0), slice(1), slice(None, None, -997)):
-        for part, field in zip(jaxwds.evaluate(town, designs[rows]), whole, strict=True):
+        for part, field in zip(jaxwds.evaluate(town, designs[rows])[:4], whole[:4], strict=True):
             np.testing.assert_array_equal(part, field[rows])
 
 

@@ -20,8 +20,8 @@ import hydraulics
 import jaxwds
 from hydraulics.planning.segments import segments_of
 from jaxwds.export.model import designed_document
-from jaxwds.studies.sweep import wntr_networks
 from jaxwds.verification.validation import validate
+from studies.sweep import wntr_networks
 
 pytestmark = [pytest.mark.long, pytest.mark.unoptimised]
 

@@ -26,8 +26,8 @@ from jaxwds.export.model import designed_document
 from jaxwds.limits.deadband import Deadband
 from jaxwds.limits.storage import Storage
 from jaxwds.scoring.evaluation import rate
+from jaxwds.scoring.evaluator import Evaluator
 from jaxwds.scoring.extremes import breaches_of, courses_of
-from jaxwds.scoring.searching import first_day_scorer
 from jaxwds.verification.validation import validate
 
 pytestmark = [pytest.mark.long, pytest.mark.unoptimised]
@@ -180,7 +180,7 @@ def test_the_schedule_in_atms_file_has_its_published_cost():
 def test_a_search_gives_up_on_a_schedule_that_chatters():
     benchmark_file("ZYL.inp")
     problem = jaxwds.load_problem("ZYL")
-    always_on, scorer = problem.as_drawn[None], first_day_scorer(problem, "float32")
+    always_on, scorer = problem.as_drawn[None], Evaluator(problem, "float32").scorer
     steps = next(courses_of(problem, problem.loadings[0], always_on)).steps[0]
     assert steps > scorer.periods[0].timeline.most_steps
     assert not rate(scorer, always_on).converged[0]

@@ -9,10 +9,9 @@ import jaxwds
 from hydraulics.kernels.compiling import compiled
 from jaxwds.problems.trials import trial_designs
 from jaxwds.scoring.queue import kernels_for
-from jaxwds.scoring.relaxation import Weights, relaxed_rating, score_slopes
+from jaxwds.scoring.relaxation import Weights, guides_of, relaxed_rating, score_slopes
 from jaxwds.scoring.representative_hours import MOST_MOMENTS, representative_hours
 from jaxwds.scoring.scorer import scorer_for
-from jaxwds.scoring.searching import guided
 
 pytestmark = [pytest.mark.long, pytest.mark.unoptimised]
 
@@ -30,7 +29,8 @@ def ratings(scorer, positions):
     ("extra", "hours"), [(ENERGY, None), (ENERGY, 24), (FIRES, 24)], ids=["instant", "day", "fires"]
 )
 def test_slopes_with_a_pump_and_a_valve_match_finite_differences(tmp_path, extra, hours):
-    scorer = guided(scorer_for(pumped_problem(tmp_path, extra, hours=hours), "float64"))
+    scorer = scorer_for(pumped_problem(tmp_path, extra, hours=hours), "float64")
+    guides_of(scorer)
     step = 1e-3
     shifts = np.vstack([np.zeros(5), step * np.eye(5), -step * np.eye(5)])
     positions = (POSITIONS[:, None] + shifts).reshape(-1, 5).astype(np.float32)
@@ -80,7 +80,8 @@ def test_the_representative_hours_hold_the_peak_and_the_pump_both_on_and_off(pri
 
 
 def test_the_representative_hours_stand_for_the_day(priced_day):
-    scorer, drawn = guided(scorer_for(priced_day, "float64")), priced_day.as_drawn
+    scorer, drawn = scorer_for(priced_day, "float64"), priced_day.as_drawn
+    guides_of(scorer)
     wider = drawn + np.array([2, 0, 0, 0, 0])
     relaxed = ratings(scorer, np.array([drawn, wider], float))
     real = jaxwds.evaluate(priced_day, [drawn], precision="float64")

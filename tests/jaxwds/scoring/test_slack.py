@@ -13,8 +13,8 @@ from jaxwds.reading.problem_file import variant_of
 from jaxwds.scoring import slack
 from jaxwds.scoring.scorer import scorer_for
 from jaxwds.scoring.screening import arrivals_of, verdicts
-from jaxwds.studies.scaling import street_grid
-from jaxwds.studies.sweep import wntr_networks
+from studies.scaling import street_grid
+from studies.sweep import wntr_networks
 
 pytestmark = pytest.mark.unoptimised
 

@@ -43,7 +43,7 @@ def exported(problem, design, loading, case, ids):
     ("name", "design", "case", "junction", "minimum", "pressure"),
     [
         ("fire_tank_level", [4], "B", "B", 14, 13.04),
-        ("fire_pump_state", [0, 0], "B", "B", -11, -307.42),
+        ("fire_pump_state", [0, 0], "B", "A", 0, -297.42),
         ("rule_report_step", [3], "B", "B", 14, 12.84),
         ("pda_fire", [0, 0], "B", "B", 14, 5.27),
         ("parallel_outage", [8], "P1_dup", "A", 14, -291.57),

@@ -25,7 +25,7 @@ from jaxwds.problems.data import BENCHMARKS, WITHOUT_2014_FRONT
 from jaxwds.problems.trials import trial_designs
 from jaxwds.scoring.evaluation import rate
 from jaxwds.scoring.scorer import scorer_for
-from jaxwds.studies.expected import differences_on
+from studies.expected import differences_on
 
 pytestmark = [pytest.mark.long, pytest.mark.unoptimised]
 
