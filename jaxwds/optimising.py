@@ -6,6 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import asdict, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, Unpack
@@ -22,11 +23,10 @@ from jaxwds.plans.today import baseline_of
 from jaxwds.problems.data import WITHOUT_2014_FRONT, MissingDataError, reference_front
 from jaxwds.problems.problem import Problem
 from jaxwds.problems.trials import trial_designs
-from jaxwds.results.filling import filled, most_blends
 from jaxwds.results.outputs import write_outputs
 from jaxwds.results.plots import import_plotting
 from jaxwds.results.rechecking import rechecked_front
-from jaxwds.results.result import Result, verified
+from jaxwds.results.result import Result, feasible_among
 from jaxwds.running.checkpoints import Checkpoint, import_orbax, load_checkpoint, save_checkpoint
 from jaxwds.running.cluster import agreed, is_first_host, names_a_card
 from jaxwds.running.folder import RunFolder, new_record
@@ -38,9 +38,8 @@ from jaxwds.running.search import Search
 from jaxwds.scoring.evaluation import evaluate
 from jaxwds.scoring.extremes import Breach, breaches_of, case_breaches_of, extremes_of
 from jaxwds.search.settings import SettingChanges, Settings
-from jaxwds.verification.auditing import audit
 from jaxwds.verification.confirmation import confirmed_front, with_the_week
-from jaxwds.verification.duration import Checks
+from jaxwds.verification.duration import seconds_of_checks
 
 _MOST_BREACHES = 10
 _SECONDS_IN = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
@@ -55,12 +54,21 @@ def optimise(
     progress: bool = False,
     **settings: Unpack[SettingChanges],
 ) -> Result:
-    """Search for the front.
+    """Search for the front: the designs that hold, and that no cheaper one beats.
 
-    `settings` are those of `jaxwds run`, such as `runs`, `seed` and `preset`.
+    Args:
+        problem: From `load_problem` or `make_problem`.
+        out: A new folder for checkpoints and results. Without it nothing is written.
+        time_limit: When to stop searching, in seconds or as text such as "10m".
+        checkpoint_every: Likewise, the time between checkpoints.
+        progress: Whether to show progress and warnings on standard error.
+        settings: Those of `jaxwds run`, such as `runs`, `seed`, `evaluations` and `preset`.
 
-    With `out`, the run is checkpointed in that new folder and its results are written there. Times
-    are in seconds, or text such as "10m". The front is empty if nothing feasible was found.
+    Returns:
+        The front by rising cost. It is empty if no design was found that holds.
+
+    Example:
+        >>> optimise(load_problem("HAN"), seed=1).cost[0]
     """
     clock = clock_of(time_limit, checkpoint_every)
     if not isinstance(problem, Problem):
@@ -104,7 +112,13 @@ def resume(
     checkpoint_every: float | str = 60.0,
     progress: bool = False,
 ) -> Result:
-    """Go on from a run folder's newest checkpoint. `evaluations` is a new, larger total budget."""
+    """Go on from a run folder's newest checkpoint, and write its results again.
+
+    Args:
+        folder: The `out` of an earlier run.
+        evaluations: A new, larger total budget. By default the run's own.
+        time_limit: As for `optimise`, like `checkpoint_every` and `progress`.
+    """
     clock = clock_of(time_limit, checkpoint_every)
     home = RunFolder(Path(folder))
     home.read_record()
@@ -175,7 +189,8 @@ def _search(
                         "will resume from an earlier one."
                     )
 
-    is_stale, earlier = problem.fingerprint != record["fingerprint"], None
+    is_stale = problem.fingerprint != record["fingerprint"]
+    earlier = None
     if is_stale and home is not None:
         earlier, record = rechecked_front(home, problem, record)
     with jax.enable_x64(True), ThreadPoolExecutor(1) as beside:
@@ -183,12 +198,11 @@ def _search(
         # An enumeration has let go of the designs that a failing one beat, so it starts again.
         saved = None if is_stale and settings.exhaustive else saved
         was_on_a_card = names_a_card(record["device"]) if saved and "device" in record else None
-        search = Search(problem, settings, saved, audit, was_on_a_card)
-        ranks_by_first_day = bool(search.scorer.whole_periods)
+        search = Search(problem, settings, saved, was_on_a_card)
+        ranks_by_first_day = search.scorer.ranks_by_first_day
         if saved and (is_stale or ranks_by_first_day != record.get("ranks_by_first_day", False)):
             search.score_again()
-        if ranks_by_first_day:
-            record["ranks_by_first_day"] = True
+        record["ranks_by_first_day"] = ranks_by_first_day
         device = record["device"] = search.cluster.description
         if home is not None and is_first_host():
             home.write_record(record)
@@ -196,19 +210,13 @@ def _search(
             f"{problem.name}: {len(problem.decisions)} decisions, {_effort(settings)}, "
             f"{settings.runs} runs on {device}" + (f", in {home.path}" if home else "")
         )
-        if cards() and not search.setup.has_accelerator and not (saved or settings.tuning):
+        if cards() and not search.is_on_a_card and not (saved or settings.tuning):
             progress.note("Its steps are too small to fill the GPU. --device gpu puts them there.")
         for note in (*problem.notes, *excused_tanks(problem)):
             progress.note(f"Warning: {note}")
         deadline, checkpoint_every = clock
-        may_fill = ranks_by_first_day and _evolves(settings)
-        blends = most_blends(problem, settings.evaluations or 0) if may_fill else 0
-        checks = Checks(problem, with_report=home is not None, blends=blends)
-        if progress.shown:
-            beside.submit(checks.time_epanet)
-        forecast = Forecast(
-            search.setup, search.position, deadline, checks.seconds, lambda: not warmed_up.done()
-        )
+        checking = partial(seconds_of_checks, problem, with_report=home is not None)
+        forecast = Forecast(search.scorer.work, deadline, checking, lambda: not warmed_up.done())
         try:
             search.compile_ahead()
             if home is not None:  # while the first stages compile
@@ -217,8 +225,9 @@ def _search(
             stopped_by = drive(search, save, progress, signals, forecast, checkpoint_every)
         finally:
             progress.close()
-        candidates, position = search.candidates(), search.position
-    progress.announce("Checking the front", forecast.seconds_of_checks(len(candidates)))
+        candidates = search.candidates()
+        position = search.position
+    progress.announce("Checking the front", checking(len(candidates)))
     record = record | {
         "fingerprint": problem.fingerprint,
         "finished": search.finished,
@@ -233,23 +242,20 @@ def _search(
             "all": sum(map(len, problem.cases)),
             "binding": sum(map(len, position.binding.cases)),
         }
-    for outdated in ("broken_limits", "confirmation", "week", *["recheck"] * (not is_stale)):
+    for outdated in ("broken_limits", "confirmation", "week"):
         record.pop(outdated, None)
+    if not is_stale:
+        record.pop("recheck", None)
     nearest = candidates[-1:]
     if earlier is not None:
         candidates = np.vstack([candidates, earlier])
     if problem.start_as_drawn and not problem.benchmark:
         record |= _as_drawn(problem)
-        candidates = np.vstack(
-            [candidates, problem.as_drawn, *[trial_designs(problem)] * search.scorer.is_sifted]
-        )
+        simple = trial_designs(problem) if search.scorer.is_sifted else problem.as_drawn
+        candidates = np.vstack([candidates, simple])
     folder = home.path if home else None
-
-    def front_of(designs: np.ndarray) -> Result:
-        front = verified(problem, designs, record, position.history, folder)
-        return filled(front, settings.seed) if may_fill else front
-
-    result = with_the_week(confirmed_front(front_of, candidates, may_thin=not settings.exhaustive))
+    feasible = feasible_among(problem, candidates, record, position.history, folder)
+    result = with_the_week(confirmed_front(feasible, may_thin=not settings.exhaustive))
     if not len(result.cost):
         breaches = breaches_of(problem, nearest)[0]
         result.record["broken_limits"] = {
@@ -270,11 +276,6 @@ def _search(
     return result
 
 
-def _evolves(settings: Settings) -> bool:
-    """Whether the search has stages beyond the paper's that breed designs."""
-    return not (settings.exhaustive or settings.tuning or settings.swarm_only)
-
-
 def _effort(settings: Settings) -> str:
     if settings.evaluations is None:
         return f"{settings.iterations:,} iterations"
@@ -288,7 +289,7 @@ def _effort(settings: Settings) -> str:
 def _warm_up(problem: Problem, *, for_report: bool) -> None:
     """Compile what the end of a run needs while it searches."""
     evaluate(problem, problem.as_drawn[None], precision="float64")
-    for loading in problem.loadings * for_report:
+    for loading in problem.loadings if for_report else ():
         extremes_of(problem, loading, np.tile(problem.as_drawn, (CPU_LANES, 1)))
     if problem.start_as_drawn and not problem.benchmark:
         _as_drawn(problem)

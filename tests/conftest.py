@@ -73,6 +73,12 @@ def town_run(town, tmp_path_factory):
 
 
 @pytest.fixture
+def cheap_rounds(monkeypatch):
+    """A tiny problem's budget pays for improving only if the host's time is free."""
+    monkeypatch.setattr("jaxwds.search.improving._HOST_WORK", 0)
+
+
+@pytest.fixture
 def cli(capsys):
     """Run a command in this process; gives its exit status and everything that it printed."""
     from jaxwds.cli.main import main

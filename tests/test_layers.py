@@ -1,4 +1,5 @@
 import ast
+from graphlib import TopologicalSorter
 
 from helpers import ROOT
 
@@ -9,6 +10,7 @@ LAYERS = [
         f"jaxwds.{name}"
         for name in (
             "problems",
+            "prices",
             "decisions",
             "limits",
             "metrics",
@@ -55,3 +57,24 @@ def test_imports_point_one_way():
                     assert layer_of(module) is not None and layer_of(module) <= own, (
                         f"{path} imports {module}"
                     )
+
+
+def test_no_files_import_one_another_in_a_circle():
+    paths = [*ROOT.glob("hydraulics/**/*.py"), *ROOT.glob("jaxwds/**/*.py")]
+    modules = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in paths}
+    needs = {
+        name: {one for full in imports_of(path) for one in (full, full.rpartition(".")[0])}
+        for name, path in modules.items()
+    }
+    assert set(TopologicalSorter(needs).static_order()) >= set(modules)  # a circle raises
+
+
+def test_the_search_sees_only_the_evaluator_and_the_driver_no_stage():
+    allowed = "jaxwds.scoring.evaluator.", "jaxwds.scoring.requests."
+    kinds = "jaxwds.scoring.", "jaxwds.decisions", "jaxwds.limits", "jaxwds.metrics"
+    for path in ROOT.glob("jaxwds/search/**/*.py"):
+        for module in imports_of(path):
+            assert module.startswith(allowed) or not module.startswith(kinds), path
+    for path in ROOT.glob("jaxwds/running/*.py"):
+        stages = [one for one in imports_of(path) if one.rpartition(".")[0].count(".") > 2]
+        assert path.stem == "migration" or not any("search.stages." in one for one in stages), path

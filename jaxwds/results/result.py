@@ -175,7 +175,19 @@ def verified(
     history: dict[str, Any],
     folder: Path | None,
 ) -> Result:
-    """Solve the candidates again in float64, and decide feasibility and dominance on that."""
+    """The front of the candidates, by their scores in float64."""
+    feasible = feasible_among(problem, candidates, record, history, folder)
+    return narrowed(feasible, non_dominated(feasible.cost, feasible.benefit))
+
+
+def feasible_among(
+    problem: Problem,
+    candidates: Int[np.ndarray, "n decisions"],
+    record: dict[str, Any],
+    history: dict[str, Any],
+    folder: Path | None,
+) -> Result:
+    """Solve the candidates again in float64, and keep those that hold."""
     scores = evaluate(problem, candidates, precision="float64")
     every = Result(
         candidates.astype(int),
@@ -187,19 +199,13 @@ def verified(
         _get_problem=lambda: problem,
         metrics={metric.name: scores.metrics[metric.name] for metric in problem.further_metrics},
     )
-    return _front_of(narrowed(every, scores.feasible))
+    return narrowed(every, scores.feasible)
 
 
 def narrowed(result: Result, rows: Int[np.ndarray, " m"] | slice) -> Result:
     """The result with only some of its designs."""
     figures = {name: values[rows] for name, values in result.figures.items()}
     return _with_designs(result, result.designs[rows], figures)
-
-
-def merged_with(result: Result, other: Result) -> Result:
-    """The front of two results of one problem, with the first one's record."""
-    figures = {name: np.append(own, other.figures[name]) for name, own in result.figures.items()}
-    return _front_of(_with_designs(result, np.vstack([result.designs, other.designs]), figures))
 
 
 def _with_designs(
@@ -213,10 +219,6 @@ def _with_designs(
         metrics={name: figures[name] for name in result.metrics},
         record=result.record | {"front_size": len(designs)},
     )
-
-
-def _front_of(result: Result) -> Result:
-    return narrowed(result, non_dominated(result.cost, result.benefit))
 
 
 def front_bytes(result: Result) -> bytes:

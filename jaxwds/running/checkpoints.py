@@ -17,7 +17,7 @@ import numpy as np
 from hydraulics import InputError
 from jaxwds.running.state import Flat
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _KEPT = 2
 
 

@@ -149,7 +149,8 @@ class RunFolder:
 
 def fresh_folder(name: str) -> Path:
     """The first of runs/NAME-1, runs/NAME-2, ... that this process gets to make."""
-    stem, number = re.sub(r"[^\w-]+", "_", name)[:60], 1
+    stem = re.sub(r"[^\w-]+", "_", name)[:60]
+    number = 1
     with saving(Path("runs")):
         Path("runs").mkdir(exist_ok=True)
         while True:

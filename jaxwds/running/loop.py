@@ -56,12 +56,16 @@ def drive(
     checkpoint_every: float,
 ) -> str | None:
     """Advance until the search is finished or has to stop, and save. Returns what stopped it."""
-    position, block_seconds = search.position, min(_BLOCK_SECONDS, checkpoint_every)
+    position = search.position
+    block_seconds = min(_BLOCK_SECONDS, checkpoint_every)
     block = _FIRST_BLOCK_WORK / search.scorer.work  # evaluations
-    next_save, next_look, front_size = time.monotonic() + checkpoint_every, 0.0, 0
+    next_save = time.monotonic() + checkpoint_every
+    next_look = 0.0
+    front_size = 0
     stopped_by = None
     while not search.finished and stopped_by is None:
-        began, before = time.monotonic(), position.evaluations
+        began = time.monotonic()
+        before = position.evaluations
         search.advance(block)
         now = time.monotonic()
         position.seconds += now - began
@@ -77,9 +81,10 @@ def drive(
         if look_due:
             front_size = _sample(search)
             next_look = now + max(0.2, (time.monotonic() - now) / _LOOKING_SHARE)
-        forecast.note(time.monotonic() - began, position.evaluations - before)
+        forecast.note(search.stage, time.monotonic() - began, position.evaluations - before)
         done = search.fraction_done
-        left = forecast.seconds_left(done, front_size) if forecast.is_ready else None
+        evaluations_left = position.evaluations * (1 - done) / max(done, 1e-12)
+        left = forecast.seconds_left(evaluations_left, front_size) if forecast.is_ready else None
         progress.show(search.stage, done, position.evaluations, front_size, left)
         if signalled or late:
             stopped_by = signal.Signals(int(signalled)).name if signalled else "time limit"
@@ -93,7 +98,8 @@ def drive(
 
 def _sample(search: Search) -> int:
     """Add to the history, which is thinned so that it stays small. Returns the front's size."""
-    points, samples = search.points(), search.position.history["progress"]
+    points = search.points()
+    samples = search.position.history["progress"]
     dearest = search.setup.cost_range[1]
     samples.append(
         {

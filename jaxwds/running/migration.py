@@ -1,55 +1,90 @@
-"""Take up a checkpoint of format version 1.
+"""Take up checkpoints of earlier format versions.
 
-Every archive stays whole. The paper's swarm and an enumeration go on where they stood, and a local
-search that was under way starts again. The default search plans the rest of its budget anew, with
-the designs of the stage that it was in as seeds.
+Every archive stays whole. The paper's swarm and an enumeration go on where they stood; in version
+1, a local search that was under way starts again. The default search shares out the rest of its
+budget anew, with the designs of the stage that it was in as seeds.
 """
 
 import json
 
 import numpy as np
 
-from jaxwds.running.schedule import plan_phases
-from jaxwds.running.state import Flat, Position, Snapshot, built, seeds_in
+from jaxwds.running.checkpoints import FORMAT_VERSION, Checkpoint
+from jaxwds.running.state import Flat, Position, Snapshot, built, seeds_in, unflatten
+from jaxwds.running.working_sets import Binding, first_binding
 from jaxwds.search.archive import Archive
-from jaxwds.search.pool import Seeds, join, pick, untried
+from jaxwds.search.pool import Seeds, distinct_rows, join, untried
 from jaxwds.search.stage import UNLIMITED, Phase, Setup, Tally
+from jaxwds.search.stages import STAGES, sole_stage
 from jaxwds.search.stages.enumeration import Counting
 from jaxwds.search.stages.swarm import Swarm, flight_of
 
+# How the names of the arrays end that held a stage's designs.
+_DESIGNS = ("design", "walkers", "refuge", "best_position", "state-position", "descents-position")
 
-def from_version_1(flat: Flat, setup: Setup) -> Snapshot:
-    old, settings = json.loads(flat["position"].tobytes()), setup.settings
+
+def snapshot_of(saved: Checkpoint, setup: Setup) -> Snapshot:
+    """The search as a checkpoint of any version has it."""
+    flat = saved.flat
+    if saved.version == FORMAT_VERSION:
+        return unflatten(flat)
+    old = json.loads(flat["position"].tobytes())
     position = Position([], spent=old["spent"], seconds=old["seconds"], history=old["history"])
-    position.started = old["phase"] + 1
+    position.started = old["phase"] + 1 if saved.version == 1 else old["started"]
+    position.binding = first_binding(setup.evaluator.scorer, everything=False)
+    if old.get("binding", {}).get("cases"):
+        position.binding = Binding(**old["binding"])
     archive = built(flat, "archive", Archive)
-    tally = built(flat, "tally", Tally)
-    snapshot = Snapshot(position, archive, tally, seeds_in(flat, archive), None)
-    end = settings.evaluations or UNLIMITED
-    if settings.exhaustive and "first" in flat:
-        position.phase, position.steps_left = Phase("enumeration", end), UNLIMITED
-        snapshot.state = Counting(flat["first"])
-    elif settings.swarm_only and "swarm-position" in flat:
-        iteration = int(tally.step.max())
-        position.phase = Phase("swarm", end)
-        is_due = old["local_search"] is not None
-        position.phases = [Phase("local_search", end, iteration)] * is_due + [position.phase]
-        snapshot.state = flight_of(setup, built(flat, "swarm", Swarm), iteration)
-    elif position.evaluations < end:
-        snapshot.seeds = join(snapshot.seeds, *_under_way(flat, archive))
-        position.phases = plan_phases(setup, position.evaluations)
-        untried_seeds = int(np.isnan(snapshot.seeds.merit).sum())
-        trial = Phase("trial", min(position.evaluations + untried_seeds, end))
-        position.phases[:0] = [trial] * bool(untried_seeds)
+    seeds = seeds_in(flat, "seeds", archive)
+    proven = _proven(flat, setup, archive, seeds)
+    snapshot = Snapshot(position, archive, built(flat, "tally", Tally), seeds, proven)
+    if sole_stage(setup.settings) is None:
+        _with_seeds_under_way(snapshot, flat, setup)
+    elif saved.version == 1:
+        _with_the_state_of_version_1(snapshot, flat, setup, old["local_search"] is not None)
+    else:
+        position.phases = [Phase(*phase[:3]) for phase in old["phases"]]
+        position.phase = old["phase"] and Phase(*old["phase"][:3])
+        position.steps_left = old["steps_left"]
+        snapshot.state = position.phase and built(flat, "state", STAGES[position.phase.stage].state)
     return snapshot
 
 
-def _under_way(flat: Flat, archive: Archive) -> list[Seeds]:
-    found, like = [], archive.least_violating
-    if "islands-design" in flat:
-        islanders = built(flat, "islands", Seeds)
-        found.append(pick(islanders, np.isfinite(islanders.merit)))
-    for name in ("swarm-best_position", "descents-position"):
-        if name in flat:
-            found.append(untried(flat[name].round().astype(like.dtype).reshape(-1, like.shape[1])))
-    return found
+def _proven(flat: Flat, setup: Setup, archive: Archive, seeds: Seeds) -> Seeds:
+    if setup.settings.tuning:  # it kept them among the seeds
+        return seeds
+    if "proven-cost" not in flat:
+        return seeds_in({}, "", archive)
+    return Seeds(flat["proven-design"], flat["proven-cost"], flat["proven-resilience"])
+
+
+def _with_seeds_under_way(snapshot: Snapshot, flat: Flat, setup: Setup) -> None:
+    like = snapshot.archive.least_violating
+    held = [
+        values.round().astype(like.dtype).reshape(-1, like.shape[1])
+        for name, values in flat.items()
+        if name.endswith(_DESIGNS) and not name.startswith(("archive", "seeds", "proven"))
+    ]
+    snapshot.seeds = join(snapshot.seeds, untried(distinct_rows(np.vstack([like[:0], *held]))[0]))
+    spent = snapshot.position.evaluations
+    waiting = int(np.isnan(snapshot.seeds.merit).sum())
+    if (end := min(spent + waiting, setup.settings.evaluations or 0)) > spent:
+        snapshot.position.phases = [Phase("seeds", end)]
+
+
+def _with_the_state_of_version_1(
+    snapshot: Snapshot, flat: Flat, setup: Setup, is_in_local_search: bool
+) -> None:
+    position = snapshot.position
+    end = setup.settings.evaluations or UNLIMITED
+    if "first" in flat:
+        position.phase = Phase("enumeration", end)
+        position.steps_left = UNLIMITED
+        snapshot.state = Counting(flat["first"])
+    elif "swarm-position" in flat:
+        iteration = int(snapshot.tally.step.max())
+        position.phase = Phase("swarm", end)
+        position.phases = [position.phase]
+        if is_in_local_search:
+            position.phases.insert(0, Phase("local_search", end, iteration))
+        snapshot.state = flight_of(setup, built(flat, "swarm", Swarm), iteration)

@@ -6,25 +6,23 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hydraulics import InputError
 from hydraulics.errors import did_you_mean
 from hydraulics.kernels.placement import cards, takes_a_card
 from hydraulics.memory import require_memory
 from jaxwds.problems.problem import Problem
 from jaxwds.problems.tables import read_table
-from jaxwds.scoring.scorer import scorer_for
-from jaxwds.scoring.searching import first_day_scorer
+from jaxwds.scoring.scorer import options_for_a_search, scorer_for
 from jaxwds.search.settings import FIELDS, Settings, complaint
 from jaxwds.search.stage import Setup
-from jaxwds.search.stages.tuning import IN_A_PHASE
 
 MOST_ENUMERATED = 10**11
 _MOST_MEDIUM_DECISIONS = 50
 _MOST_SWARM_VARIABLES = 5 * 10**8
-_MOST_DEFAULT_WORK = 4e11  # about ten minutes of two cores
-_WITH_CASES = 2.5  # times that, since most evaluations then leave out most cases
-_MOST_TUNING_WORK = 5.5e11  # likewise, with its cases and audits
-_FEWEST_TO_EVOLVE = 2000  # evaluations for each decision
+_MOST_DEFAULT_WORK = 4e11  # a few minutes of two cores
+_FEWEST_FOR_A_DECISION = 80  # evaluations, for which a search may take twice that
 
 _TINY_WORK = 5e9  # a few seconds
 _FURTHER_STAGES = ("gradient", "islands", "variation")
@@ -80,8 +78,6 @@ def settings_for(problem: Problem, changes: Mapping[str, Any]) -> Settings:
         preset |= dict.fromkeys(_FURTHER_STAGES, True)
         preset |= {"exchange": True, "draws": "variable", "evaluations": default_budget(problem)}
         preset["exhaustive"] = given.keys() <= _SILENT_ON_METHOD and _is_tiny(problem)
-        names_stages = bool(given.keys() & {*_FURTHER_STAGES, "exchange"})
-        preset["tuning"] = not names_stages and _needs_tuning(problem)
     if given.get("mutation") == "constant":
         preset["mutation_probability"] = 0.02
     chosen = preset | given
@@ -90,7 +86,7 @@ def settings_for(problem: Problem, changes: Mapping[str, Any]) -> Settings:
         chosen["evaluations"] = _enumerable(problem, given)
     elif chosen.get("tuning"):
         chosen |= dict.fromkeys((*_FURTHER_STAGES, "exchange"), False)
-        chosen["evaluations"] = given.get("evaluations", _tuning_budget(problem))
+        chosen["evaluations"] = given.get("evaluations", default_budget(problem))
     elif any(chosen.get(stage) for stage in _FURTHER_STAGES):
         chosen.setdefault("evaluations", default_budget(problem))
     if "exchange" not in given and not any(chosen.get(stage) for stage in _FURTHER_STAGES):
@@ -110,13 +106,14 @@ def with_batch(problem: Problem, settings: Settings) -> Settings:
 
 
 def default_batch(problem: Problem, settings: Settings) -> int:
-    """As wide as cores need, while the budget still pays for enough steps."""
-    runs, budget = settings.runs, settings.evaluations or math.inf
+    """The designs in a step: as many as cores need, while the budget pays for enough steps."""
+    runs = settings.runs
+    budget = settings.evaluations or math.inf
     in_memory = _MOST_BATCH_VARIABLES / len(problem.decisions)
     if settings.swarm_only or settings.exhaustive:
         return runs * _power_of_two(min(_CPU_NEIGHBOURS_IN_A_RUN, in_memory / runs))
     by_steps = min(default_budget(problem), budget) / _FEWEST_STEPS
-    by_time = _MOST_CPU_STEP_WORK / first_day_scorer(problem, "float32").work
+    by_time = _MOST_CPU_STEP_WORK / _work_of_an_evaluation(problem)
     fitting = min(_CPU_BATCH, in_memory, by_steps, by_time) / runs
     return runs * max(_power_of_two(fitting), _FEWEST_IN_A_RUN)
 
@@ -137,7 +134,7 @@ def widened(problem: Problem, settings: Settings, *, may_spend_more: bool = True
 
 
 def suits_a_card(problem: Problem, settings: Settings, did_so_far: bool | None = None) -> bool:
-    """Whether a search's steps go to the cards. Tuning takes none, and its rounds are small."""
+    """Whether a search's steps go to the cards. Improving takes none."""
     if settings.tuning or not cards():
         return False
     designs = settings.runs * settings.particles if settings.swarm_only else settings.batch
@@ -184,25 +181,16 @@ def design_count(problem: Problem) -> int:
 
 
 def default_budget(problem: Problem) -> int:
-    """It grows with the number of decisions, until the time that a solve takes limits it."""
+    """The evaluations of a search: more for more decisions, until their time limits them."""
     decisions = len(problem.decisions)
     by_size = max(600_000 * decisions, 15_000 * decisions**2)
-    has_quick_exchanges = bool(problem.cases) and not problem.tables.has_plant
-    work = _MOST_DEFAULT_WORK * (_WITH_CASES if has_quick_exchanges else 1)
-    budget = min(by_size, work / first_day_scorer(problem, "float32").work)
+    by_time = _MOST_DEFAULT_WORK / _work_of_an_evaluation(problem)
+    budget = min(by_size, np.clip(_FEWEST_FOR_A_DECISION * decisions, by_time, 2 * by_time))
     return int(float(f"{budget:.2g}"))
 
 
-def _needs_tuning(problem: Problem) -> bool:
-    """Gradients do not move plant, and evolution needs many more runs than a large model allows."""
-    is_slow = default_budget(problem) < _FEWEST_TO_EVOLVE * len(problem.decisions)
-    return is_slow and problem.tables.has_plant and problem.aim not in problem.surveys
-
-
-def _tuning_budget(problem: Problem) -> int:
-    budget = _MOST_TUNING_WORK / scorer_for(problem, "float32").work_alone
-    budget = min(budget, _FEWEST_TO_EVOLVE * len(problem.decisions))
-    return max(round(budget / IN_A_PHASE), 1) * IN_A_PHASE
+def _work_of_an_evaluation(problem: Problem) -> float:
+    return scorer_for(problem, "float32", options_for_a_search(problem)).work
 
 
 def _enumerable(problem: Problem, given: Mapping[str, Any]) -> int:
@@ -227,8 +215,6 @@ def _consistent(settings: Settings, problem: Problem) -> Settings:
         )
     elif settings.exchange and settings.swarm_only:
         fault = "'exchange' starts from what 'gradient', 'islands' or 'variation' find"
-    elif settings.tuning and problem.aim in problem.surveys:
-        fault = f"'tuning' cannot follow the objective {problem.objective}"
     elif settings.local_search_switch < settings.local_search_start:
         fault = (
             f"'local_search_switch' ({settings.local_search_switch}) is below "

@@ -47,7 +47,7 @@ class Progress:
             self._last_line = now - (_LINE_EVERY - 1) * is_first
 
     def announce(self, task: str, seconds: float) -> None:
-        """Unless it is soon over."""
+        """Say how long a task takes, unless it is soon over."""
         if seconds > _LINE_EVERY:
             self.note(f"{task} takes about {_roughly(seconds)}.")
 

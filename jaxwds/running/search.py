@@ -1,7 +1,6 @@
 """The driver: it takes the stages through their phases in blocks, between which it can save."""
 
 from collections.abc import Iterator
-from concurrent.futures import Future
 from functools import partial
 from typing import Any
 
@@ -13,93 +12,99 @@ from hydraulics.kernels.placement import cards, cores
 from jaxwds.problems.problem import Problem
 from jaxwds.running.checkpoints import Checkpoint
 from jaxwds.running.cluster import Cluster
-from jaxwds.running.migration import from_version_1
+from jaxwds.running.migration import snapshot_of
 from jaxwds.running.ordering import in_search_order
 from jaxwds.running.presets import suits_a_card, widening_of
 from jaxwds.running.rescoring import rechecked_archive, rechecked_seeds, rescored_archive
-from jaxwds.running.schedule import plan_phases
-from jaxwds.running.state import Flat, Position, Snapshot, flatten, seeds_in, unflatten
-from jaxwds.running.stepping import Live, Steps, solver_of, steps_of
+from jaxwds.running.schedule import likely_phases, opening
+from jaxwds.running.state import Flat, Position, Snapshot, flatten, seeds_in
+from jaxwds.running.stepping import Live, Steps, gives_designs, steps_of
 from jaxwds.running.working_sets import (
     Added,
     first_binding,
+    has_cases_left_out,
     is_due,
-    reportable,
+    most_reported,
     screen,
     working_sets,
 )
 from jaxwds.scoring.queue import kernel_for_steps
-from jaxwds.scoring.scorer import Rating
+from jaxwds.scoring.requests import Request
 from jaxwds.search.archive import WAITING_ROOM, Archive, capacity_for, empty_archive, enlarged
-from jaxwds.search.pool import entries_of, join, non_dominated, pick
+from jaxwds.search.pool import (
+    Seeds,
+    distinct_rows,
+    entries_of,
+    front_of,
+    join,
+    non_dominated,
+    pick,
+    spread_along,
+    violation_of,
+    with_found,
+)
 from jaxwds.search.randomness import keys_for
-from jaxwds.search.requests import Designs, Request
 from jaxwds.search.settings import Settings
-from jaxwds.search.stage import UNLIMITED, Audit, Outset, Phase, Setup, Stage, Tally
-from jaxwds.search.stages import STAGES
-from jaxwds.search.stages.swarm import flight_in
+from jaxwds.search.stage import UNLIMITED, Context, Phase, Setup, Stage, Tally
+from jaxwds.search.stages import STAGES, iteration_in, sole_stage
 
-_DECISIONS_OF_LARGE_FRONTS = range(41, 500)  # beyond, too few designs are scored
-_EVALUATIONS_OF_LARGE_FRONTS = 200_000  # in each run
 _STEPS_OF_ROOM = 4  # the driver looks at the archives before they can overflow
+_EVALUATIONS_FOR_A_SLOT = 1000  # of an archive, at first
 _MOST_SEEDS = 2**15
+_SPARES = 64  # cheapest proven designs, in case those that beat them fail the last checks
 _SEARCH_NOISE = 1e-5  # float32 may misjudge benefits that are closer than this
 
 
 class Search:
-    """Where the blocks end has no effect on the result. Call it with float64 enabled."""
+    """A search in progress. Where its blocks end has no effect. Use it with float64 enabled."""
 
     def __init__(
         self,
         problem: Problem,
         settings: Settings,
         saved: Checkpoint | None = None,
-        audit: Audit | None = None,
         was_on_a_card: bool | None = None,
     ) -> None:
-        self._audit = audit
         ordered, self._original_option = in_search_order(problem)
-        is_on_a_card = suits_a_card(problem, settings, was_on_a_card)
-        self.cluster = Cluster(settings.runs, cards() if is_on_a_card else cores())
-        self.setup = Setup(ordered, settings, is_on_a_card, widening_of(problem, settings))
-        self.scorer = self.setup.scorer
-        _ = self.setup.operating_cost  # before anything that needs it is traced
+        self.is_on_a_card = suits_a_card(problem, settings, was_on_a_card)
+        self.cluster = Cluster(settings.runs, cards() if self.is_on_a_card else cores())
+        self.setup = Setup(ordered, settings, widening_of(problem, settings))
+        self.scorer = self.setup.evaluator.scorer
+        _ = self.setup.evaluator.operating_cost  # before anything that needs it is traced
         each = max(self.setup.width, settings.particles) * self.cluster.per_device
         self._kernels = {
             device: kernel_for_steps(self.scorer, device, each) for device in self.cluster.devices
         }
-        if saved is None:
-            at = _beginning(self.setup)
-        else:
-            at = (
-                from_version_1(saved.flat, self.setup)
-                if saved.version == 1
-                else unflatten(saved.flat)
-            )
-        self.position, self.seeds = at.position, at.seeds
-        self._proven = at.proven or pick(entries_of(at.archive, slice(0)), slice(0))
-        if saved is None:
-            self.position.binding = first_binding(self.scorer, everything=settings.exhaustive)
+        at = _beginning(self.setup) if saved is None else snapshot_of(saved, self.setup)
+        self.position = at.position
+        self.seeds = at.seeds
+        self._proven = at.proven
+        self._kept = at.kept
+        self._last_stage = None if at.position.phase is None else at.position.phase.stage
         self.live: Live = self.cluster.spread(Live(at.state, at.archive, at.tally))
         # Copies on the host of the few numbers that steer the search.
-        self._tally, self.sizes = at.tally, at.archive.size
+        self._tally = at.tally
+        self.sizes = at.archive.size
         self._extend()
 
     @property
     def finished(self) -> bool:
-        return not (self.position.phases or self.position.steps_left)
+        position = self.position
+        if position.phases or position.steps_left:
+            return False
+        is_spent = position.evaluations >= (self.setup.settings.evaluations or 0)
+        return is_spent or sole_stage(self.setup.settings) is not None
 
     @property
     def stage(self) -> str:
         """What the last block did."""
-        phase = self.position.phase
-        return (STAGES[phase.stage].counts_as or phase.stage) if phase else "start"
+        return self._last_stage or "start"
 
     @property
     def iteration(self) -> int:
         """Of the swarm, while there is one."""
-        flight = flight_in(self.live.state)
-        return 0 if flight is None else int(self.cluster.gather(flight.iteration).max())
+        iteration = iteration_in(self.live.state)
+        return 0 if iteration is None else int(self.cluster.gather(iteration).max())
 
     @property
     def fraction_done(self) -> float:
@@ -110,27 +115,24 @@ class Search:
         return 1.0 if self.finished else done
 
     def planned_stages(self) -> Iterator[tuple[Stage[Any], Live]]:
-        """The shapes of each planned stage, from starting it on trial."""
+        """The shapes of each stage that is likely to step, from starting it on trial."""
         plenty = np.full(self.cluster.runs, UNLIMITED // self.cluster.runs)
-        planned = {phase.stage: phase for phase in self.position.phases}
-        for name in ("local_search", "exchange", "climb", "tuning"):  # they start on the host
-            planned.pop(name, None)
-        for name, phase in planned.items():
-            state = STAGES[name].start(self._outset(phase, plenty, None, [])).state
-            yield STAGES[name], self.cluster.shapes_of(self.live._replace(state=state))
+        for stage, phase in likely_phases(self.setup).items():
+            if stage.ask is not None:
+                state = stage.start(self._context(phase, plenty, None, [])).state
+                yield stage, self.cluster.shapes_of(self.live._replace(state=state))
 
     def compile_ahead(self) -> None:
-        """So that each stage compiles while those before it run."""
-        for stage, shapes in self.planned_stages():
+        """Let each stage compile while those before it run."""
+        for stage, shapes in () if self.finished else self.planned_stages():
             self._steps_of(stage, shapes.state)
 
     def advance(self, evaluations: float) -> None:
-        """By about so many, but by at least a step and no further than the end of a phase."""
+        """Go on by about so many: by at least a step, and no further than the end of a phase."""
         position = self.position
-        while position.phases and not position.steps_left:
-            self._start(phase := position.phases.pop(0))
-            if STAGES[phase.stage].ask is None:  # starting was all its work
-                return
+        spent = position.evaluations
+        while not (self.finished or position.steps_left or position.evaluations > spent):
+            self._start_the_next_phase()
         if position.steps_left:
             self._step_on(evaluations)
 
@@ -146,27 +148,29 @@ class Search:
             position.steps_left,
             -(-int(self._tally.allowance.max()) // most),
         )
-        before, entries = self._tally, most * hasattr(request, "offered")
+        before = self._tally
+        entries = most if gives_designs(request) else 0
         while self._tally.step.min() < (until := int(before.step[0]) + steps):
             self._make_room(entries)
             step_on = self._steps_of(stage, self.live.state)
             self.live = self.cluster.each(partial(_step_until, step_on, until, entries), self.live)
             self._tally, self.sizes = self.cluster.gather((self.live.tally, self.live.archive.size))
         left = self._tally.allowance
-        self._charge(self.stage, before.allowance - left)
-        position.steps_left = (position.steps_left - steps) * bool(left.any())
+        self._charge(stage.name, before.allowance - left)
+        position.steps_left = position.steps_left - steps if left.any() else 0
         if not position.steps_left and stage.harvest:
             found = stage.harvest(self.setup, self.cluster.gather(self.live.state))
             self.seeds = pick(join(self.seeds, found), slice(-_MOST_SEEDS - self.setup.batch, None))
 
     def snapshot(self) -> Flat:
         state, archive, tally = self.cluster.gather(self.live)
-        return flatten(Snapshot(self.position, archive, tally, self.seeds, state, self._proven))
+        known = self.seeds, self._proven
+        return flatten(Snapshot(self.position, archive, tally, *known, state, self._kept))
 
     def points(self) -> Float[np.ndarray, "n 2"]:
         """The cost and benefit of the merged front so far, as the search sees them."""
-        front, waiting = self.live.archive.front, self.live.archive.waiting
-        parts = self.cluster.gather((front[:2], waiting[:2]))
+        archive = self.live.archive
+        parts = self.cluster.gather((archive.front[:2], archive.waiting[:2]))
         cost, benefit = (np.concatenate(field, 1).ravel() for field in zip(*parts, strict=True))
         points = np.column_stack([cost, benefit])[np.isfinite(cost)]
         return points[non_dominated(*points.T)]
@@ -174,49 +178,35 @@ class Search:
     def candidates(self, runs: slice = slice(None)) -> Int[np.ndarray, "n decisions"]:
         """The designs of some runs that may be on their front, and last the least-violating one."""
         archive = self.cluster.gather(self.live.archive)
-        front = entries_of(archive, runs, _SEARCH_NOISE)
-        if (self.scorer.is_sifted or self.scorer.surveys) and not self.setup.settings.exhaustive:
-            front = join(
-                reportable(self.scorer, entries_of(archive, runs)),
-                reportable(self.scorer, self._proven),
-            )
-        spares = [self.seeds.design] * self.setup.settings.tuning
-        designs = np.ascontiguousarray(np.vstack([front.design, *spares]))
-        whole_rows = designs.view(f"V{designs.itemsize * designs.shape[1]}")
-        distinct = np.sort(np.unique(whole_rows, return_index=True)[1])
+        designs = entries_of(archive, runs, _SEARCH_NOISE).design
+        if self.scorer.work_to_report and not self.setup.settings.exhaustive:
+            most = most_reported(self.scorer)
+            fronts = entries_of(archive, runs), front_of(self._proven)
+            designs = np.vstack([front.design[spread_along(front, most)] for front in fronts])
+        if runs == slice(None):
+            designs = np.vstack([designs, self._proven.design[:_SPARES]])
         nearest = archive.least_violating[runs][archive.least_violation[runs].argmin()]
-        chosen = np.vstack([designs[distinct], nearest])
+        chosen = np.vstack([distinct_rows(designs)[0], nearest])
         return self._original_option[np.arange(designs.shape[1]), chosen]
 
     def put(self, archive: Archive) -> None:
         self.live = self.live._replace(archive=self.cluster.spread(archive))
         self.sizes = self.cluster.gather(self.live.archive.size)
 
-    def score(self, designs: Int[np.ndarray, "n decisions"]) -> Rating:
-        """With the search's own compiled solver. It is not counted."""
-        runs, batch, parts = self.cluster.runs, self.setup.batch, []
-        for first in range(0, max(len(designs), 1), batch):
-            block = designs[first : first + batch]
-            turn = np.arange(batch).reshape(-1, runs).T
-            padded = np.pad(block, ((0, batch - len(block)), (0, 0)))
-            request = Designs(padded[turn], turn < len(block), np.zeros(runs, np.int32))
-            shapes = self.cluster.shapes_of(request)
-            solvers = {
-                device: solver_of(block, shapes)[0] for device, block in self._kernels.items()
-            }
-            parts.append(self.cluster.each(partial(_called, solvers), self.cluster.spread(request)))
-        by_turn = jax.tree.map(lambda field: field.T.ravel(), self.cluster.gather(parts))
-        return pick(join(*by_turn), slice(len(designs)))
-
     def score_again(self) -> None:
-        """For when no score holds any more: keep the designs that pass, and restart the phase."""
-        archive, position = self.cluster.gather(self.live.archive), self.position
-        self.put(rescored_archive(self.scorer, position.binding, archive, self.score))
-        self._proven, position.binding.screened_at = pick(self._proven, slice(0)), None
+        """Keep the designs that pass by today's scores, and restart the phase."""
+        position = self.position
+        archive = with_found(self.cluster.gather(self.live.archive), self._proven)
+        self.put(rescored_archive(self.setup.evaluator, position.binding, archive))
+        self._proven = pick(self._proven, slice(0))
+        self._kept = {}
         self.seeds = pick(self.seeds, np.isnan(self.seeds.merit))
+        position.binding.screened_at = None
         if position.phase is not None and not self.setup.settings.swarm_only:
-            position.phases[:0] = [position.phase] * bool(position.steps_left)
-            position.phase, position.steps_left = None, 0
+            if position.steps_left:
+                position.phases.insert(0, position.phase)
+            position.phase = None
+            position.steps_left = 0
             self.live = self.live._replace(state=None)
 
     def _steps_of(self, stage: Stage[Any], state: Any) -> dict[jax.Device, tuple[Steps, Request]]:
@@ -227,88 +217,114 @@ class Search:
             for device, own in self._kernels.items()
         }
 
-    def _start(self, phase: Phase) -> None:
+    def _start_the_next_phase(self) -> None:
         position = self.position
-        if position.phase is not None and phase.cycle > position.phase.cycle:
-            self.seeds = pick(self.seeds, np.isnan(self.seeds.merit))  # each cycle finds its own
-        self._begin(phase, self._screen())
-
-    def _go_through(self, phase: Phase) -> None:
-        self._begin(phase, [])
-        while self.position.steps_left:
-            self._step_on(UNLIMITED)
-
-    def _begin(self, phase: Phase, added: Added) -> None:
-        position, settings = self.position, self.setup.settings
-        outset = self._outset(phase, self._allowance_until(phase.end), self.live.state, added)
-        begun = STAGES[phase.stage].start(outset)
-        allowance = self._allowance_until(phase.end)
+        added = self._screen()
+        if not position.phases:
+            position.phases = self._next_turn()
+        phase = position.phases.pop(0)
+        context = self._context(phase, self._allowance_until(phase.end), self.live.state, added)
+        begun = STAGES[phase.stage].start(context)
         position.started += 1
-        self.seeds = self.seeds if begun.seeds is None else begun.seeds
+        position.phases[:0] = begun.then if begun.spent or context.allowance.any() else []
+        if begun.seeds is not None:
+            self.seeds = begun.seeds
         if begun.archive is not None:
             self.put(begun.archive)
+        if begun.found is not None:
+            self._note_proven(begun.found)
+            self.put(with_found(context.archive, begun.found))
+        if begun.kept is not None:
+            self._kept[phase.stage] = begun.kept
         if begun.spent:
-            self._charge(phase.stage, spent := _evenly(begun.spent, settings.runs))
-            allowance = np.maximum(allowance - spent, 0)
-        if begun.state is None or (begun.steps and not allowance.any()):
-            return
-        keys = keys_for(settings.seed, (position.started,), settings.runs)
-        tally = Tally(keys, np.zeros(settings.runs, np.int64), allowance)
-        self.live = self.cluster.spread(Live(begun.state, self.live.archive, tally))
-        self._tally, position.phase, position.steps_left = tally, phase, max(begun.steps, 0)
-        position.phases[:0] = begun.then
+            self._charge(phase.stage, _evenly(begun.spent, self.cluster.runs))
+        if begun.state is not None and context.allowance.any():
+            keys = keys_for(self.setup.settings.seed, (position.started,), self.cluster.runs)
+            self._tally = Tally(keys, np.zeros(self.cluster.runs, np.int64), context.allowance)
+            self.live = self.cluster.spread(Live(begun.state, self.live.archive, self._tally))
+            position.phase = phase
+            position.steps_left = max(begun.steps, 0)
+
+    def _next_turn(self) -> list[Phase]:
+        """A stage is credited only with designs that hold in every case."""
+        position = self.position
+        if position.schedule.is_between_cycles:
+            self.seeds = pick(self.seeds, np.isnan(self.seeds.merit))  # each finds its own
+        front = front_of(self._proven)
+        if not has_cases_left_out(self.scorer, position.binding):
+            entries = entries_of(self.cluster.gather(self.live.archive))
+            front = Seeds(entries.design, entries.cost, entries.benefit)
+        return position.schedule.next_turn(self.setup, position.evaluations, front)
 
     def _screen(self) -> Added:
-        position, scorer = self.position, self.scorer
-        if self.setup.settings.tuning or not is_due(scorer, position.binding, position.evaluations):
+        """Add the cases that bind to the working sets, when that is due or a turn has ended."""
+        position = self.position
+        turn = position.schedule.standing
+        has_stepped = not position.phases and turn is not None and bool(STAGES[turn.stage].ask)
+        if not is_due(self.scorer, position.binding, position.evaluations, at_once=has_stepped):
             return []
         position.binding.screened_at = position.evaluations
         archive = self.cluster.gather(self.live.archive)
-        added, holding = screen(scorer, position.binding, archive)
-        proven = join(self._proven, holding)
-        self._proven = pick(proven, non_dominated(proven.cost, proven.benefit))
+        added, holding = screen(self.scorer, position.binding, archive)
+        self._note_proven(holding)
         if any(map(len, added)):
-            self.put(rechecked_archive(scorer, added, archive, self._proven))
-            self.seeds = rechecked_seeds(scorer, added, self.seeds)
+            self.put(rechecked_archive(self.scorer, added, archive, self._proven))
+            self.seeds = rechecked_seeds(self.scorer, added, self.seeds)
         return added
 
-    def _outset(
+    def _note_proven(self, found: Seeds) -> None:
+        """Keep the front of them and the spares, by rising cost."""
+        proven = join(self._proven, pick(found, violation_of(found.merit) == 0))
+        cheapest = np.unique(proven.cost, return_index=True)[1][:_SPARES]
+        rows = np.union1d(cheapest, non_dominated(proven.cost, proven.merit))
+        self._proven = pick(proven, rows[np.argsort(proven.cost[rows], kind="stable")])
+
+    def _context(
         self, phase: Phase, allowance: Int[np.ndarray, " runs"], before: Any, added: Added
-    ) -> Outset:
-        return Outset(
-            self.setup, phase, self.position.started, allowance, self.seeds, self.position.history,
-            self.cluster, self.live.archive, before, partial(rechecked_seeds, self.scorer, added),
-            self._go_through, self._audit,
-        )  # fmt: skip
+    ) -> Context:
+        return Context(
+            setup=self.setup,
+            phase=phase,
+            number=self.position.started,
+            allowance=allowance,
+            seeds=self.seeds,
+            history=self.position.history,
+            devices=self.cluster,
+            live_archive=self.live.archive,
+            before=before,
+            kept=self._kept.get(phase.stage),
+            rechecked=partial(rechecked_seeds, self.scorer, added),
+        )
 
     def _allowance_until(self, end: int) -> Int[np.ndarray, " runs"]:
         """Each run has an even share of the budget, unless one has already spent more."""
-        runs, spent = self.cluster.runs, self.position.spent.values()
-        left = _evenly(end, runs) - sum(map(np.array, spent))
+        runs = self.cluster.runs
+        left = _evenly(end, runs) - sum(map(np.array, self.position.spent.values()))
         return left if left.min() >= 0 else _evenly(max(end - self.position.evaluations, 0), runs)
 
     def _charge(self, stage: str, evaluations: Int[np.ndarray, " runs"]) -> None:
+        self._last_stage = stage
         spent = self.position.spent
         spent[stage] = (np.array(spent.get(stage, 0)) + evaluations).tolist()
 
     def _make_room(self, entries: int) -> None:
-        capacity, size = self.live.archive.front.cost.shape[1], int(self.sizes.max())
+        capacity = self.live.archive.front.cost.shape[1]
+        size = int(self.sizes.max())
         if (needed := capacity_for(size + max(entries, capacity // 8), capacity)) > capacity:
             self.put(enlarged(self.cluster.gather(self.live.archive), needed))
 
     def _extend(self) -> None:
-        """Take up a budget that has grown since the state was saved."""
-        position, settings = self.position, self.setup.settings
-        last, end = [position.phase, *position.phases][-1], settings.evaluations or UNLIMITED
-        if settings.exhaustive or last is None or last.end == end:
+        """Let the paper's swarm take up a budget that has grown. Cycles do so by themselves."""
+        position = self.position
+        settings = self.setup.settings
+        last = [position.phase, *position.phases][-1]
+        (whole,) = opening(self.setup) if settings.swarm_only else [last]
+        if last is None or whole is None or last.end == whole.end:
             return
-        if not settings.swarm_only:
-            position.phases += plan_phases(self.setup, last.end, last.cycle + 1)
-            return
-        position.phases = [phase._replace(end=end) for phase in position.phases or [last]]
-        position.phases[-1] = Phase("swarm", end)
-        if position.phase is not None and position.phase.stage == "swarm":
-            position.phases, position.steps_left = position.phases[-1:], 0
+        position.phases = [*(one._replace(end=whole.end) for one in position.phases[:-1]), whole]
+        if position.phase is not None and position.phase.stage == whole.stage:
+            position.phases = [whole]
+            position.steps_left = 0
 
 
 def _evenly(evaluations: int, runs: int) -> Int[np.ndarray, " runs"]:
@@ -322,7 +338,7 @@ def _step_until(
     device: jax.Device,
     live: Live,
 ) -> Live:
-    """Or until an archive may lack room for the `entries` of another step."""
+    """Step up to that number, or until an archive may lack room for another step's `entries`."""
     left = until - int(np.asarray(live.tally.step).max())
     while True:
         room = live.archive.front.cost.shape[1] - WAITING_ROOM
@@ -333,18 +349,18 @@ def _step_until(
         left -= count
 
 
-def _called(kernels: dict[jax.Device, Future[Any]], device: jax.Device, request: Designs) -> Any:
-    return kernels[device].result()(request)
-
-
 def _beginning(setup: Setup) -> Snapshot:
-    problem, settings = setup.problem, setup.settings
-    runs, decisions = settings.runs, len(problem.decisions)
+    problem = setup.problem
+    settings = setup.settings
+    runs = settings.runs
     # Merging takes time in proportion to the capacity, but a new one compiles again.
-    entries = setup.width if settings.swarm_only else _STEPS_OF_ROOM * max(setup.width, 256)
-    is_roomy = decisions in _DECISIONS_OF_LARGE_FRONTS and not settings.swarm_only
-    is_roomy &= (settings.evaluations or UNLIMITED) >= runs * _EVALUATIONS_OF_LARGE_FRONTS
-    capacity = capacity_for(entries, 2**14 if is_roomy else 2**12)
-    archive = empty_archive(runs, capacity, decisions, problem.design_dtype, settings.precision)
+    entries = setup.width
+    if not settings.swarm_only:
+        likely = min((settings.evaluations or 0) // (runs * _EVALUATIONS_FOR_A_SLOT), 2**13)
+        entries = _STEPS_OF_ROOM * max(setup.width, likely // _STEPS_OF_ROOM)
+    shape = runs, capacity_for(entries, 2**12), len(problem.decisions)
+    archive = empty_archive(*shape, problem.design_dtype, settings.precision)
     tally = Tally(np.zeros((runs, 2), np.uint32), *np.zeros((2, runs), np.int64))
-    return Snapshot(Position(plan_phases(setup, 0)), archive, tally, seeds_in({}, archive), None)
+    binding = first_binding(setup.evaluator.scorer, everything=settings.exhaustive)
+    none = seeds_in({}, "", archive)
+    return Snapshot(Position(opening(setup), binding=binding), archive, tally, none, none)

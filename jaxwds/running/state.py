@@ -6,8 +6,9 @@ from typing import Any, get_type_hints
 
 import numpy as np
 
+from jaxwds.running.schedule import Schedule, Standing
 from jaxwds.running.working_sets import Binding
-from jaxwds.search.archive import Archive, Entries
+from jaxwds.search.archive import Archive
 from jaxwds.search.pool import Seeds
 from jaxwds.search.stage import Phase, Tally
 from jaxwds.search.stages import STAGES
@@ -21,11 +22,12 @@ _STORED_AS = {"benefit": "resilience"}
 class Position:
     """The part of the state that is plain numbers."""
 
-    phases: list[Phase]  # still to start
+    phases: list[Phase]  # of the present turn, still to start
     phase: Phase | None = None  # whose stage's state is held
     started: int = 0  # phases
     steps_left: int = 0  # at most, in the present phase
     spent: dict[str, list[int]] = field(default_factory=dict)  # by stage and run
+    schedule: Schedule = field(default_factory=Schedule)
     binding: Binding = field(default_factory=Binding)
     seconds: float = 0.0
     history: dict[str, list[dict[str, float]]] = field(
@@ -45,8 +47,9 @@ class Snapshot:
     archive: Archive
     tally: Tally
     seeds: Seeds
-    state: Any  # of the stage of `position.phase`
-    proven: Entries | None = None  # to hold in every case
+    proven: Seeds  # to hold in every case
+    state: Any = None  # of the stage of `position.phase`
+    kept: dict[str, Any] = field(default_factory=dict)  # by stage
 
 
 def flatten(snapshot: Snapshot) -> Flat:
@@ -59,21 +62,36 @@ def flatten(snapshot: Snapshot) -> Flat:
         elif value is not None and np.size(value):  # Orbax takes no empty array
             flat[name] = np.asarray(value)
 
-    for name in ("archive", "tally", "seeds", "state", "proven"):
+    for name in ("archive", "tally", "seeds", "proven", "state"):
         add(name, getattr(snapshot, name))
+    for stage, kept in snapshot.kept.items():
+        add(f"kept-{stage}", kept)
     return flat
 
 
 def unflatten(flat: Flat) -> Snapshot:
-    position = Position(**(saved := json.loads(flat["position"].tobytes())))
+    saved = json.loads(flat["position"].tobytes())
+    position = Position(**saved)
     position.phases = [Phase(*phase) for phase in saved["phases"]]
     position.phase = saved["phase"] and Phase(*saved["phase"])
     position.binding = Binding(**saved["binding"])
-    proven = built(flat, "proven", Entries) if "proven-cost" in flat else None
+    position.schedule = Schedule(**saved["schedule"])
+    if (standing := saved["schedule"]["standing"]) is not None:
+        position.schedule.standing = Standing(**standing)
     archive = built(flat, "archive", Archive)
-    tally = built(flat, "tally", Tally)
-    state = position.phase and built(flat, "state", STAGES[position.phase.stage].state)
-    return Snapshot(position, archive, tally, seeds_in(flat, archive), state, proven)
+    return Snapshot(
+        position,
+        archive,
+        built(flat, "tally", Tally),
+        seeds_in(flat, "seeds", archive),
+        seeds_in(flat, "proven", archive),
+        position.phase and built(flat, "state", STAGES[position.phase.stage].state),
+        {
+            name: built(flat, f"kept-{name}", stage.kept)
+            for name, stage in STAGES.items()
+            if any(key.startswith(f"kept-{name}-") for key in flat)
+        },
+    )
 
 
 def built(flat: Flat, name: str, kind: Any) -> Any:
@@ -85,7 +103,7 @@ def built(flat: Flat, name: str, kind: Any) -> Any:
     return kind(*(built(flat, f"{name}-{_STORED_AS.get(key, key)}", kinds[key]) for key in kinds))
 
 
-def seeds_in(flat: Flat, archive: Archive) -> Seeds:
-    if "seeds-cost" in flat:
-        return built(flat, "seeds", Seeds)
+def seeds_in(flat: Flat, name: str, archive: Archive) -> Seeds:
+    if f"{name}-cost" in flat:
+        return built(flat, name, Seeds)
     return Seeds(archive.least_violating[:0], np.zeros(0), np.zeros(0))

@@ -15,13 +15,15 @@ from hydraulics.kernels.compiling import lowered
 from hydraulics.kernels.workers import usable_cores
 from jaxwds.problems.problem import Problem
 from jaxwds.scoring.queue import Kernel
+from jaxwds.scoring.requests import Request
 from jaxwds.scoring.scorer import Rating, Scorer
-from jaxwds.scoring.sifting import WorkingSet, sifted, surveyed
-from jaxwds.search.archive import Archive, rival_in, tolerated_by
-from jaxwds.search.pool import violation_in
-from jaxwds.search.requests import Request
+from jaxwds.scoring.sifting import WorkingSet, sifted
+from jaxwds.scoring.surveys import with_outages
+from jaxwds.search.archive import WAITING_ROOM, Archive, benefit_at, offer, tolerated_by
+from jaxwds.search.pool import violation_of
 from jaxwds.search.settings import Settings
 from jaxwds.search.stage import Setup, Stage, Tally
+from jaxwds.search.stages import sole_stage
 
 _COMPILERS = ThreadPoolExecutor(max(usable_cores(), 2))
 
@@ -52,7 +54,11 @@ def steps_of(
 ) -> tuple[Steps, Request]:
     """Sets its kernels compiling. Also gives the shapes of what the stage asks for."""
     setup = _as_compiled(setup.problem, replace(setup.settings, seed=0, evaluations=None))
-    if setup.settings.swarm_only and stage.name == "swarm" and not kernel.scorer.is_sifted:
+    if (
+        setup.settings.swarm_only
+        and stage is sole_stage(setup.settings)
+        and not kernel.scorer.is_sifted
+    ):
         # The paper's steps are short and many, so they pay for a solver of their own.
         constants = kernel, stage, setup
         fused = _compiled(kernel.device, fused_steps, constants, shapes, np.int32(0))[0]
@@ -82,22 +88,20 @@ def kernels_of(
 ) -> tuple[Kernels, Request]:
     compile_for = partial(_compiled, kernel.device)
     asking, (state, request, _) = compile_for(ask, (stage.ask, setup), *shapes)
-    answering, found = solver_of(kernel, request)
+    answering, found = compile_for(answer, (kernel,), request)
     offering = telling = None
     sifting = []
-    if hasattr(request, "offered"):
+    if gives_designs(request):
         for bound, refine in sifts_of(kernel.scorer):
-            bounding = compile_for(bound, (stage.rival, setup), found, state, shapes.archive)[0]
+            bounding = compile_for(
+                bound, (stage.merit_to_beat, setup), found, state, shapes.archive
+            )[0]
             refining = compile_for(refine, (kernel,), found, request, found.violation, working)[0]
             sifting.append((bounding, refining))
-        offering = compile_for(offer, (), shapes.archive, request, found)[0]
+        offering = compile_for(offered, (), shapes.archive, request, found)[0]
     if stage.tell is not None:
         telling = compile_for(stage.tell, (setup,), state, shapes.archive, request, found)[0]
     return Kernels(asking, answering, offering, telling, sifting), request
-
-
-def solver_of(kernel: Kernel, request: Request) -> tuple[Future[Any], Any]:
-    return _compiled(kernel.device, answer, (kernel,), request)
 
 
 def _compiled(
@@ -119,7 +123,9 @@ def _compile(
 ) -> tuple[Future[Any], Any]:
     shapes = jax.tree.unflatten(structure, leaves)
     bound = partial(function, *constants)
-    kernel = lowered(bound, device, *shapes, in_place=function not in (answer, tolerated, rivals))
+    kernel = lowered(
+        bound, device, *shapes, in_place=function not in (answer, tolerated, least_benefit)
+    )
     return _COMPILERS.submit(kernel.compile), kernel.program.out_info
 
 
@@ -145,8 +151,8 @@ def _step(live: Live, ask: Any, answer: Any, offer: Any, tell: Any, sift: Any = 
 def fused_steps(kernel: Kernel, stage: Stage[Any], setup: Setup, live: Live, count: Any) -> Live:
     asking = partial(ask, stage.ask, setup)
     tell = stage.tell and partial(stage.tell, setup)
-    is_offered = hasattr(jax.eval_shape(asking, *live)[1], "offered")
-    parts = asking, partial(answer, kernel), offer if is_offered else None, tell
+    is_offered = gives_designs(jax.eval_shape(asking, *live)[1])
+    parts = asking, partial(answer, kernel), offered if is_offered else None, tell
     return lax.fori_loop(0, count, lambda _, live: _step(live, *parts), live)
 
 
@@ -164,30 +170,35 @@ def answer(kernel: Kernel, request: Request) -> Any:
 
 def sifts_of(scorer: Scorer) -> list[tuple[Callable[..., Any], Callable[..., Rating]]]:
     """What follows the first rating: how much would matter, and the check that goes so far."""
-    sifts: list[Any] = [(rivals, survey)] * bool(scorer.aimed_survey)
-    return sifts + [(tolerated, sift)] * bool(scorer.families or scorer.whole_periods)
+    sifts: list[Any] = []
+    if scorer.aimed_survey:
+        sifts.append((least_benefit, survey))
+    if scorer.families or scorer.whole_periods:
+        sifts.append((tolerated, sift))
+    return sifts
 
 
 def tolerated(by_stage: Any, setup: Setup, scores: Rating, state: Any, archive: Archive) -> Any:
+    """The most violation with which each design would matter."""
     most = tolerated_by(archive, scores)
     if by_stage is None:
         return most
-    rival = by_stage(setup, state, scores)
-    return jnp.maximum(most, jnp.where(scores.benefit >= rival, violation_in(rival), -1))
+    to_beat = by_stage(setup, state, scores)
+    return jnp.maximum(most, jnp.where(scores.benefit >= to_beat, violation_of(to_beat), -1))
 
 
-def rivals(by_stage: Any, setup: Setup, scores: Rating, state: Any, archive: Archive) -> Any:
+def least_benefit(by_stage: Any, setup: Setup, scores: Rating, state: Any, archive: Archive) -> Any:
     """The least benefit with which each design would matter."""
-    least = jax.vmap(rival_in)(archive.front, scores.cost)
+    least = jax.vmap(benefit_at)(archive.front, scores.cost)
     return least if by_stage is None else jnp.minimum(least, by_stage(setup, state, scores))
 
 
 def survey(
-    kernel: Kernel, scores: Rating, request: Any, rival: Any, working: tuple[WorkingSet, ...]
+    kernel: Kernel, scores: Rating, request: Any, least: Any, working: tuple[WorkingSet, ...]
 ) -> Rating:
     flat = jax.tree.map(jnp.ravel, scores)
-    found = surveyed(kernel, request.columns(), flat, rival.ravel(), working[-1])
-    return scores._replace(benefit=found.benefit.reshape(rival.shape))
+    found = with_outages(kernel, request.columns(), flat, least.ravel(), working[-1])
+    return scores._replace(benefit=found.benefit.reshape(least.shape))
 
 
 def sift(
@@ -199,5 +210,10 @@ def sift(
     return scores._replace(violation=found.violation.reshape(most.shape))
 
 
-def offer(archive: Archive, request: Any, scores: Any) -> Archive:
-    return request.offered(archive, scores)
+def gives_designs(request: Request) -> bool:
+    return hasattr(request, "designs_at")
+
+
+def offered(archive: Archive, request: Any, scores: Any) -> Archive:
+    patience = jnp.minimum(getattr(request, "patience", WAITING_ROOM), WAITING_ROOM)
+    return offer(archive, scores, request.designs_at, patience)

@@ -1,7 +1,6 @@
 """Find the cases that bind, by solving a sample of the front in all of them from time to time."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from jaxtyping import Int
@@ -9,16 +8,15 @@ from jaxtyping import Int
 from jaxwds.scoring.scorer import Scorer
 from jaxwds.scoring.screening import verdicts
 from jaxwds.scoring.sifting import WorkingSet
-from jaxwds.scoring.surveys import beyond_the_cuts, lowering_pressures
-from jaxwds.search.archive import Archive, Entries
-from jaxwds.search.pool import entries_of, length_along, pick
+from jaxwds.scoring.surveys import lowering_pressures, worst_first
+from jaxwds.search.archive import Archive
+from jaxwds.search.pool import Seeds, entries_of, pick, spread_along
 
 Added = list[Int[np.ndarray, " cases"]]  # to each family's working set
 
 _FEW_CASES = 4  # so few are all looked at from the start
-_CHEAPEST, _SPREAD = 16, 48  # designs in a sample
-_ORDERING = 16  # of those, by which outages are put in order
-_SCREENING_SHARE = 0.15  # of the search's work, at most
+_SAMPLE = 64  # designs
+_SCREENING_SHARE = 0.1  # of the search's work, at most
 _REPORTED_WORK = 4e10  # about half a minute of two cores
 _FEWEST_REPORTED = 100
 
@@ -33,7 +31,7 @@ class Binding:
 
 def first_binding(scorer: Scorer, *, everything: bool) -> Binding:
     counts = [len(family.cases) for family in scorer.families]
-    sets = [list(range(n * (everything or n <= _FEW_CASES))) for n in counts]
+    sets = [list(range(count)) if everything or count <= _FEW_CASES else [] for count in counts]
     if survey := scorer.aimed_survey:
         sets.append(lowering_pressures(survey).tolist())
     return Binding(sets)
@@ -49,32 +47,39 @@ def working_sets(scorer: Scorer, binding: Binding) -> tuple[WorkingSet, ...]:
     )
 
 
-def is_due(scorer: Scorer, binding: Binding, evaluations: int) -> bool:
-    pairs = zip(scorer.screened, binding.cases, strict=True)
-    if all(len(members) == len(family.cases) for family, members in pairs):
+def has_cases_left_out(scorer: Scorer, binding: Binding) -> bool:
+    pairs = zip(scorer.families, binding.cases, strict=False)
+    return any(len(members) < len(family.cases) for family, members in pairs)
+
+
+def is_due(scorer: Scorer, binding: Binding, evaluations: int, *, at_once: bool) -> bool:
+    """Whether to screen now. A survey's outages are put in order then too."""
+    is_partial = has_cases_left_out(scorer, binding)
+    if not (is_partial or scorer.aimed_survey):
         return False
-    if binding.screened_at is None:
+    if binding.screened_at is None or (at_once and is_partial):
         return True
     since = (evaluations - binding.screened_at) * scorer.work
-    return _SCREENING_SHARE * since >= (_CHEAPEST + _SPREAD) * scorer.work_in_all_cases
+    return _SCREENING_SHARE * since >= _SAMPLE * scorer.work_in_all_cases
 
 
-def screen(scorer: Scorer, binding: Binding, archive: Archive) -> tuple[Added, Entries]:
+def screen(scorer: Scorer, binding: Binding, archive: Archive) -> tuple[Added, Seeds]:
     """Add each design's worst case unless the set has one nearly as bad. The tightest go first.
 
     Also gives the designs of the sample that hold in every case.
     """
-    problem, front = scorer.problem, entries_of(archive)
-    sample = pick(front, spread_along(front, _CHEAPEST, _SPREAD))
+    problem = scorer.problem
+    front = entries_of(archive)
+    sample = pick(front, spread_along(front, _SAMPLE))
     designs = sample.design
     if not len(designs):
         usual = [problem.as_drawn, problem.strongest, problem.option_counts // 3]
-        designs = np.vstack(
-            [archive.least_violating[np.isfinite(archive.least_violation)][:_SPREAD], *usual]
-        )
-    holds, added = np.ones(len(designs), bool), []
+        nearest = archive.least_violating[np.isfinite(archive.least_violation)]
+        designs = np.vstack([nearest[:_SAMPLE], *usual])
+    holds = np.ones(len(designs), bool)
+    added = []
     for family, members in zip(scorer.families, binding.cases, strict=False):
-        found = verdicts(scorer, family, designs.astype(problem.design_dtype))
+        found = verdicts(scorer, family, designs)
         known = len(members)
         for violation in found.violation[found.violation.any(1)]:
             if violation[members].max(initial=0) < violation.max() / 2:
@@ -85,28 +90,10 @@ def screen(scorer: Scorer, binding: Binding, archive: Archive) -> tuple[Added, E
             tightest = np.bincount(found.margin[:, members].argmin(1), minlength=len(members))
             members[:] = np.array(members)[np.argsort(-tightest, kind="stable")].tolist()
     if (survey := scorer.aimed_survey) and len(sample.cost):
-        cases, loss = beyond_the_cuts(scorer, survey, designs[:: -(-len(designs) // _ORDERING)])
-        share = (loss / (1 + loss.sum(1, keepdims=True))).mean(0)
-        binding.cases[-1] = cases[np.argsort(-share, kind="stable")].tolist()  # the worst first
-    return added, pick(sample, holds[: len(sample.cost)])
-
-
-def spread_along(front: Any, cheapest: int, others: int) -> Int[np.ndarray, " rows"]:
-    """The cheapest rows of anything with a `cost` and a `benefit`, and others all along it."""
-    if len(front.cost) <= cheapest + others:
-        return np.arange(len(front.cost))
-    even = np.searchsorted(length_along(front), np.linspace(0, 1, others) ** 1.3)
-    rows = np.union1d(np.arange(cheapest), even.clip(max=len(front.cost) - 1))
-    rest = np.setdiff1d(np.arange(len(front.cost)), rows)  # for the places that fell in gaps
-    more = np.linspace(0, len(rest), cheapest + others - len(rows), endpoint=False).astype(int)
-    return np.union1d(rows, rest[more])
+        binding.cases[-1] = worst_first(scorer, survey, designs[::4]).tolist()
+    return added, pick(Seeds(sample.design, sample.cost, sample.benefit), holds[: len(sample.cost)])
 
 
 def most_reported(scorer: Scorer) -> int:
     """As many designs as can be solved in every case and whole period in a moderate time."""
     return max(int(_REPORTED_WORK / scorer.work_to_report), _FEWEST_REPORTED)
-
-
-def reportable(scorer: Scorer, front: Entries) -> Entries:
-    most = most_reported(scorer)
-    return pick(front, spread_along(front, most // 5, most - most // 5))

@@ -17,7 +17,7 @@ from jaxtyping import Bool, Float, Int
 from hydraulics.kernels.devices import computed_once, is_sequential, only_if
 from hydraulics.kernels.rows import gather, running, total
 from hydraulics.kernels.scattering import scattered
-from jaxwds.scoring.scorer import Rating
+from jaxwds.scoring.requests import Rating
 
 WAITING_ROOM = 512
 _ACCEPTED_SHARE = 16  # seldom is more than one in so many candidates accepted
@@ -99,7 +99,8 @@ def place_in(
     """`searchsorted`, with one load a level."""
     precedes = lax.lt if side == "left" else lax.le
     values = values.astype(ordered.dtype)
-    halves, left = [], len(ordered)
+    halves = []
+    left = len(ordered)
     while left:
         halves.append(max(left // 2, 1))
         left -= halves[-1]
@@ -116,17 +117,17 @@ def improves(
     front: Entries, cost: Float[Array, " n"], benefit: Float[Array, " n"]
 ) -> Bool[Array, " n"]:
     """Whether each point beats the most beneficial design that costs no more."""
-    rival = place_in(front.cost, cost, "right") - 1
-    margin = jnp.where(front.cost[rival] == cost, _SAME_BENEFIT[benefit.dtype.name], 0).astype(
+    holder = place_in(front.cost, cost, "right") - 1
+    margin = jnp.where(front.cost[holder] == cost, _SAME_BENEFIT[benefit.dtype.name], 0).astype(
         benefit.dtype
     )
-    return benefit > jnp.where(rival < 0, -jnp.inf, front.benefit[rival] + margin)
+    return benefit > jnp.where(holder < 0, -jnp.inf, front.benefit[holder] + margin)
 
 
-def rival_in(front: Entries, cost: Float[Array, " n"]) -> Float[Array, " n"]:
+def benefit_at(front: Entries, cost: Float[Array, " n"]) -> Float[Array, " n"]:
     """The highest benefit that each cost already buys."""
-    rival = place_in(front.cost, cost, "right") - 1
-    return jnp.where(rival < 0, -jnp.inf, front.benefit[rival])
+    holder = place_in(front.cost, cost, "right") - 1
+    return jnp.where(holder < 0, -jnp.inf, front.benefit[holder])
 
 
 def tolerated_by(archive: Archive, scores: Rating) -> Float[Array, "runs n"]:
@@ -235,7 +236,8 @@ def _merged_if(is_due: Bool[Array, ""], of_run: Archive) -> Archive:
 
 def _merged(of_run: Archive) -> Archive:
     """Each newcomer takes the place of a stretch of the run's front, perhaps an empty one."""
-    front, waiting = of_run.front, of_run.waiting
+    front = of_run.front
+    waiting = of_run.waiting
     capacity = len(front.cost)
     order = _cheapest_first(waiting)
     cost, lack = computed_once((gather(waiting.cost, order), -gather(waiting.benefit, order)))

@@ -128,7 +128,8 @@ def _is_copy(child: Int[Array, "n decisions"], family: Relatives) -> Bool[Array,
 
     XLA vectorises this product, but not a reduction over so short an axis.
     """
-    shifts, relatives = (0, 10, 20), (family.parent, family.near, family.donor)
+    shifts = (0, 10, 20)
+    relatives = (family.parent, family.near, family.donor)
     flags = [
         (child != other).astype(jnp.int32) << at
         for other, at in zip(relatives, shifts, strict=True)

@@ -1,5 +1,6 @@
 """Scored designs on the host, where runs exchange them between phases."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -22,12 +23,17 @@ class Seeds(NamedTuple):
     cost: Float[Any, "*n"]
     merit: Float[Any, "*n"]  # NaN until it has been tried
 
+    @property
+    def benefit(self) -> Float[Any, "*n"]:
+        """Of those that hold."""
+        return self.merit
+
 
 def untried(designs: Int[np.ndarray, "n decisions"]) -> Seeds:
     return Seeds(designs, *np.full((2, len(designs)), np.nan))
 
 
-def violation_in(merit: Float[Any, "..."]) -> Float[Any, "..."]:
+def violation_of(merit: Float[Any, "..."]) -> Float[Any, "..."]:
     return merit.__array_namespace__().maximum(_BELOW_ANY_BENEFIT - merit, 0)
 
 
@@ -43,6 +49,25 @@ def pick(table: Any, rows: Any) -> Any:
 
 def join(*tables: Any) -> Any:
     return jax.tree.map(lambda *fields: np.concatenate(fields), *tables)
+
+
+def stacked(rows: Sequence[Any]) -> Any:
+    return jax.tree.map(lambda *fields: np.stack(fields), *rows)
+
+
+def distinct_rows(
+    designs: Int[np.ndarray, "n decisions"],
+) -> tuple[Int[np.ndarray, "distinct decisions"], Int[np.ndarray, " n"]]:
+    """Each design once, in the order given, and the place of every row among those."""
+    whole_rows = np.ascontiguousarray(designs).view(f"V{designs.itemsize * designs.shape[1]}")
+    _, first, place = np.unique(whole_rows.ravel(), True, True)
+    return designs[np.sort(first)], first.argsort().argsort()[place]
+
+
+def front_of(seeds: Seeds) -> Seeds:
+    """Those that hold, and that no other beats."""
+    feasible = pick(seeds, violation_of(seeds.merit) == 0)
+    return pick(feasible, non_dominated(feasible.cost, feasible.merit))
 
 
 def non_dominated(
@@ -73,6 +98,17 @@ def length_along(front: Any) -> Float[np.ndarray, " n"]:
     return length / max(length[-1], 1e-9)
 
 
+def spread_along(front: Any, most: int) -> Int[np.ndarray, " rows"]:
+    """Rows of anything with a `cost` and a `benefit`: a fifth the cheapest, the rest all along."""
+    if len(front.cost) <= most:
+        return np.arange(len(front.cost))
+    even = np.searchsorted(length_along(front), np.linspace(0, 1, most - most // 5) ** 1.3)
+    rows = np.union1d(np.arange(most // 5), even.clip(max=len(front.cost) - 1))
+    rest = np.setdiff1d(np.arange(len(front.cost)), rows)  # for the places that fell in gaps
+    more = np.linspace(0, len(rest), most - len(rows), endpoint=False).astype(int)
+    return np.union1d(rows, rest[more])
+
+
 def shared_out(archive: Archive) -> tuple[Archive, Float[np.ndarray, "runs anchors"]]:
     """Merge the fronts of all runs, and give each its share and the costs that mark it out."""
     shares, anchors = _shares(entries_of(archive), len(archive.size))
@@ -88,13 +124,35 @@ def _shares(front: Entries, runs: int) -> tuple[list[Entries], Float[np.ndarray,
     wanted = (np.linspace(0, 1, runs * ANCHORS + 1) - _END_SHARE) / (1 - 2 * _END_SHARE)
     costs = np.interp(wanted, measure, front.cost, left=0, right=np.inf)
     anchors = np.lib.stride_tricks.sliding_window_view(costs, ANCHORS + 1)[::ANCHORS]
-    place, shares = np.arange(count), []
+    place = np.arange(count)
+    shares = []
     for first, last in np.searchsorted(front.cost, anchors[:, [0, -1]]):
         own: Bool[np.ndarray, " n"] = (place >= first - _CONTEXT // 4) & (
             place < last + _CONTEXT // 4
         )
         shares.append(pick(front, own | (place % -(-count // _CONTEXT) == 0)))
     return shares, anchors.copy()
+
+
+def with_found(archive: Archive, found: Seeds) -> Archive:
+    """The archive, with every run offered the same scored designs."""
+    best = front_of(found)
+    benefit = best.merit.astype(archive.front.benefit.dtype)
+    fresh = Entries(best.cost, benefit, best.design, np.zeros(len(benefit), bool))
+    fronts = []
+    for run in range(len(archive.size)):
+        entries = join(entries_of(archive, slice(run, run + 1)), fresh)
+        fronts.append(pick(entries, non_dominated(entries.cost, entries.benefit)))
+    archive = refilled(archive, fronts)
+    if not len(found.cost):
+        return archive
+    nearest = found.merit.argmax()
+    violation = violation_of(found.merit[nearest]).astype(archive.least_violation.dtype)
+    is_nearer = (violation < archive.least_violation)[:, None]
+    return archive._replace(
+        least_violation=np.minimum(archive.least_violation, violation),
+        least_violating=np.where(is_nearer, found.design[nearest], archive.least_violating),
+    )
 
 
 def refilled(archive: Archive, fronts: list[Entries]) -> Archive:

@@ -78,14 +78,10 @@ class Settings:
     )
 
     gradient: bool = _setting(False, bool, "seed the search by gradient descent")
-    exchange: bool = _setting(False, bool, "cheapen the cheapest designs by integer programmes")
+    exchange: bool = _setting(False, bool, "improve designs by combining single changes")
     islands: bool = _setting(False, bool, "evolve coarse fronts on islands")
     variation: bool = _setting(False, bool, "breed from the merged front")
-    tuning: bool = _setting(
-        False,
-        bool,
-        "tune two designs in place of all other stages (default: for slow runs of plant)",
-    )
+    tuning: bool = _setting(False, bool, "only improve designs, with no other stage")
 
     @property
     def swarm_only(self) -> bool:
@@ -149,7 +145,7 @@ def complaint(name: str, value: Any) -> str | None:
     whole = rules["kind"] is int
     is_number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
     if not is_number or (whole and not isinstance(value, Integral) and value % 1):
-        return f"is {value!r}. Give a {'whole ' * whole}number."
+        return f"is {value!r}. Give a {'whole number' if whole else 'number'}."
     if value < rules["least"]:
         return f"is {value}. Give {rules['least']} or more."
     most = rules.get("most", 2**63 - 1)

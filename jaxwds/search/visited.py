@@ -6,7 +6,7 @@ from jax import Array, lax
 from jaxtyping import Bool, Int, UInt64
 
 from hydraulics.kernels.scattering import scattered
-from jaxwds.scoring.queue import places_of
+from jaxwds.scoring.requests import places_of
 
 EMPTY = np.uint64(2**64 - 1)
 # An entry is the top of a hash and, to settle who came first, its place in a slice of the batch.
@@ -71,7 +71,8 @@ def _enter(
     ) -> tuple[Array, Array, Array, Array, Array]:
         tables, slot, vacant, searching, new = state
         tables = scattered(tables, (run, jnp.where(vacant, slot, mask + 1)), entry, "min")
-        holder, onward = tables[run, slot], (slot + stride) & mask
+        holder = tables[run, slot]
+        onward = (slot + stride) & mask
         searching &= holder >> _PLACE_BITS != name
         vacant_next = searching & (tables[run, onward] == EMPTY)
         return tables, onward, vacant_next, searching, new | (vacant & (holder == entry))

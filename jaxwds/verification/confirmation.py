@@ -1,7 +1,5 @@
 """The last checks of a front: EPANET's word on runs that are chaotic, and the rest of the week."""
 
-import time
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -13,20 +11,17 @@ from hydraulics import InputError
 from hydraulics.epanet.pitfalls import may_stall_at_an_instant
 from hydraulics.kernels.workers import on_every_core
 from hydraulics.simulation.day import Extremes
-from jaxwds.export.model import designed_document
 from jaxwds.export.scenarios import Scenarios
 from jaxwds.metrics.resilience import resilience_of
 from jaxwds.problems.notes import DAY, week_of
 from jaxwds.problems.problem import Cases, Loading, Problem
 from jaxwds.reading.problem_file import variant_of
-from jaxwds.results.filling import FULL_FRONT
 from jaxwds.results.result import Result, narrowed
-from jaxwds.running.working_sets import spread_along
 from jaxwds.scoring.evaluation import evaluate
 from jaxwds.scoring.extremes import breaches_in, extremes_of, margins_of
 from jaxwds.scoring.scorer import scorer_for
 from jaxwds.scoring.screening import case_margins
-from jaxwds.search.pool import pick
+from jaxwds.search.pool import non_dominated, pick, spread_along
 from jaxwds.verification.epanet_reference import (
     Reference,
     Runs,
@@ -40,15 +35,14 @@ from jaxwds.verification.validation import DAY_RESILIENCE_TOLERANCE, excess_of
 Designs = Int[np.ndarray, "n decisions"]
 
 _CONFIRMING_WORK = 3e7  # microseconds of EPANET
-_FEWEST_CONFIRMED = FULL_FRONT
+_FEWEST_CONFIRMED = 50  # designs
 _SAME_RUN = 0.05  # m, in every least head and level
 _TIGHTEST_CASES = 2  # of each loading
 _SAME_CASE = 0.5  # m, in the tightest pressure
 _DOUBT = 3  # times the difference in a design, or the upper quartile of all if that is more
-_AT_ONCE = 8  # doubtful cases
+_AT_ONCE = 8  # doubtful cases, or designs that follow a dropped one
 _PATIENCE = 1.5  # times the work, while no design has held
-_MOST_FRONTS = 4
-_COUNTS = ("checked", "dropped")
+_MOST_ROUNDS = 5
 _WORK_IN_THE_WEEK = 2e10  # in the unit of `Scorer.work`
 
 
@@ -57,41 +51,51 @@ class _Finding(NamedTuple):
     case_gap: float = 0.0  # m; the most by which its tightest pressure in a case differs from ours
 
 
-def confirmed_front(
-    front_of: Callable[[Designs], Result], candidates: Designs, *, may_thin: bool
-) -> Result:
-    """The confirmed front of the candidates. If it is empty, those that it beat get their turn."""
-    tally = {"checked": 0, "dropped": 0}
-    for _ in range(_MOST_FRONTS):
-        front = front_of(candidates)
-        result = confirmed(front, may_thin=may_thin)
-        outcome = result.record.get("confirmation", {})
-        tally = outcome | tally | {key: tally[key] + outcome.get(key, 0) for key in _COUNTS}
-        if len(result.cost) or not outcome.get("dropped") or outcome["checked"] < len(front.cost):
-            break
-        beaten = [
-            candidate for candidate in candidates if not (front.designs == candidate).all(1).any()
-        ]
-        candidates = np.reshape(beaten, (-1, candidates.shape[1])).astype(int)
-    if not tally["checked"]:
-        return result
-    return replace(result, record=result.record | {"confirmation": tally})
-
-
-def confirmed(result: Result, *, may_thin: bool) -> Result:
-    """The front without the designs that fail in EPANET's own run of their exported file.
+def confirmed_front(candidates: Result, *, may_thin: bool) -> Result:
+    """The front of those feasible candidates that hold in EPANET's own run of their exported file.
 
     Pumps that switch on levels magnify any rounding, day by day, so a search finds designs that
-    hold only by chance. Each is run with the file's own accuracy and, if it then parts from our
-    run, tightly converged too, as `validate` does.
+    hold only by chance. When one is dropped, those that it beat get their turn.
+    """
+    problem = candidates.problem
+    rows = non_dominated(candidates.cost, candidates.benefit)
+    if not (len(rows) and (work := work_of_confirming(problem))):
+        return narrowed(candidates, rows)
+    if may_thin:
+        rows = rows[spread_along(narrowed(candidates, rows), most_confirmed(work))]
+    faults: dict[int, str | None] = {}
+    for _ in range(_MOST_ROUNDS):
+        try:
+            faults |= zip(rows.tolist(), _faults(narrowed(candidates, rows)), strict=True)
+        except InputError as error:  # the search is not lost for that
+            front = narrowed(candidates, non_dominated(candidates.cost, candidates.benefit))
+            return replace(front, record=front.record | {"confirmation": {"error": str(error)}})
+        held = np.array([row for row, fault in faults.items() if fault == ""], int)
+        is_next = candidates.cost < candidates.cost[held].min(initial=np.inf)
+        is_next[list(faults)] = False
+        rows = np.flatnonzero(is_next)[np.argsort(candidates.cost[is_next])[:_AT_ONCE]]
+        if not len(rows):
+            break
+    failing = [fault for fault in faults.values() if fault]
+    outcome = {
+        "checked": len(held) + len(failing),
+        "dropped": len(failing),
+        "example": "".join(failing[:1]),
+    }
+    front = narrowed(
+        candidates, held[non_dominated(candidates.cost[held], candidates.benefit[held])]
+    )
+    return replace(front, record=front.record | {"confirmation": outcome})
+
+
+def _faults(result: Result) -> list[str | None]:
+    """The first limit that EPANET finds broken in each design: "" if none, and None if unknown.
+
+    Each is run with the file's own accuracy and, if it then parts from our run, tightly converged
+    too, as `validate` does.
     """
     problem = result.problem
     periods, families = _to_confirm(problem)
-    if not (len(result.cost) and (periods or families)):
-        return result
-    most = most_confirmed(work_of_confirming(problem))
-    rows = spread_along(result, most // 5, most - most // 5) if may_thin else slice(None)
-    result = narrowed(result, rows)
     margins = {cases: case_margins(problem, cases, result.designs) for cases in families}
     ours = {loading: extremes_of(problem, loading, result.designs) for loading in periods}
 
@@ -100,16 +104,8 @@ def confirmed(result: Result, *, may_thin: bool) -> Result:
         cases = {family: own[row] for family, own in margins.items()}
         return _finding(result, row, runs, cases)
 
-    try:
-        findings = on_every_core(finding_of, range(len(result.cost)))
-        faults = _with_doubtful_cases(result, margins, findings)
-    except InputError as error:  # the search is not lost for that
-        return replace(result, record=result.record | {"confirmation": {"error": str(error)}})
-    failing = [fault for fault in faults if fault]
-    checked = sum(fault is not None for fault in faults)
-    outcome = {"checked": checked, "dropped": len(failing), "example": "".join(failing[:1])}
-    result = narrowed(result, np.flatnonzero([fault == "" for fault in faults]))
-    return replace(result, record=result.record | {"confirmation": outcome})
+    findings = on_every_core(finding_of, range(len(result.cost)))
+    return _with_doubtful_cases(result, margins, findings)
 
 
 def work_of_confirming(problem: Problem) -> float:
@@ -117,23 +113,6 @@ def work_of_confirming(problem: Problem) -> float:
     periods, families = _to_confirm(problem)
     loadings = periods + [family.loading for family in families] * _TIGHTEST_CASES
     return sum(map(work_of_a_run, loadings))
-
-
-def timed_pace(problem: Problem) -> float:
-    """EPANET's seconds for a unit of that work, on the model as drawn.
-
-    The tightly converged run counts only if it parts from the first, as in the check of a design.
-    """
-    periods, families = _to_confirm(problem)
-    loading = [*periods, *(family.loading for family in families)][0]
-    scenarios = Scenarios(designed_document(problem, problem.as_drawn), loading)
-    seconds, found = [], []
-    for is_tight in (False, True):
-        began = time.thread_time()
-        steps = Reference(problem, is_tight=is_tight).steps_of(scenarios, heads_only=not is_tight)
-        seconds.append(time.thread_time() - began)
-        found.append(extremes_in(loading, steps))
-    return (sum(seconds) if _differ(*found) else seconds[0]) / work_of_a_run(loading)
 
 
 def most_confirmed(work: float) -> int:
@@ -160,7 +139,8 @@ def _with_doubtful_cases(
     failed = {family: np.zeros(len(family)) for family in margins}
     spent = 0.0
     for row in np.flatnonzero(gaps > _SAME_CASE).tolist():
-        design, gap = result.designs[row], gaps[row]
+        design = result.designs[row]
+        gap = gaps[row]
         if spent > _CONFIRMING_WORK * (1 if "" in faults[:row] else _PATIENCE):
             faults[row] = faults[row] or None
             continue
@@ -180,7 +160,8 @@ def _with_doubtful_cases(
 
 def with_the_week(result: Result) -> Result:
     """Record how many designs of a shorter period break a limit or empty a tank in a week."""
-    problem, count = result.problem, len(result.cost)
+    problem = result.problem
+    count = len(result.cost)
     hours = max(loading.hours for loading in problem.loadings)
     week = week_of(problem.original)
     if not (count and 0 < hours < week):
@@ -242,10 +223,12 @@ def _finding(
     cases: dict[Cases, Float[np.ndarray, " cases"]],
 ) -> _Finding:
     """What EPANET makes of one design. `periods` holds our runs, and `cases` our margins."""
-    problem, has_parted = result.problem, False
+    problem = result.problem
+    has_parted = False
     as_saved = Runs(Reference(problem, is_tight=False), result.designs[row])
     tight = Runs(Reference(problem), result.designs[row])
-    reference, built = as_saved.reference, as_saved.built
+    reference = as_saved.reference
+    built = as_saved.built
     for loading, ours in periods.items():
         scenarios = Scenarios(as_saved.document, loading)
         steps = reference.steps_of(
@@ -271,19 +254,21 @@ def _in_cases(
     runs: Runs, family: Cases, chosen: Int[np.ndarray, " n"], ours: Float[np.ndarray, " cases"]
 ) -> _Finding:
     """Up to the first of the chosen cases that fails."""
-    scenarios, gap = Scenarios(runs.document, family.loading), 0.0
+    scenarios = Scenarios(runs.document, family.loading)
+    gap = 0.0
     for case in chosen.tolist():
         margins = runs.reference.margins_in_case(scenarios, family, case, runs.built)
         least = least_pressure(margins)
         gap = max(gap, abs(least - ours[case]) if np.isfinite(least) else 0.0)
         if excess_of(family.loading, margins) > 1:
-            return _Finding(f"{family.name_of(case)} ({family.loading.name})", gap)
+            return _Finding(str(min(breaches_in(margins, 0, family.name_of(case)))), gap)
     return _Finding("", gap)
 
 
 def _fault_when_tight(runs: Runs, ours: dict[str, float]) -> str:
     """A limit that the design breaks, or one of `ours` figures that EPANET does not bear out."""
-    problem, theirs = runs.problem, np.inf
+    problem = runs.problem
+    theirs = np.inf
     for loading in problem.loadings:
         if fault := _breach(runs, loading):
             return fault

@@ -239,9 +239,9 @@ def _survey_gaps(runs: Runs, survey: Family) -> _Gaps:
     delivered = ours.delivered.copy()
     in_epanet = partial(runs.reference.delivered_in, scenarios, cases)
     delivered[checked] = on_every_core(in_epanet, checked.tolist())
-    theirs = parts_of(ours._replace(delivered=delivered), cases)[checked]
+    theirs = parts_of(ours._replace(delivered=delivered), survey)[checked]
     whole = max(theirs.sum(), _LEAST_SHARE * ours.worth[checked].sum(), 1e-12)
-    gap = np.abs(parts_of(ours, cases)[checked] - theirs).sum() / whole
+    gap = np.abs(parts_of(ours, survey)[checked] - theirs).sum() / whole
     return _Gaps(metric=gap, metric_excess=gap / survey.surveyed_for.tolerance)
 
 

@@ -9,7 +9,7 @@ from hydraulics.epanet.running import session_for
 from hydraulics.inp.document import Document
 from hydraulics.inp.reading import build_network
 from hydraulics.inp.wntr import model_of
-from jaxwds.studies.sweep import compare_heads
+from studies.sweep import compare_heads
 
 pytestmark = pytest.mark.unoptimised
 

@@ -5,7 +5,7 @@ from helpers import refusal, shared_network, town_with
 import hydraulics
 from hydraulics.epanet.running import session_for
 from jaxwds.problems.data import epyt_networks
-from jaxwds.studies.sweep import compare_day, wntr_networks
+from studies.sweep import compare_day, wntr_networks
 
 pytestmark = pytest.mark.unoptimised
 

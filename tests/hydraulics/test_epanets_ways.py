@@ -17,7 +17,7 @@ from hydraulics.inp.operating import read_operation
 from hydraulics.inp.reading import build_network
 from hydraulics.inp.wntr import model_of
 from jaxwds.problems.data import epyt_networks
-from jaxwds.studies.sweep import compare_day, compare_heads
+from studies.sweep import compare_day, compare_heads
 
 pytestmark = pytest.mark.unoptimised
 

@@ -25,8 +25,8 @@ from hydraulics.planning.sums import Sums
 from hydraulics.planning.topology import find_topology
 from hydraulics.simulation.day import simulator_for
 from hydraulics.solver.linearised import correction
-from jaxwds.studies.scaling import street_grid
-from jaxwds.studies.sweep import wntr_networks
+from studies.scaling import street_grid
+from studies.sweep import wntr_networks
 
 
 def test_the_float32_power_keeps_its_stated_error():

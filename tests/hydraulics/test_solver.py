@@ -8,8 +8,8 @@ import hydraulics
 from hydraulics.inp.reading import build_network
 from hydraulics.units import FLOW_UNITS
 from jaxwds.problems.data import epyt_networks
-from jaxwds.studies.scaling import street_grid
-from jaxwds.studies.sweep import compare_heads, wntr_networks
+from studies.scaling import street_grid
+from studies.sweep import compare_heads, wntr_networks
 
 NEW_JUNCTION = (" F   16    9", " F 16 9\n G 12 0")
 

@@ -8,13 +8,13 @@ from helpers import points_of, town_problem, true_front
 
 import jaxwds
 from hydraulics.inp.editing import PipeEdit, edit_pipes
-from hydraulics.kernels.rows import positive, total
 from jaxwds.decisions import KINDS
 from jaxwds.export import model
 from jaxwds.limits import LIMITS
+from jaxwds.limits.pipe_limit import PipeLimit
 from jaxwds.metrics import METRICS
 from jaxwds.problems.decision import Decision, DecisionKind, Effect, Offer, Work
-from jaxwds.problems.limit import Limit, Margin, Watch
+from jaxwds.problems.limit import Margin, Watch
 from jaxwds.problems.metric import Meter, Metric
 from jaxwds.problems.observing import observer, static
 from jaxwds.reading import loadings, problem_file
@@ -94,18 +94,18 @@ class Leakage(Metric):
 class Flows(Watch):
     most: float = static()
 
-    def excess(self, step):
-        return total(positive(abs(step.solution.flow) - self.most))
+    def at_step(self, step):
+        return [1e3 * (self.most - abs(step.solution.flow))]
 
 
 @dataclass(frozen=True)
-class MaxFlow(Limit):
+class MaxFlow(PipeLimit):
     keys = ("max_flow",)
     most: float
 
     @classmethod
     def read(cls, source):
-        return cls(source.unless_lifted("max_flow", np.inf) * source.units.si("flow"))
+        return cls((), source.unless_lifted("max_flow", np.inf) * source.units.si("flow"))
 
     def watch(self, problem, loading, model):
         return Flows(self.most)
@@ -119,14 +119,17 @@ class MaxFlow(Limit):
         return "No link carries too much."
 
 
-def test_one_of_each_serves_the_search_validation_exports_and_the_report(tmp_path, monkeypatch):
+def test_one_of_each_serves_the_search_validation_exports_and_the_report(
+    tmp_path, monkeypatch, cheap_rounds
+):
     for module in (problem_file, model):
         monkeypatch.setattr(module, "KINDS", (*KINDS, FLUSHING))
     monkeypatch.setattr(problem_file, "METRICS", (*METRICS, Leakage))
     monkeypatch.setattr(loadings, "LIMITS", (*LIMITS, MaxFlow))
     keys = ('name = "Town"', "flush_to = 140\nleakage_price = 50")
     problem = town_problem(tmp_path, keys, ("P[1-8]", "P[1-4]"), extra="max_flow = 66")
-    result = jaxwds.optimise(problem, out=tmp_path / "run")
+    result = jaxwds.optimise(problem, out=tmp_path / "run", runs=2, evaluations=200_000)
+    assert {"gradient", "improve", "variation"} <= result.record["evaluations_by_stage"].keys()
     np.testing.assert_allclose(points_of(result), true_front(problem))
     wide = np.array([[3, 3, 3, 3, 0]])
     assert not jaxwds.evaluate(problem, wide).feasible[0]
@@ -137,3 +140,10 @@ def test_one_of_each_serves_the_search_validation_exports_and_the_report(tmp_pat
     assert "P9,flushing" in result.export(flushed, tmp_path / "works.csv")[0].read_text()
     assert "No link carries too much." in (tmp_path / "run/report.html").read_text("utf-8")
     assert list(result.to_pandas())[:4] == ["cost", "resilience", "capital", "leakage"]
+    text = (tmp_path / "run/problem.toml").read_text()
+    for key in ("flush_to", "leakage_price", "max_flow"):
+        other = tmp_path / "run/other.toml"
+        other.write_text(text.replace(f"{key} = ", f"{key} = 1"))
+        assert jaxwds.load_problem(other).fingerprint != problem.fingerprint
+    other.write_text(text)
+    assert jaxwds.load_problem(other).fingerprint == problem.fingerprint

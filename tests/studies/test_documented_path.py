@@ -1,12 +1,9 @@
 """Two small towns, from `init` to the report. Each feature is in one, and not in the other."""
 
-from unittest.mock import Mock
-
 import pytest
 from plain_epanet import run_file
 
 import jaxwds
-from jaxwds import optimising
 from studies import documented_path
 
 pytestmark = [pytest.mark.long, pytest.mark.unoptimised]
@@ -77,13 +74,6 @@ each_outage = { pattern = "L*" }
 
 
 @pytest.fixture
-def filled(monkeypatch):
-    spy = Mock(wraps=optimising.filled)
-    monkeypatch.setattr(optimising, "filled", spy)
-    return spy
-
-
-@pytest.fixture
 def walk_town(cli, tmp_path, monkeypatch):
     """Walk a town to a front, and give the run's record and its exported design in EPANET."""
     monkeypatch.chdir(tmp_path)
@@ -111,16 +101,14 @@ def walk_town(cli, tmp_path, monkeypatch):
     return walk
 
 
-def test_a_new_gravity_town_with_outages_holds_for_a_week(walk_town, filled):
+def test_a_new_gravity_town_with_outages_holds_for_a_week(walk_town):
     record, _ = walk_town(GRAVITY, "plain", 20_000, loadings=OUTAGES)
     assert "gradient" in record["evaluations_by_stage"]
-    assert not filled.called  # without a tank, no day ranks a week
 
 
-def test_a_renewed_pumped_town_with_fires_holds_for_a_week(walk_town, filled):
+def test_a_renewed_pumped_town_with_fires_holds_for_a_week(walk_town):
     """Its budget is too small for gradients, which are slow to compile."""
     _, week = walk_town(PUMPED, "renewal", 1500, tanks=["T"])
-    assert filled.called
     assert week.pressure["T"].min() > 0.5
 
 

@@ -6,22 +6,23 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Int
 
+from jaxwds.scoring.requests import Designs
 from jaxwds.search.archive import Archive
-from jaxwds.search.requests import Designs
-from jaxwds.search.stage import Outset, Setup, Stage, Start, Tally
+from jaxwds.search.stage import Context, Setup, Stage, Start, Tally
 
 
 class Counting(NamedTuple):
     first: Int[Any, " runs"]  # the number of each run's next design
 
 
-def start(outset: Outset) -> Start[Counting]:
-    return Start(Counting(np.cumsum(outset.allowance) - outset.allowance))
+def start(context: Context) -> Start[Counting]:
+    return Start(Counting(np.cumsum(context.allowance) - context.allowance))
 
 
 def ask(setup: Setup, state: Counting, archive: Archive, tally: Tally) -> tuple[Counting, Designs]:
     """The first few decisions come from a table, and the others change at most once in a step."""
-    problem, counts = setup.problem, setup.problem.option_counts
+    problem = setup.problem
+    counts = problem.option_counts
     place_value = np.cumprod([1, *counts])
     period = int(place_value[min(int(np.searchsorted(place_value, setup.width)), len(counts))])
 
@@ -39,4 +40,4 @@ def ask(setup: Setup, state: Counting, archive: Archive, tally: Tally) -> tuple[
     return Counting(state.first + setup.width), Designs.of(designs)
 
 
-STAGE = Stage("enumeration", Counting, start, ask)
+STAGE = Stage("enumeration", start, state=Counting, ask=ask)

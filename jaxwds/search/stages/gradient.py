@@ -16,21 +16,18 @@ from jaxtyping import Bool, Float, Int
 
 from hydraulics.kernels.devices import computed_once, only_if
 from jaxwds.problems.problem import Problem
-from jaxwds.scoring.relaxation import Slopes, Weights, watched_slots
+from jaxwds.scoring.requests import Relaxed, Slopes, Weights, evaluations_for_a_slope
 from jaxwds.search.archive import Archive
 from jaxwds.search.pool import Seeds, entries_of, refilled, untried
-from jaxwds.search.requests import Relaxed, evaluations_for_a_slope
-from jaxwds.search.stage import Outset, Phase, Setup, Stage, Start, Tally
+from jaxwds.search.stage import Context, Phase, Setup, Stage, Start, Tally
 
 _FEWEST_STEPS, _MOST_STEPS = 100, 312
 _DECISIONS_FOR_A_STEP = 5  # a large network gains more from long descents than from many
 _REPAIR_STEPS = 12
-_WORK_OF_A_SLOPE = 1.5  # for each evaluation that it counts as, in solves
 _FREE_SHARE = 2 / 3  # of the other steps
 _SCOUTING_SHARE = 3  # one in so many slots
 _FEWEST_STARTS = 4  # in a run
 _STEERED_REACH = 0.9  # of the front's designs; the last ones buy little for much
-_MOST_STEERED_WAVES = 6
 _WEIGHTS = (0.002, 30.0)  # benefit that is worth a rise of one in log cost
 _CHEAPEST_WEIGHT, _CHEAPEST_SHARE = 1000.0, 0.25  # of the starts
 _STEERED_WEIGHT, _COST_LEEWAY = 0.5, 0.03  # at the cost aimed at; the log cost that raises it by e
@@ -60,27 +57,24 @@ def plan(setup: Setup, evaluations: int) -> list[Phase]:
     waves = max(1, -(-(evaluations // in_a_step) // _MOST_STEPS))
     affordable = evaluations // (setup.settings.runs * each * _FEWEST_STARTS)
     needed = min(len(setup.problem.decisions) // _DECISIONS_FOR_A_STEP, affordable, _MOST_STEPS)
-    fewest = _MOST_STEPS if setup.scorer.screened else max(needed, _FEWEST_STEPS)
+    fewest = _MOST_STEPS if setup.evaluator.case_slots else max(needed, _FEWEST_STEPS)
     steps = max(evaluations // in_a_step // waves, fewest)
-    starts = min(evaluations // (setup.settings.runs * each * steps), setup.width)
-    if setup.scorer.aimed_survey:  # each wave aims by what those before it found
-        parts = max(min(starts // _FEWEST_STARTS, _MOST_STEERED_WAVES), 1)
-        starts, waves = starts // parts, waves * parts
-    # Among many cases even one descent in each run pays, unless tanks make it slow to compile.
-    has_run_ups = any(family.timeline for family in setup.scorer.families)
-    is_one_enough = setup.scorer.aimed_survey or (setup.scorer.families and not has_run_ups)
-    if starts < (1 if is_one_enough else min(_FEWEST_STARTS, setup.width)):
+    starts = min(evaluations // (setup.settings.runs * (each * steps + 1)), setup.width)
+    if starts < min(_FEWEST_STARTS, setup.width):
         return []
     seeds = starts * setup.settings.runs
-    wave = [Phase("gradient", each * steps * seeds, steps), Phase("trial", seeds)]
-    return wave * waves
+    return [Phase("gradient", each * steps * seeds, steps), Phase("seeds", seeds)] * waves
 
 
-def start(outset: Outset) -> Start[Descents]:
-    """The starts differ in their mean size and in how uneven they are."""
-    problem, width, steps = outset.setup.problem, outset.setup.width, outset.phase.size
-    each = evaluations_for_a_slope(slots := _slots(outset.setup))
-    starts = min(int(outset.allowance.min()) // (each * steps), width)
+def start(context: Context) -> Start[Descents]:
+    """Scatter the descents. They differ in their mean size and in how uneven they are."""
+    context.setup.evaluator.prepare_slopes()
+    problem = context.setup.problem
+    width = context.setup.width
+    steps = context.phase.size
+    slots = _slots(context.setup)
+    each = evaluations_for_a_slope(slots)
+    starts = min(int(context.allowance.min()) // (each * steps), width)
     shape = (width, len(problem.decisions))
     repair_from = steps - _REPAIR_STEPS
 
@@ -102,20 +96,22 @@ def start(outset: Outset) -> Start[Descents]:
             weight=np.where(along > 1, _CHEAPEST_WEIGHT, weight).astype(np.float32),
             penalty=np.full(width, _PENALTIES[0], np.float32),
             used=np.arange(width) < starts,
-            watched=np.tile(_first_cases(outset.setup, slots), (width, 1)),
+            watched=np.tile(_first_cases(context.setup, slots), (width, 1)),
             step=np.int32(0),
             repair_from=np.int32(repair_from),
         )
 
     pooled = None
-    if outset.setup.scorer.aimed_survey:
-        pooled = refilled(outset.archive, [entries_of(outset.archive)] * outset.setup.settings.runs)
-    return Start(outset.each_run(scatter) if starts else None, steps, pooled)
+    if context.setup.evaluator.sums_over_cases:
+        pooled = refilled(
+            context.archive, [entries_of(context.archive)] * context.setup.settings.runs
+        )
+    return Start(context.each_run(scatter) if starts else None, steps, pooled)
 
 
 def ask(setup: Setup, state: Descents, archive: Archive, tally: Tally) -> tuple[Descents, Relaxed]:
     """The slope of each start's penalised objective or, during repair, of its violation."""
-    weight = _steered(setup, state, archive) if setup.scorer.aimed_survey else state.weight
+    weight = _steered(setup, state, archive) if setup.evaluator.sums_over_cases else state.weight
     scale = (state.step < state.repair_from)[:, None] / (1 + weight)
     weights = Weights(scale * weight, scale, state.penalty)
     return state, Relaxed(state.position, weights, state.used, state.watched)
@@ -144,7 +140,7 @@ def harvest(setup: Setup, state: Descents) -> Seeds:
 
 
 def _smooth(problem: Problem) -> Bool[np.ndarray, " decisions"]:
-    """The others stay as drawn."""
+    """Which decisions have slopes. The others stay as drawn."""
     return np.array([decision.is_smooth for decision in problem.decisions])
 
 
@@ -165,11 +161,12 @@ def _steered(setup: Setup, state: Descents, archive: Archive) -> Float[Array, "r
     evenly = cost_at(0) * (cost_at(_STEERED_REACH) / cost_at(0)) ** (1 - along)
     target = jnp.where(np.arange(along.shape[1]) % 2 == 0, evenly, cost_at(1 - along))
     table = jnp.asarray(setup.problem.cost_table, jnp.float32)
-    decision, option = np.arange(len(table)), state.position.astype(jnp.int32)
+    decision = np.arange(len(table))
+    option = state.position.astype(jnp.int32)
     lower = table.at[decision, option].get(mode="clip")
     upper = table.at[decision, option + 1].get(mode="clip")
     capital = computed_once(lower + (upper - lower) * (state.position - option)).sum(-1)
-    cost = capital + setup.problem.fixed_cost + setup.operating_cost
+    cost = capital + setup.problem.fixed_cost + setup.evaluator.operating_cost
     excess = jnp.log((cost + 1) / target) / _COST_LEEWAY
     weight = _STEERED_WEIGHT * jnp.exp(jnp.clip(excess, -7, 7)).astype(jnp.float32)
     is_steered = (archive.size[:, None] > 1) & (state.weight < _CHEAPEST_WEIGHT)
@@ -177,7 +174,7 @@ def _steered(setup: Setup, state: Descents, archive: Archive) -> Float[Array, "r
 
 
 def _next_penalty(state: Descents, found: Slopes) -> Float[Array, "runs starts"]:
-    """Each start finds the least that holds it near its limits, since more would make it zigzag."""
+    """Adjust each penalty to the least that holds its start near the limits. More would zigzag."""
     tolerated = _TOLERATED[0] * (_TOLERATED[1] / _TOLERATED[0]) ** _progress(state)
     growth = (_PENALTY_GROWTH / state.repair_from.astype(jnp.float32))[:, None]
     change = jnp.exp(jnp.where(found.violation > tolerated[:, None], growth, -growth))
@@ -185,35 +182,36 @@ def _next_penalty(state: Descents, found: Slopes) -> Float[Array, "runs starts"]
 
 
 def _slots(setup: Setup) -> int:
-    """One even without cases, since a checkpoint holds no empty array."""
-    return max((slots.stop for slots in watched_slots(setup.scorer)), default=1)
+    """The cases that a descent watches: at least one, since a checkpoint holds no empty array."""
+    return max((slots.stop for slots, _ in setup.evaluator.case_slots), default=1)
 
 
 def _first_cases(setup: Setup, slots: int) -> Int[np.ndarray, " slots"]:
     cases = np.zeros(slots, np.int32)
-    for family, part in zip(setup.scorer.screened, watched_slots(setup.scorer), strict=True):
-        cases[part] = np.linspace(0, len(family.searched) - 1, part.stop - part.start).round()
+    for part, count in setup.evaluator.case_slots:
+        cases[part] = np.linspace(0, count - 1, part.stop - part.start).round()
     return cases
 
 
 def _watched_next(setup: Setup, state: Descents, found: Slopes) -> Int[Array, "runs starts slots"]:
     """Each start keeps its tightest cases, and its other slots go through all cases in turn."""
     parts = []
-    for family, part in zip(setup.scorer.screened, watched_slots(setup.scorer), strict=True):
+    for part, count in setup.evaluator.case_slots:
         assert found.margin is not None
         case = state.watched[..., part]
         margin = found.margin[..., part]
         slot = np.arange(part.stop - part.start)
-        if len(slot) < len(family.searched):
+        if len(slot) < count:
             is_earlier = (slot < slot[:, None])[None, None]
             is_repeat = ((case[..., None] == case[..., None, :]) & is_earlier).any(-1)
             margin = computed_once(jnp.where(is_repeat, jnp.inf, margin))
-            mine, other = margin[..., None], margin[..., None, :]
+            mine = margin[..., None]
+            other = margin[..., None, :]
             slacker = ((other > mine) | ((other == mine) & is_earlier)).sum(-1, dtype=jnp.int32)
             scouts = len(slot) // _SCOUTING_SHARE
             # Scouts are far apart in the list, and so mostly in the network.
-            turn = slacker * -(-len(family.searched) // scouts) + state.step[:, None, None]
-            case = jnp.where(slacker < scouts, turn % len(family.searched), case)
+            turn = slacker * -(-count // scouts) + state.step[:, None, None]
+            case = jnp.where(slacker < scouts, turn % count, case)
         parts.append(case)
     return jnp.concatenate(parts, -1) if parts else state.watched
 
@@ -256,19 +254,14 @@ def _repaired(
     return position + chosen * sense
 
 
-def _share(setup: Setup, cycle: int) -> float:
-    share = 1.0 if setup.scorer.aimed_survey else 0.5 if setup.problem.cases else 0.1
-    return share * (setup.settings.gradient and _smooth(setup.problem).any())
-
-
 STAGE = Stage(
     "gradient",
-    Descents,
     start,
-    ask,
-    tell,
-    harvest,
-    share=_share,
+    state=Descents,
+    ask=ask,
+    tell=tell,
+    harvest=harvest,
+    weight=0.3,
+    is_used=lambda setup: setup.settings.gradient and bool(_smooth(setup.problem).any()),
     plan=plan,
-    work=lambda setup: _WORK_OF_A_SLOPE * setup.scorer.work_alone,
 )

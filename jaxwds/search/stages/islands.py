@@ -14,13 +14,12 @@ from jax import Array
 from jaxtyping import Float, Int
 
 from hydraulics.kernels.scattering import scattered
-from jaxwds.scoring.scorer import Rating
+from jaxwds.scoring.requests import Designs, Rating
 from jaxwds.search.archive import Archive, Entries, place_in
 from jaxwds.search.moves import Relatives, children_of, designs_in, draws_of, signed_reach
 from jaxwds.search.pool import Seeds, entries_of, join, length_along, merit_of, pick
 from jaxwds.search.randomness import Key
-from jaxwds.search.requests import Designs
-from jaxwds.search.stage import Outset, Phase, Setup, Stage, Start, Tally
+from jaxwds.search.stage import Context, Phase, Setup, Stage, Start, Tally
 
 _FEWEST_SLOTS, _MOST_SLOTS = 16, 1024
 _FIRST_BANDS, _LAST_BANDS = 16, 256
@@ -45,29 +44,33 @@ def plan(setup: Setup, evaluations: int) -> list[Phase]:
     slots = _slots(setup)
     first = min(_FIRST_BANDS, slots // 4)
     doublings = (min(_LAST_BANDS, slots) // first).bit_length()
-    progress = ((np.arange(epochs) + 0.5) / epochs) ** 1.5
+    progress = [((epoch + 0.5) / epochs) ** 1.5 for epoch in range(epochs)]
     return [Phase("islands", evaluations // epochs, first << int(doublings * p)) for p in progress]
 
 
-def start(outset: Outset) -> Start[Islands]:
-    bands, slots, seeds = outset.phase.size, _slots(outset.setup), None
-    front = entries_of(outset.archive)
-    earlier = outset.devices.gather(outset.before) if isinstance(outset.before, Islands) else None
+def start(context: Context) -> Start[Islands]:
+    bands = context.phase.size
+    slots = _slots(context.setup)
+    seeds = None
+    front = entries_of(context.archive)
+    earlier = (
+        context.devices.gather(context.before) if isinstance(context.before, Islands) else None
+    )
     if earlier is not None and earlier.bands[0] < bands <= min(slots, _LAST_BANDS) // 4:
         # These basins outlive the merging of islands, as donors.
         seeds = pick(Seeds(*earlier[:3]), np.ones(earlier.merit.shape, bool))
 
     def settle(run: int, generator: np.random.Generator) -> Islands:
         if earlier is None:
-            settlers, island = _settlers(outset, generator, run, slots // bands)
+            settlers, island = _settlers(context, generator, run, slots // bands)
         else:
-            settlers = outset.rechecked(pick(Seeds(*earlier[:3]), run))
+            settlers = context.rechecked(pick(Seeds(*earlier[:3]), run))
             island = np.arange(slots) // bands
         return _populate(
-            settlers, island, _band_edges(outset.setup, generator, front, bands), slots
+            settlers, island, _band_edges(context.setup, generator, front, bands), slots
         )
 
-    return Start(outset.each_run(settle), seeds=seeds)
+    return Start(context.each_run(settle), seeds=seeds)
 
 
 def ask(setup: Setup, islands: Islands, archive: Archive, tally: Tally) -> tuple[Islands, Designs]:
@@ -112,7 +115,7 @@ def tell(setup: Setup, islands: Islands, archive: Archive, request: Any, scores:
     return jax.vmap(settle)(islands, request.design, scores.cost, merit)
 
 
-def rival(setup: Setup, islands: Islands, scores: Rating) -> Float[Array, "runs n"]:
+def merit_to_beat(setup: Setup, islands: Islands, scores: Rating) -> Float[Array, "runs n"]:
     def holder(of_run: Islands, cost: Array) -> Array:
         return of_run.merit[_contested(setup, of_run, cost)]
 
@@ -137,16 +140,20 @@ def _parent_slots(setup: Setup, islands: Islands) -> Int[Array, " children"]:
 
 
 def _settlers(
-    outset: Outset, generator: np.random.Generator, run: int, islands: int
+    context: Context, generator: np.random.Generator, run: int, islands: int
 ) -> tuple[Seeds, Int[np.ndarray, " n"]]:
     """Seeds are dealt to all islands, and a run's own front goes to its first."""
-    problem, settings, slots = outset.setup.problem, outset.setup.settings, _slots(outset.setup)
+    problem = context.setup.problem
+    settings = context.setup.settings
+    slots = _slots(context.setup)
     noise = 0.3 * generator.standard_normal((slots, len(problem.decisions)))
     level = np.clip(generator.random((slots, 1)) + noise, 0, 1)
     design = np.round(level * (problem.option_counts - 1)).astype(problem.design_dtype)
-    cost = problem.capital_of(design) + outset.setup.operating_cost
-    front = entries_of(outset.archive, slice(run, run + 1))
-    dealt = pick(outset.seeds, np.arange(len(outset.seeds.cost)) // islands % settings.runs == run)
+    cost = problem.capital_of(design) + context.setup.evaluator.operating_cost
+    front = entries_of(context.archive, slice(run, run + 1))
+    dealt = pick(
+        context.seeds, np.arange(len(context.seeds.cost)) // islands % settings.runs == run
+    )
     settlers = join(
         Seeds(design, cost, np.full(slots, -np.inf)),
         Seeds(front.design, front.cost, front.benefit),
@@ -194,13 +201,11 @@ def _populate(
 
 STAGE = Stage(
     "islands",
-    Islands,
     start,
-    ask,
-    tell,
-    share=lambda setup, cycle: (
-        (0.2 if setup.scorer.aimed_survey else 0.48) * setup.settings.islands
-    ),
+    state=Islands,
+    ask=ask,
+    tell=tell,
+    merit_to_beat=merit_to_beat,
+    is_used=lambda setup: setup.settings.islands,
     plan=plan,
-    rival=rival,
 )

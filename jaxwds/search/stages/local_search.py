@@ -13,12 +13,10 @@ from jax import Array, lax
 from jaxtyping import Bool, Int, UInt64
 
 from hydraulics.kernels.rows import gather
-from jaxwds.scoring.neighbours import neighbour_exists
-from jaxwds.scoring.queue import places_of
+from jaxwds.scoring.requests import Neighbourhoods, neighbour_exists, places_of
 from jaxwds.search.archive import Archive, Entries, merge_waiting
 from jaxwds.search.randomness import Key, bits, keys_for
-from jaxwds.search.requests import Neighbourhoods
-from jaxwds.search.stage import Outset, Setup, Stage, Start, Tally
+from jaxwds.search.stage import Context, Setup, Stage, Start, Tally
 from jaxwds.search.stages.swarm import Flight, flight_in
 from jaxwds.search.visited import design_hashes, empty_tables, neighbour_hashes, rehashed, visit
 
@@ -73,34 +71,37 @@ def _lottery(key: Key, entered: Bool[Array, " n"], most: int) -> Bool[Array, " n
     return entered & (ticket < lax.fori_loop(0, 32, raise_cut, jnp.uint32(0)))
 
 
-def start(outset: Outset) -> Start[UnitStep]:
-    settings, devices, before = outset.setup.settings, outset.devices, outset.before
-    if not outset.allowance.any():
+def start(context: Context) -> Start[UnitStep]:
+    settings = context.setup.settings
+    devices = context.devices
+    before = context.before
+    if not context.allowance.any():
         return Start(None)
     last = devices.gather(before.counted) if isinstance(before, UnitStep) else None
     repeat = 0 if last is None else int(last.repeat[0]) + 1
-    most, at_once = settings.local_search_parents, _parents_at_once(outset.setup)
-    slots = -(-(most or outset.live_archive.front.cost.shape[1]) // at_once) * at_once
-    keys = keys_for(settings.seed, (0, outset.phase.size, repeat), settings.runs)
+    most = settings.local_search_parents
+    at_once = _parents_at_once(context.setup)
+    slots = -(-(most or context.live_archive.front.cost.shape[1]) // at_once) * at_once
+    keys = keys_for(settings.seed, (0, context.phase.size, repeat), settings.runs)
     afresh = np.full(settings.runs, repeat == 0)
     archive, parents, listed = devices.call(
-        list_parents, outset.live_archive, keys, afresh, most=most, slots=slots
+        list_parents, context.live_archive, keys, afresh, most=most, slots=slots
     )
     admitted, size, counts = devices.gather((archive.admitted, archive.size, listed))
-    counts = entered = counts * (outset.allowance > 0)
+    counts = entered = counts * (context.allowance > 0)
     if last is not None:
-        scored = last.allowance - outset.allowance
+        scored = last.allowance - context.allowance
         entered = counts + last.entered + scored
-        _log(outset, repeat - 1, scored[0], admitted[0] - last.admitted[0], size[0])
+        _log(context, repeat - 1, scored[0], admitted[0] - last.admitted[0], size[0])
     if repeat >= settings.local_search_repeats or not counts.any():
         return Start(None, archive=archive)
-    needed = int((entered + counts * 2 * len(outset.setup.problem.decisions)).max())
-    visited = _with_room(outset, None if last is None else before.visited, needed)
-    count = Count(np.full(settings.runs, repeat), outset.allowance, admitted, entered)
+    needed = int((entered + counts * 2 * len(context.setup.problem.decisions)).max())
+    visited = _with_room(context, None if last is None else before.visited, needed)
+    count = Count(np.full(settings.runs, repeat), context.allowance, admitted, entered)
     flight = flight_in(before)
     assert flight is not None
     state = UnitStep(flight, parents, listed, visited, count)
-    return Start(state, -(-int(counts.max()) // at_once), archive, then=[outset.phase])
+    return Start(state, -(-int(counts.max()) // at_once), archive, then=[context.phase])
 
 
 def ask(
@@ -140,21 +141,21 @@ def _visit_parents(
     return visit(visited, jax.vmap(design_hashes)(parents), is_listed)[0]
 
 
-def _with_room(outset: Outset, visited: Any, entries: int) -> UInt64[Array, "runs table"]:
+def _with_room(context: Context, visited: Any, entries: int) -> UInt64[Array, "runs table"]:
     slots = _FEWEST_SLOTS if visited is None else visited.shape[1]
     while entries > _MOST_LOAD * slots:
         slots *= 4
     if visited is None:
-        return outset.devices.call(empty_tables, outset.allowance, slots=slots)
+        return context.devices.call(empty_tables, context.allowance, slots=slots)
     is_roomy = slots == visited.shape[1]
-    return visited if is_roomy else outset.devices.call(rehashed, visited, slots=slots)
+    return visited if is_roomy else context.devices.call(rehashed, visited, slots=slots)
 
 
-def _log(outset: Outset, *numbers: Any) -> None:
+def _log(context: Context, *numbers: Any) -> None:
     """The first run's unit steps, for the paper's figures."""
-    if len(log := outset.history["local_search"]) < _MOST_LOGGED_STEPS:
+    if len(log := context.history["local_search"]) < _MOST_LOGGED_STEPS:
         names = ("iteration", "repeat", "scored", "accepted", "size")
-        log.append(dict(zip(names, map(int, (outset.phase.size, *numbers)), strict=True)))
+        log.append(dict(zip(names, map(int, (context.phase.size, *numbers)), strict=True)))
 
 
-STAGE = Stage("local_search", UnitStep, start, ask)
+STAGE = Stage("local_search", start, state=UnitStep, ask=ask)

@@ -10,13 +10,12 @@ from jax import Array
 from jaxtyping import Bool, Float, Int, UInt32
 
 from hydraulics.kernels.devices import computed_once, only_if
-from jaxwds.scoring.scorer import Rating
+from jaxwds.scoring.requests import Designs, Rating, as_options
 from jaxwds.search.archive import WAITING_ROOM, Archive
 from jaxwds.search.leaders import Grid, cell_bounds, choose_leaders, grid_for
 from jaxwds.search.mutation import Mutation, mutate, mutation_probability
 from jaxwds.search.randomness import Key, derive, keys_for, uniform, uniform_pair
-from jaxwds.search.requests import Designs, as_options
-from jaxwds.search.stage import UNLIMITED, Outset, Setup, Stage, Start, Tally
+from jaxwds.search.stage import UNLIMITED, Context, Phase, Setup, Stage, Start, Tally
 
 _LARGEST_FRESH_ARCHIVE = 1024
 _WAITING_SHARE = 256
@@ -52,7 +51,8 @@ class Flight(NamedTuple):
 
 def _scatter(setup: Setup, run: int, generator: np.random.Generator) -> Swarm:
     """One run's particles, at rest at random positions."""
-    problem, settings = setup.problem, setup.settings
+    problem = setup.problem
+    settings = setup.settings
     shape = (settings.particles, len(problem.decisions))
     position = (generator.random(shape) * (problem.option_counts - 1)).astype(np.float32)
     worst = np.full(settings.particles, np.inf, settings.precision)
@@ -130,35 +130,39 @@ def flight_in(state: Any) -> Flight | None:
 
 def flight_of(setup: Setup, swarm: Swarm, iteration: int) -> Flight:
     """On the host."""
-    runs, grid = setup.settings.runs, _rules(setup).grid
+    runs = setup.settings.runs
+    grid = _rules(setup).grid
     bounds = np.zeros((runs, len(grid.cost_lines) + len(grid.benefit_lines) + 2), np.int32)
     keys = keys_for(setup.settings.seed, (0,), runs)
     return Flight(swarm, keys, np.full(runs, iteration), bounds, np.full(runs, -1))
 
 
-def start(outset: Outset) -> Start[Flight]:
+def start(context: Context) -> Start[Flight]:
     """Fly on until the next local search is due, and come back after it."""
-    setup, settings = outset.setup, outset.setup.settings
-    if (flight := flight_in(outset.before)) is None:
-        flight, iteration = flight_of(setup, outset.each_run(partial(_scatter, setup)), 0), 0
+    setup = context.setup
+    settings = setup.settings
+    if (flight := flight_in(context.before)) is None:
+        iteration = 0
+        flight = flight_of(setup, context.each_run(partial(_scatter, setup)), iteration)
     else:
-        iteration = int(outset.devices.gather(flight.iteration).max())
-    last, due = settings.iterations or UNLIMITED, UNLIMITED
-    if settings.local_search and outset.allowance.any():
+        iteration = int(context.devices.gather(flight.iteration).max())
+    last = settings.iterations or UNLIMITED
+    due = UNLIMITED
+    if settings.local_search and context.allowance.any():
         due = next_due(
             iteration, settings.local_search_start, settings.local_search_switch,
             settings.local_search_early_period, settings.local_search_late_period,
         )  # fmt: skip
     if (
         setup.problem.cases
-        and outset.allowance.any()
+        and context.allowance.any()
         and min(due, last) - iteration > _ITERATIONS_BETWEEN_SCREENINGS
     ):
-        return Start(flight, _ITERATIONS_BETWEEN_SCREENINGS, then=[outset.phase])
+        return Start(flight, _ITERATIONS_BETWEEN_SCREENINGS, then=[context.phase])
     if due == UNLIMITED or due > last:
         return Start(flight, last - iteration)
-    local_search = outset.phase._replace(stage="local_search", size=due)
-    return Start(flight, due - iteration, then=[local_search, outset.phase])
+    local_search = context.phase._replace(stage="local_search", size=due)
+    return Start(flight, due - iteration, then=[local_search, context.phase])
 
 
 def ask(setup: Setup, flight: Flight, archive: Archive, tally: Tally) -> tuple[Flight, Designs]:
@@ -219,4 +223,12 @@ def _rules(setup: Setup) -> FlightRules:
     )
 
 
-STAGE = Stage("swarm", Flight, start, ask, tell, share=lambda setup, cycle: 0.04 * (cycle == 0))
+STAGE = Stage(
+    "swarm",
+    start,
+    state=Flight,
+    ask=ask,
+    tell=tell,
+    is_used=lambda setup: not setup.settings.tuning,
+    plan=lambda setup, evaluations: [Phase("swarm", max(evaluations, setup.settings.runs))],
+)

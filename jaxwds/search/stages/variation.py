@@ -9,15 +9,14 @@ from jax import Array
 from jaxtyping import Float, Int
 
 from hydraulics.kernels.devices import computed_once
+from jaxwds.scoring.requests import Designs
 from jaxwds.search.archive import WAITING_ROOM, Archive, place_in
 from jaxwds.search.moves import Relatives, children_of, designs_in, draws_of, signed_reach
 from jaxwds.search.pool import shared_out
 from jaxwds.search.randomness import Key, below
-from jaxwds.search.requests import Designs
-from jaxwds.search.stage import Outset, Phase, Setup, Stage, Start, Tally
+from jaxwds.search.stage import Context, Phase, Setup, Stage, Start, Tally
 
 DONORS = 512
-_POLISH_SHARE = 0.2  # what that leaves unspent goes to the variation after it
 _CHILDREN_BETWEEN_MERGES = 2048
 
 
@@ -30,24 +29,23 @@ class Stretch(NamedTuple):
 
 def plan(setup: Setup, evaluations: int) -> list[Phase]:
     epochs = setup.epochs_in(evaluations)
-    polish = int(evaluations // epochs * _POLISH_SHARE * setup.settings.local_search)
-    return [Phase("polish", polish), Phase("variation", evaluations // epochs - polish)] * epochs
+    return [Phase("variation", evaluations // epochs) for _ in range(epochs)]
 
 
-def start(outset: Outset) -> Start[Stretch]:
-    archive, anchors = shared_out(outset.archive)
+def start(context: Context) -> Start[Stretch]:
+    archive, anchors = shared_out(context.archive)
     is_empty = archive.size == 0  # such a run breeds from its least-violating design
     archive.front.design[is_empty, 0] = archive.least_violating[is_empty]
-    order = np.argsort(outset.seeds.cost, kind="stable")
-    donors = outset.seeds.design[order] if len(order) else archive.least_violating
+    order = np.argsort(context.seeds.cost, kind="stable")
+    donors = context.seeds.design[order] if len(order) else archive.least_violating
 
     def stretch(run: int, generator: np.random.Generator) -> Stretch:
-        first, last = np.searchsorted(outset.seeds.cost[order], anchors[run, [0, -1]])
+        first, last = np.searchsorted(context.seeds.cost[order], anchors[run, [0, -1]])
         margin = len(order) // 16 + 1
         chosen = generator.integers(max(first - margin, 0), min(last + margin, len(donors)), DONORS)
         return Stretch(anchors[run], donors[chosen])
 
-    return Start(outset.each_run(stretch), archive=archive)
+    return Start(context.each_run(stretch), archive=archive)
 
 
 def ask(setup: Setup, stretch: Stretch, archive: Archive, tally: Tally) -> tuple[Stretch, Designs]:
@@ -85,11 +83,9 @@ def choose_families(key: Key, stretch: Stretch, archive: Archive, children: int)
 
 STAGE = Stage(
     "variation",
-    Stretch,
     start,
-    ask,
-    share=lambda setup, cycle: (
-        (0.6 if setup.scorer.aimed_survey else 0.4) * setup.settings.variation
-    ),
+    state=Stretch,
+    ask=ask,
+    is_used=lambda setup: setup.settings.variation,
     plan=plan,
 )

@@ -77,7 +77,7 @@ def test_a_design_that_epanet_does_not_confirm_leaves_the_front(tmp_path, week):
     scores = jaxwds.evaluate(problem, designs, precision="float64")
     assert scores.feasible.tolist() == [False, True]
     claimed = jaxwds.Result(designs, *scores[:2], {}, {}, None, _get_problem=lambda: problem)
-    result = confirmation.confirmed(claimed, may_thin=True)
+    result = confirmation.confirmed_front(claimed, may_thin=True)
     assert result.designs.tolist() == [[1, 1]] and result.record["confirmation"]["dropped"] == 1
 
 
@@ -101,11 +101,13 @@ def test_designs_that_an_unconfirmed_front_beat_get_their_turn(tmp_path, week):
     (tmp_path / "model.inp").write_text(week[0])
     problem = jaxwds.make_problem(tmp_path / "model.inp", week[1], min_pressure=20, hours=168)
 
-    def first_alone(designs):
-        scores = jaxwds.evaluate(problem, designs[:1], precision="float64")
-        return jaxwds.Result(designs[:1], *scores[:2], {}, {}, None, _get_problem=lambda: problem)
-
-    result = confirmation.confirmed_front(first_alone, np.array([[0, 1], [1, 1]]), may_thin=True)
+    designs = np.array([[0, 1], [1, 1]])
+    scores = jaxwds.evaluate(problem, designs, precision="float64")
+    resilience = scores.resilience[1] + np.array([0.1, 0])  # so that the first beats the second
+    claimed = jaxwds.Result(
+        designs, scores.cost, resilience, {}, {}, None, _get_problem=lambda: problem
+    )
+    result = confirmation.confirmed_front(claimed, may_thin=True)
     assert result.designs.tolist() == [[1, 1]]
     assert result.record["confirmation"]["checked"] == 2
     assert result.record["confirmation"]["dropped"] == 1

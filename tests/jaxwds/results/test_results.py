@@ -64,7 +64,7 @@ def test_the_pymoo_adapter_archives_the_best_of_all_it_scored(town):
     pytest.importorskip("pymoo")
     from jaxwds.pymoo import PymooProblem
     from jaxwds.results.comparison import missed
-    from jaxwds.studies.contests import nsga2
+    from studies.contests import nsga2_front
 
     adapter, designs = PymooProblem(town), random_designs(town, 500)
     objectives, constraint = adapter.evaluate(designs + 0.3)
@@ -75,4 +75,4 @@ def test_the_pymoo_adapter_archives_the_best_of_all_it_scored(town):
         result.evaluations == 500
         and not missed(objectives[scores.feasible] * (1, -1), points_of(result)).any()
     )
-    assert nsga2(town, 2000, 0)[0, 0] <= result.cost[0]
+    assert nsga2_front(town, 2000, 0)[0, 0] <= result.cost[0]

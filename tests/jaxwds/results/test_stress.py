@@ -9,8 +9,8 @@ from hydraulics.epanet.running import session_for
 from jaxwds.export.scenarios import Scenarios
 from jaxwds.results.stressing import Conditions, stress_of
 from jaxwds.scoring.fire_flows import MOST_FIRE_FLOW
-from jaxwds.studies.sweep import wntr_networks
 from jaxwds.verification.epanet_reference import Reference
+from studies.sweep import wntr_networks
 
 pytestmark = pytest.mark.unoptimised
 

@@ -1,7 +1,6 @@
 """What a search makes of a card, without one."""
 
 import re
-from collections import Counter
 from dataclasses import replace
 from functools import partial
 from types import SimpleNamespace
@@ -18,12 +17,11 @@ from hydraulics.kernels.placement import preferring
 from jaxwds.problems.data import is_at_hand
 from jaxwds.running import stepping
 from jaxwds.running.presets import settings_for, suits_a_card, widening_of
-from jaxwds.running.schedule import plan_phases
 from jaxwds.running.search import Search
 from jaxwds.running.working_sets import working_sets
 from jaxwds.scoring.queue import Kernel
-from jaxwds.search.stage import Phase, Setup
-from jaxwds.studies.launches import Program
+from jaxwds.search.stage import Phase
+from studies.launches import Program
 
 pytestmark = [pytest.mark.long, pytest.mark.unoptimised]
 
@@ -39,14 +37,9 @@ def card(monkeypatch):
     )
 
 
-def phases_of(problem, settings):
-    setup = Setup(problem, settings, False, widening_of(problem, settings))
-    return Counter((phase.cycle, phase.stage) for phase in plan_phases(setup, 0))
-
-
 @pytest.mark.parametrize("name", ["HAN", "FOS", "PES", "MOD", "BIN", "KL"])
 @pytest.mark.parametrize("device", ["auto", "gpu"])
-def test_a_card_gets_every_step_and_phase_that_cores_get(card, name, device):
+def test_a_card_gets_as_many_steps_as_cores_get(card, name, device):
     if not is_at_hand(f"{name}.inp"):
         pytest.skip(f"needs {name}.inp")
     problem = jaxwds.load_problem(name)
@@ -62,7 +55,7 @@ def test_a_card_gets_every_step_and_phase_that_cores_get(card, name, device):
         times * usual.batch,
         times * usual.evaluations,
     )
-    assert phases_of(problem, settings) == phases_of(problem, usual)
+    assert widening_of(problem, settings) == times
     assert fixed == usual
 
 
@@ -79,14 +72,13 @@ def test_a_run_that_has_begun_stays_where_it_was(card):
     assert not suits_a_card(balerma, small) and suits_a_card(balerma, small, did_so_far=True)
 
 
-def test_a_wider_search_has_more_walkers_in_each_exchange(town):
+def test_a_wider_search_has_more_walks(town, cheap_rounds):
     with jax.enable_x64(True):
         search = Search(town, settings_for(town, TOWN_RUN))
         search.setup = replace(search.setup, widening=4)
-        search.position.phases = [Phase("trial", 128, 1), Phase("exchange", 5000)]
-        while not search.finished:
-            search.advance(1)
-    assert search.live.state.walkers.shape[1] == 8
+        search.position.phases = [Phase("improve", 100_000)]
+        search.advance(1)
+    assert len(search.snapshot()["kept-improve-number"]) == 8
 
 
 def test_a_search_with_fires_finds_the_true_front_in_the_wide_form(tmp_path):

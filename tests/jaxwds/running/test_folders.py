@@ -14,7 +14,7 @@ import jaxwds
 from jaxwds.results.comparison import missed
 from jaxwds.running import checkpoints
 from jaxwds.running.folder import RunFolder
-from jaxwds.running.presets import with_batch
+from jaxwds.running.presets import settings_for, with_batch
 from jaxwds.running.search import Search
 from jaxwds.search.settings import Settings
 
@@ -76,6 +76,33 @@ def test_a_version_1_state_from_any_stage_goes_on_and_loses_no_design(path, town
             search.advance(1e5)
     assert search.position.evaluations == settings.evaluations
     assert not missed(held if settings.swarm_only else true_front(town), search.points()).any()
+
+
+@pytest.mark.unoptimised
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ["run-v2", "run-v2-pipes", "run-v2-tuned"])
+def test_a_version_2_checkpoint_gives_a_search_all_its_designs(name):
+    stored = jaxwds.load_result(DATA / name)
+    saved = checkpoints.load_checkpoint(DATA / name / "checkpoints", print, tidy=False)
+    with jax.enable_x64(True):
+        flat = Search(stored.problem, Settings(**stored.record["settings"]), saved).snapshot()
+
+    def designs_in(arrays):
+        tables = [values for key, values in arrays.items() if key.endswith(("design", "walkers"))]
+        return {tuple(row) for table in tables for row in table.reshape(-1, table.shape[-1])}
+
+    assert saved.version == 2 and len(designs_in(saved.flat)) > 2
+    assert designs_in(saved.flat) <= designs_in(flat)
+
+
+def test_a_version_3_state_goes_on_to_the_true_front(town, cheap_rounds):
+    flat = dict(np.load(DATA / "checkpoints-v3" / "default-improve.npz"))
+    with jax.enable_x64(True):
+        search = Search(town, settings_for(town, TOWN_RUN), checkpoints.Checkpoint(3, flat))
+        assert search.snapshot().keys() == flat.keys() > {"kept-improve-number"}
+        while not search.finished:
+            search.advance(1e5)
+    assert not missed(true_front(town), search.points()).any()
 
 
 def test_a_run_whose_model_was_misread_opens_and_is_scored_again(stored, town):

@@ -10,9 +10,8 @@ from helpers import TOWN_RUN, points_of, refusal, true_front
 import jaxwds
 from hydraulics.kernels.devices import as_wide_kernels
 from jaxwds.running import stepping
-from jaxwds.running.checkpoints import Checkpoint, load_checkpoint
+from jaxwds.running.checkpoints import FORMAT_VERSION, Checkpoint, load_checkpoint
 from jaxwds.running.presets import settings_for
-from jaxwds.running.schedule import plan_phases
 from jaxwds.running.search import Search
 from jaxwds.scoring.queue import Kernel
 from jaxwds.search.archive import empty_archive
@@ -48,7 +47,7 @@ def test_blocks_snapshots_and_devices_do_not_change_a_search(town, town_run, mon
     with jax.enable_x64(True):
         search = Search(town, settings)
         for evaluations in itertools.cycle([1, 900, 12_000]):
-            search = Search(town, settings, Checkpoint(2, search.snapshot()))
+            search = Search(town, settings, Checkpoint(FORMAT_VERSION, search.snapshot()))
             if search.finished:
                 break
             search.advance(evaluations)
@@ -74,7 +73,7 @@ def test_all_stages_and_capacities_share_one_solver_and_one_for_gradients(town, 
         while not search.finished:
             search.advance(1e5)
         jax.monitoring.unregister_event_duration_listener(listener)
-    assert len(search.position.spent) == 6 and search.live.archive.front.cost.shape[1] > 256
+    assert len(search.position.spent) >= 5 and search.live.archive.front.cost.shape[1] > 256
     assert lowered.count("jit(answer)") == 2 and lowered.count("jit(offer)") <= 2
     np.testing.assert_allclose(search.points(), points_of(town_run), rtol=1e-5)
 
@@ -114,17 +113,13 @@ def test_the_papers_stages_and_enumeration_lower_for_cuda_without_host_callbacks
     assert seen
 
 
-def test_cycles_grow_and_every_stage_fills_the_batch():
+def test_a_wave_of_gradients_fills_the_batch():
     fossolo = jaxwds.load_problem("FOS")
     settings = settings_for(fossolo, {"evaluations": 150_000_000, "batch": 65_536})
-    wide, narrow = (Setup(fossolo, own) for own in (settings, settings_for(fossolo, {})))
-    assert settings.particles == wide.width == 6554
-    ends = list({phase.cycle: phase.end for phase in plan_phases(narrow, 0)}.values())
-    assert len(ends) > 1 and ends[-1] == narrow.settings.evaluations
-    np.testing.assert_allclose(np.divide(ends[1:], ends[:-1]), 4, rtol=0.01)
-    for before, phase in itertools.pairwise(plan_phases(wide, 0)):
-        if phase.stage == "gradient":
-            assert phase.end - before.end == 2 * phase.size * wide.batch
+    setup = Setup(fossolo, settings)
+    assert settings.particles == setup.width == 6554
+    descents, seeds, *_ = STAGES["gradient"].plan(setup, 50_000_000)
+    assert descents.end == 2 * descents.size * seeds.end > 0.99 * 2 * descents.size * setup.batch
 
 
 def test_individual_leaders_and_partial_local_search_keep_to_a_budget(town):

@@ -2,13 +2,11 @@ import jax
 import numpy as np
 from helpers import TOWN_RUN
 
-import jaxwds
-from jaxwds.running.checkpoints import Checkpoint
+from jaxwds.running.checkpoints import FORMAT_VERSION, Checkpoint
 from jaxwds.running.presets import settings_for
-from jaxwds.running.schedule import plan_phases
 from jaxwds.running.search import Search
 from jaxwds.search.pool import entries_of
-from jaxwds.search.stage import Phase, Setup
+from jaxwds.search.stage import Phase
 
 
 def test_all_runs_but_the_first_forget_the_cheap_end_and_find_it_again(town):
@@ -20,7 +18,7 @@ def test_all_runs_but_the_first_forget_the_cheap_end_and_find_it_again(town):
         before = search.points()
         search.seeds = jax.tree.map(lambda field: field[:0], search.seeds)
         search.position.phases = [Phase("afresh", 130_000)]
-        search._start(search.position.phases.pop())
+        search._start_the_next_phase()
 
         def cheapest_of(run):
             archive = search.cluster.gather(search.live.archive)
@@ -30,18 +28,7 @@ def test_all_runs_but_the_first_forget_the_cheap_end_and_find_it_again(town):
         assert cheapest_of(0) == before[0, 0]
         assert cheapest_of(1) > 1.1 * before[0, 0]
         settings = settings_for(town, TOWN_RUN | {"evaluations": 130_000, "batch": settings.batch})
-        search = Search(town, settings, Checkpoint(2, search.snapshot()))
+        search = Search(town, settings, Checkpoint(FORMAT_VERSION, search.snapshot()))
         while not search.finished:
             search.advance(1e5)
         assert cheapest_of(1) == before[0, 0]
-
-
-def test_only_later_cycles_of_a_long_search_start_afresh():
-    def cycles_of(**settings):
-        setup = Setup(fossolo, settings_for(fossolo, settings))
-        return {phase.cycle for phase in plan_phases(setup, 0) if phase.stage == "afresh"}
-
-    fossolo = jaxwds.load_problem("FOS")
-    assert min(cycles_of()) == 1
-    assert not cycles_of(evaluations=5_000_000)
-    assert not cycles_of(runs=1)

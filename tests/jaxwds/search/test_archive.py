@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from hydraulics.kernels.compiling import compiled
+from jaxwds.scoring.requests import Designs
 from jaxwds.scoring.scorer import Rating
-from jaxwds.search.archive import empty_archive, merge_waiting, place_in
+from jaxwds.search.archive import empty_archive, merge_waiting, offer, place_in
 from jaxwds.search.leaders import Grid, cell_bounds, choose_leaders
-from jaxwds.search.requests import Designs
 
 pytestmark = pytest.mark.unoptimised
 
@@ -22,7 +22,8 @@ def float64():
 def offer_points(archive, cost, benefit, violation):
     """Each design is its own cost, so that a mix-up shows."""
     scores = Rating(cost, benefit, violation, violation == 0)
-    return merge_waiting(Designs.of(cost.astype(np.uint16)[..., None]).offered(archive, scores))
+    designs = Designs.of(cost.astype(np.uint16)[..., None])
+    return merge_waiting(offer(archive, scores, designs.designs_at))
 
 
 offered = compiled(offer_points)

@@ -1,7 +1,5 @@
 """Moves, the districts that they work on, and the thinning of a final front."""
 
-from dataclasses import replace
-
 import jax
 import numpy as np
 import pytest
@@ -9,14 +7,12 @@ from scipy.sparse.csgraph import connected_components
 
 import jaxwds
 from hydraulics.inp.reading import build_network
-from jaxwds.running import working_sets
-from jaxwds.scoring.scorer import scorer_for
 from jaxwds.search import moves
 from jaxwds.search.archive import Entries
 from jaxwds.search.districts import OUTSIDE, adjacency_of, grow_districts
-from jaxwds.search.pool import length_along
+from jaxwds.search.pool import length_along, spread_along
 from jaxwds.search.randomness import keys_for
-from jaxwds.studies.scaling import street_grid
+from studies.scaling import street_grid
 
 pytestmark = pytest.mark.unoptimised
 
@@ -87,17 +83,12 @@ def test_no_child_of_equal_relatives_is_a_copy(grid, monkeypatch, move):
         assert np.abs(children.astype(int) - 3).sum(1).max() <= 4
 
 
-def test_a_front_too_long_to_check_keeps_its_cheapest_its_far_end_and_no_wide_gap(
-    town, monkeypatch
-):
+def test_a_front_too_long_to_check_keeps_its_cheapest_its_far_end_and_no_wide_gap():
     cost = np.geomspace(1e5, 1e7, 5000)
     front = Entries(cost, 1 - 1e5 / cost, np.arange(5000)[:, None], cost < 0)
-    scorer = scorer_for(town, "float32")
-    monkeypatch.setattr(type(scorer), "work_to_report", 1e12)
-    kept = working_sets.reportable(replace(scorer), front).design[:, 0]
-    assert 90 <= len(kept) <= 100
+    kept = spread_along(front, 100)
+    assert len(kept) == 100
     assert kept[:20].tolist() == list(range(20))
     assert kept[-1] == 4999
     assert np.diff(length_along(front)[kept]).max() < 0.02
-    monkeypatch.setattr(type(scorer), "work_to_report", 1.0)
-    assert len(working_sets.reportable(scorer, front).cost) == 5000
+    assert len(spread_along(front, 6000)) == 5000
