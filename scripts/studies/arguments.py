@@ -48,6 +48,13 @@ def _add_searches(add: _AddStudy) -> None:
         contest.add_argument("--seeds", type=positive, default=5)
     ablation.add_argument("--without", nargs="+", choices=_STAGES, default=_STAGES)
 
+    league = add("league", "league", "set the default search against its marks")
+    league.add_argument("folders", nargs="*", type=Path, help="that hold the towns' models")
+    league.add_argument("--out", metavar="FOLDER", type=Path, default=Path("runs", "league"))
+    league.add_argument("--only", metavar="NAME", nargs="+", help="the problems to take")
+    league.add_argument("--seeds", type=int, nargs="+", default=[11, 12, 13])
+    league.add_argument("--without", nargs="+", choices=_STAGES, default=[])
+
     life_cycle = add("life-cycle", "life_cycle", "design with and without the cost of energy")
     life_cycle.add_argument("problem", type=Path, help="a problem file with [energy]")
     life_cycle.add_argument("--evaluations", type=positive, required=True, help="of each search")

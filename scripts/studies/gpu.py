@@ -9,10 +9,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
+import numpy as np
 from jax.experimental import topologies
 
 from hydraulics import InputError
 from hydraulics.kernels.placement import card_chunk
+from hydraulics.simulation.run_up import arrival_size
 from jaxwds.bench.subjects import subjects_of
 from jaxwds.cli.printing import print_table
 from jaxwds.problems.problem import Problem
@@ -22,10 +24,11 @@ from jaxwds.running.search import Search
 from jaxwds.running.stepping import kernels_of
 from jaxwds.running.working_sets import working_sets
 from jaxwds.scoring.cases import judge
-from jaxwds.scoring.evaluation import compiled_rating
+from jaxwds.scoring.dealing import compiled_task
+from jaxwds.scoring.evaluation import rating_task
 from jaxwds.scoring.queue import Kernel, kernel_for_steps
 from jaxwds.scoring.scorer import scorer_for
-from jaxwds.scoring.screening import compiled_cases
+from jaxwds.scoring.screening import Pairs, task_in_cases
 from jaxwds.scoring.surveys import supply_in
 from jaxwds.search.settings import Settings
 from studies.launches import Launches, Program
@@ -122,16 +125,17 @@ def subjects(network: Problem, day: Problem) -> list[tuple[str, Problem, set[str
 def count_search(problem: Problem, device: jax.Device, stages: set[str] | None) -> Iterator[Counts]:
     """Count the default search as `--device gpu` has it, and what else may go to a card."""
     wider = widened(problem, settings_for(problem, {}))
-    if not wider.tuning:
-        settings = settings_for(problem, {"batch": wider.batch, "evaluations": wider.evaluations})
-        yield from _count_steps(problem, settings, device, stages)
+    settings = settings_for(problem, {"batch": wider.batch, "evaluations": wider.evaluations})
+    yield from _count_steps(problem, settings, device, stages)
     scorer = scorer_for(problem, "float32")
     kernel = Kernel(scorer, card_chunk(scorer.design_bytes, device), device)
-    yield _counted("evaluate", kernel.chunk, [compiled_rating(kernel)])
-    parts = [
-        compiled_cases(supply_in if family.surveyed_for else judge, kernel, family)
-        for family in (*scorer.families, *scorer.surveys)
-    ]
+    design = problem.as_drawn[None]
+    yield _counted("evaluate", kernel.chunk, [compiled_task(rating_task(problem), kernel, design)])
+    parts = []
+    for family in (*scorer.families, *scorer.surveys):
+        arrival = family.timeline and np.zeros((1, arrival_size(family.timeline)))
+        task = task_in_cases(supply_in if family.surveyed_for else judge, family)
+        parts.append(compiled_task(task, kernel, Pairs(design, np.zeros(1, np.int32), arrival)))
     if parts:
         yield _counted("every case", kernel.chunk, parts)
 

@@ -5,8 +5,6 @@ from argparse import Namespace
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
-
 from hydraulics import InputError
 from jaxwds.cli.flags import flag_of
 from jaxwds.problems.data import definition_path
@@ -16,8 +14,6 @@ from jaxwds.results.result import Result, front_bytes
 from jaxwds.running.folder import RunFolder
 from jaxwds.running.presets import settings_for
 from jaxwds.verification.validation import Agreement, validate
-
-_EXPORTED = 100  # designs that EPANET also gets as files
 
 
 def publish(arguments: Namespace) -> None:
@@ -41,22 +37,10 @@ def publish(arguments: Namespace) -> None:
 
 
 def _confirmed(result: Result) -> Agreement:
-    """Validate every design: through the quicker toolkit where only pipes at instants differ."""
-    problem = result.problem
-    if problem.cases or any(loading.operation for loading in problem.loadings):
-        checks = [validate(problem, result.designs, result.resilience)]
-    else:
-        rows = np.unique(np.linspace(0, len(result.cost) - 1, _EXPORTED).astype(int))
-        checks = [
-            validate(problem, result.designs[rows], result.resilience[rows]),
-            validate(problem, result.designs, result.resilience, exported=False),
-        ]
-    for checked in checks:
-        if not checked.passed:
-            raise InputError(
-                f"EPANET does not confirm this front, so it is not published: {checked}"
-            )
-    return checks[-1]
+    checked = validate(result.problem, result.designs, result.resilience)
+    if not checked.passed:
+        raise InputError(f"EPANET does not confirm this front, so it is not published: {checked}")
+    return checked
 
 
 def _command(result: Result, settings: dict[str, Any]) -> str:

@@ -1,5 +1,6 @@
 """Solve other people's networks, at an instant or through a day, and compare with EPANET."""
 
+import re
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from jaxtyping import Float
 import hydraulics
 from hydraulics.epanet.running import IDLE_FLOW, Steps, session_for, stagnant
 from hydraulics.inp.operating import read_operation
+from hydraulics.inp.writing import for_epanet
 from jaxwds.bench.subjects import wntr_networks
 from jaxwds.cli.printing import print_table
 from jaxwds.problems.data import epyt_networks
@@ -125,15 +127,21 @@ def _verdict(
 
 
 def compare_age(network: hydraulics.Network, hours: float) -> Outcome:
-    """Compare the mean age of what customers draw at the reporting times."""
+    """Compare the mean age of what customers draw at the reporting times.
+
+    EPANET gets a quality step of a minute, since a file's own may put its age out by a tenth.
+    """
     ours = hydraulics.simulate(network, hours=hours, age=True)
-    with session_for(network, follows_age=True) as session:
+    content = re.sub(rb"(?i)Quality Time.*", b"Quality Timestep 0:01", for_epanet(network.document))
+    with session_for(network, content, follows_age=True) as session:
         theirs = session.day(hours)
     assert ours.age is not None
     if not ours.converged:
         return "differs", "no steady state here"
     steps = np.searchsorted(theirs.time, ours.time)
     drawn = theirs.demand[steps].clip(min=0)
+    if not (drawn * theirs.age[steps]).any():
+        return "has no age", "customers draw no water that has aged"
     our_age = np.average(ours.age, weights=drawn)
     their_age = np.average(theirs.age[steps], weights=drawn)
     gap = our_age / their_age - 1
