@@ -55,13 +55,27 @@ class Schedule:
             if not self.waiting:
                 self.cycle_end = _end_of_the_cycle(setup, max(spent, self.cycle_end))
                 self.waiting = [stage.name for stage in CYCLE if stage.is_used(setup)]
-            weights = [self._weight(STAGES[name], front) for name in self.waiting]
-            stage = STAGES[self.waiting.pop(0)]
-            quota = int(max(self.cycle_end - spent, 0) * weights[0] / sum(weights))
-            if phases := _in_sequence(stage.plan(setup, quota), spent, budget):
+            stage = STAGES[self.waiting[0]]
+            phases = _in_sequence(self._plan(setup, spent, front), spent, budget)
+            del self.waiting[0]
+            if phases:
                 self.standing = _standing(stage.name, spent, front)
                 return phases
         return [Phase(closing_stage(setup.settings).name, budget)] if spent < budget else []
+
+    def _plan(self, setup: Setup, spent: int, front: Seeds) -> list[Phase]:
+        """The turn of the first stage that waits.
+
+        If no share has paid for one by the last two cycles, it may take a fifth of the budget.
+        """
+        stage = STAGES[self.waiting[0]]
+        weights = [self._weight(STAGES[name], front) for name in self.waiting]
+        left = max(self.cycle_end - spent, 0)
+        phases = stage.plan(setup, int(left * weights[0] / sum(weights)))
+        budget = setup.settings.evaluations or UNLIMITED
+        if phases or stage.name in self.gains or self.cycle_end < budget // 2:
+            return phases
+        return stage.plan(setup, min(left, budget // len(CYCLE)))
 
     def _weight(self, stage: Stage[Any], front: Seeds) -> float:
         if not len(front.cost):
@@ -86,11 +100,11 @@ def opening(setup: Setup) -> list[Phase]:
 
 
 def likely_phases(setup: Setup) -> dict[Stage[Any], Phase]:
-    """A phase of each stage that an even share of the last cycle would pay for."""
+    """A phase of each stage that an even share of the budget would pay for."""
     phases = opening(setup)
     if sole_stage(setup.settings) is None:
         stages = [stage for stage in CYCLE if stage.is_used(setup)]
-        quota = (setup.settings.evaluations or 0) // (2 * len(stages))
+        quota = (setup.settings.evaluations or 0) // len(CYCLE)
         phases += [phase for stage in stages for phase in stage.plan(setup, quota)]
     return {STAGES[phase.stage]: phase for phase in phases}
 

@@ -102,7 +102,7 @@ def walk_town(cli, tmp_path, monkeypatch):
 
 
 def test_a_new_gravity_town_with_outages_holds_for_a_week(walk_town):
-    record, _ = walk_town(GRAVITY, "plain", 20_000, loadings=OUTAGES)
+    record, _ = walk_town(GRAVITY, "plain", 30_000, loadings=OUTAGES)
     assert "gradient" in record["evaluations_by_stage"]
 
 

@@ -168,5 +168,5 @@ def test_gradient_seeds_alone_come_close_to_the_true_front(town):
         variation=False,
         local_search=False,
     )
-    assert result.record["evaluations_by_stage"]["gradient"] > 7000
+    assert result.record["evaluations_by_stage"]["gradient"] > 2000
     assert result.cost[0] == pytest.approx(true_front(town)[0, 0], rel=0.05)

@@ -35,7 +35,7 @@ def test_a_town_with_fires_is_renewed_on_the_real_schedule(tmp_path):
     (tmp_path / "grid.toml").write_text(RENEWAL)
     problem = jaxwds.load_problem(tmp_path / "grid.toml")
     assert len(problem.decisions) > 100 and len(problem.cases[0]) == 100
-    result = jaxwds.optimise(problem, runs=2, evaluations=150_000, gradient=False)
+    result = jaxwds.optimise(problem, runs=2, evaluations=250_000, gradient=False)
     by_stage = result.record["evaluations_by_stage"]
     assert by_stage["improve"] and by_stage["islands"] and by_stage["variation"]
     assert 0 < result.cost[0] < 0.5 * problem.capital_of(np.ones(len(problem.decisions), int))
