@@ -25,7 +25,7 @@ _LOG_OF_THE_MOST = 25.0  # kg
 class _DailyEnergy(PowerBill):
     def reading(self, notes: Any, violation: PerDesign) -> PerDesign:
         days = jnp.where(notes.hours > 0, notes.hours / 24, 1)
-        return total(notes.used.energy) * self.with_refilling(notes) / days
+        return total(notes.used.energy) / days
 
 
 @dataclass(frozen=True)

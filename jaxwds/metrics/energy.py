@@ -1,7 +1,7 @@
 """The present worth of the energy that the pumps use: [energy] in a problem file."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -11,9 +11,8 @@ from jaxtyping import Float
 from hydraulics.inp.document import Document
 from hydraulics.inp.energy import read_energy
 from hydraulics.inp.tariffs import Tariff, with_tariff
-from hydraulics.kernels.rows import column, summed, total
+from hydraulics.kernels.rows import column
 from hydraulics.planning.model import Model
-from hydraulics.planning.timeline import source_outflows
 from hydraulics.simulation.energy import Consumption, PowerMeters, plan_meters
 from jaxwds.problems.choice import Choice
 from jaxwds.problems.metric import EpanetRuns, Meter, Metric
@@ -29,8 +28,6 @@ _HOURS_IN_A_TARIFF = (24, 168)
 class _Notes(NamedTuple):
     used: Consumption
     hours: PerDesign
-    lifted: PerDesign  # flow times head times hours, by the pumps
-    drawn_down: PerDesign  # likewise, from the tanks
 
 
 @observer
@@ -42,10 +39,9 @@ class PowerBill(Meter):
 
     meters: PowerMeters = static()
     start_time: int = static()  # s, of an instant
-    counts_storage: bool = static()  # water that the tanks lose is priced as if it were pumped
 
     def start(self, model: Model, choice: Choice) -> _Notes:
-        return _Notes(self.meters.nothing(choice.zeros(1)), *[choice.zeros()] * 3)
+        return _Notes(self.meters.nothing(choice.zeros(1)), choice.zeros())
 
     def note(self, notes: _Notes, step: Step) -> _Notes:
         pumps = step.model.fittings.pumps
@@ -57,28 +53,11 @@ class PowerBill(Meter):
         time = jnp.reshape(step.time + self.start_time, -1)
         hours = step.hours + 0 * notes.hours
         used = self.meters.after(notes.used, power, time, hours)
-        notes = notes._replace(used=used, hours=notes.hours + hours)
-        if not self.counts_storage or step.usual_flow is not None:
-            return notes
-        lift = jnp.asarray(step.extra_loss[pumps], flow.dtype) - step.solution.loss[pumps]
-        return notes._replace(
-            lifted=notes.lifted + total(flow * lift) * hours,
-            drawn_down=notes.drawn_down + _power_from_tanks(step) * hours,
-        )
+        return _Notes(used, notes.hours + hours)
 
     def reading(self, notes: _Notes, violation: PerDesign) -> PerDesign:
         days = jnp.where(notes.hours > 0, notes.hours / 24, 1)
-        return (
-            notes.used.cost * self.with_refilling(notes) / days
-            + self.meters.energy.demand_charge * notes.used.peak
-        )
-
-    def with_refilling(self, notes: _Notes) -> PerDesign:
-        return 1 + jnp.clip(notes.drawn_down / jnp.maximum(notes.lifted, 1e-9), -0.5, 1)
-
-    def for_first_day(self) -> Meter:
-        """One day says little of a week unless it ends with the water that it started with."""
-        return replace(self, counts_storage=True)
+        return notes.used.cost / days + self.meters.energy.demand_charge * notes.used.peak
 
     def patterns(self) -> Float[np.ndarray, "patterns periods"]:
         return self.meters.prices
@@ -161,16 +140,7 @@ def power_bill(loading: Loading, model: Model) -> PowerBill:
     start_time = 0 if loading.operation else round(loading.hour * 3600)
     seconds = start_time + round(loading.run_hours * 3600)
     energy = read_energy(loading.network.document)
-    return PowerBill(plan_meters(model, energy, seconds), start_time, False)
-
-
-def _power_from_tanks(step: Step) -> PerDesign:
-    """Flow times head, above the lowest source."""
-    network = step.model.network
-    flow = step.solution.flow
-    is_tank = np.isin(np.arange(len(network.source_ids)), [tank.source for tank in network.tanks])
-    head = jnp.asarray(step.source_head - network.source_head.min(), flow.dtype)
-    return total(summed(source_outflows(step.model), flow) * head * column(is_tank, flow))
+    return PowerBill(plan_meters(model, energy, seconds), start_time)
 
 
 def _present_worth_factor(table: Table) -> float:

@@ -21,10 +21,6 @@ class Meter(Observer):
     def reading(self, notes: Any, violation: PerDesign) -> PerDesign:
         raise NotImplementedError
 
-    def for_first_day(self) -> "Meter":
-        """How the first 24 hours best stand for a long period."""
-        return self
-
     def patterns(self) -> Float[np.ndarray, "patterns periods"] | None:
         """What it follows in time, beyond the hydraulics."""
         return None
@@ -51,7 +47,7 @@ class Metric(ABC):
     objectives: ClassVar[tuple[str, ...]] = ()  # the values of `objective` that choose it
     is_lowered: ClassVar[bool] = False  # as an objective
     is_cost: ClassVar[bool] = False
-    needs_whole_period: ClassVar[bool] = False  # where a search can afford that
+    needs_whole_period: ClassVar[bool] = False  # a first day cannot stand for it
     tolerance: ClassVar[float] = 0.01  # the share by which EPANET's value may differ
 
     @classmethod

@@ -58,9 +58,8 @@ class Period:
 
     def first_day(self) -> "Period":
         """The first 24 hours, with only those limits that the whole period implies for them."""
-        meters = {name: meter.for_first_day() for name, meter in self.judges.meters.items()}
         judges = self.judges.with_watches(lambda watch: watch.for_first_day())
-        return replace(self, span=Span(_DAY, 0), judges=judges._replace(meters=meters))
+        return replace(self, span=Span(_DAY, 0), judges=judges)
 
     def with_watches(self, change: Callable[[Watch], Watch | None]) -> "Period":
         return replace(self, judges=self.judges.with_watches(change))
