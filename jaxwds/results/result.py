@@ -205,12 +205,7 @@ def feasible_among(
 def narrowed(result: Result, rows: Int[np.ndarray, " m"] | slice) -> Result:
     """The result with only some of its designs."""
     figures = {name: values[rows] for name, values in result.figures.items()}
-    return _with_designs(result, result.designs[rows], figures)
-
-
-def _with_designs(
-    result: Result, designs: Int[np.ndarray, "n decisions"], figures: tables.Figures
-) -> Result:
+    designs = result.designs[rows]
     return replace(
         result,
         designs=designs,

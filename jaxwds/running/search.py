@@ -39,6 +39,7 @@ from jaxwds.search.pool import (
     join,
     non_dominated,
     pick,
+    seeds_of,
     spread_along,
     violation_of,
     with_found,
@@ -252,8 +253,7 @@ class Search:
             self.seeds = pick(self.seeds, np.isnan(self.seeds.merit))  # each finds its own
         front = front_of(self._proven)
         if not has_cases_left_out(self.scorer, position.binding):
-            entries = entries_of(self.cluster.gather(self.live.archive))
-            front = Seeds(entries.design, entries.cost, entries.benefit)
+            front = seeds_of(entries_of(self.cluster.gather(self.live.archive)))
         return position.schedule.next_turn(self.setup, position.evaluations, front)
 
     def _screen(self) -> Added:
@@ -318,8 +318,10 @@ class Search:
         position = self.position
         settings = self.setup.settings
         last = [position.phase, *position.phases][-1]
-        (whole,) = opening(self.setup) if settings.swarm_only else [last]
-        if last is None or whole is None or last.end == whole.end:
+        if last is None or not settings.swarm_only:
+            return
+        (whole,) = opening(self.setup)
+        if last.end == whole.end:
             return
         position.phases = [*(one._replace(end=whole.end) for one in position.phases[:-1]), whole]
         if position.phase is not None and position.phase.stage == whole.stage:

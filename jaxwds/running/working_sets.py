@@ -10,7 +10,7 @@ from jaxwds.scoring.screening import verdicts
 from jaxwds.scoring.sifting import WorkingSet
 from jaxwds.scoring.surveys import lowering_pressures, worst_first
 from jaxwds.search.archive import Archive
-from jaxwds.search.pool import Seeds, entries_of, pick, spread_along
+from jaxwds.search.pool import Seeds, entries_of, pick, seeds_of, spread_along
 
 Added = list[Int[np.ndarray, " cases"]]  # to each family's working set
 
@@ -91,7 +91,7 @@ def screen(scorer: Scorer, binding: Binding, archive: Archive) -> tuple[Added, S
             members[:] = np.array(members)[np.argsort(-tightest, kind="stable")].tolist()
     if (survey := scorer.aimed_survey) and len(sample.cost):
         binding.cases[-1] = worst_first(scorer, survey, designs[::4]).tolist()
-    return added, pick(Seeds(sample.design, sample.cost, sample.benefit), holds[: len(sample.cost)])
+    return added, pick(seeds_of(sample), holds[: len(sample.cost)])
 
 
 def most_reported(scorer: Scorer) -> int:

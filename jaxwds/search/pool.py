@@ -29,6 +29,10 @@ class Seeds(NamedTuple):
         return self.merit
 
 
+def seeds_of(entries: Entries) -> Seeds:
+    return Seeds(entries.design, entries.cost, entries.benefit)
+
+
 def untried(designs: Int[np.ndarray, "n decisions"]) -> Seeds:
     return Seeds(designs, *np.full((2, len(designs)), np.nan))
 

@@ -28,6 +28,7 @@ from jaxwds.search.pool import (
     length_along,
     merit_of,
     pick,
+    seeds_of,
     spread_along,
     stacked,
     violation_of,
@@ -73,7 +74,7 @@ def start(context: Context) -> Start[None]:
     if allowance < least:
         return Start(None)
     front = entries_of(context.archive)
-    sample = pick(Seeds(front.design, front.cost, front.benefit), spread_along(front, _SAMPLE))
+    sample = pick(seeds_of(front), spread_along(front, _SAMPLE))
     pool = _pool(context, sample)
     cheap = _unlike(pool, 0.0)
     others = [] if context.kept is None else [context.kept.best, *context.kept.donors]

@@ -17,7 +17,7 @@ from hydraulics.kernels.scattering import scattered
 from jaxwds.scoring.requests import Designs, Rating
 from jaxwds.search.archive import Archive, Entries, place_in
 from jaxwds.search.moves import Relatives, children_of, designs_in, draws_of, signed_reach
-from jaxwds.search.pool import Seeds, entries_of, join, length_along, merit_of, pick
+from jaxwds.search.pool import Seeds, entries_of, join, length_along, merit_of, pick, seeds_of
 from jaxwds.search.randomness import Key
 from jaxwds.search.stage import Context, Phase, Setup, Stage, Start, Tally
 
@@ -156,7 +156,7 @@ def _settlers(
     )
     settlers = join(
         Seeds(design, cost, np.full(slots, -np.inf)),
-        Seeds(front.design, front.cost, front.benefit),
+        seeds_of(front),
         dealt,
     )
     island = np.concatenate(
